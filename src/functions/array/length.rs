@@ -1,0 +1,33 @@
+//! `array_length`, `cardinality`.
+
+use arrow::array::Int64Array;
+
+use super::CountType;
+use crate::functions::prelude::*;
+
+#[derive(Debug)]
+pub(crate) struct Length(pub(crate) CountType);
+
+impl Function for Length {
+    fn spec(&self) -> Spec {
+        Spec::new(
+            Family::Array,
+            "The number of elements or entries at the top level.",
+        )
+        .note(self.0.note())
+        .takes("collection", Kind::ArrayOrMap)
+        .example("[[1, 2], [3]]", "2")
+    }
+
+    fn result_type(&self, _: &[FieldRef]) -> Result<DataType> {
+        Ok(self.0.data_type())
+    }
+
+    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+        let lists = call.lists(0)?;
+        let lengths: Vec<_> = (0..call.rows)
+            .map(|row| lists.row(row).len() as i64)
+            .collect();
+        call.counts(Int64Array::new(lengths.into(), call.any_null()))
+    }
+}

@@ -1,0 +1,90 @@
+//! The arguments of one invocation, as the readers that kernels take.
+
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, Int64Array, StringArray};
+use arrow::buffer::NullBuffer;
+use arrow::datatypes::DataType;
+use datafusion::common::Result;
+
+use crate::kernels::integers::Integers;
+use crate::kernels::limit::Limit;
+use crate::kernels::list::Lists;
+use crate::kernels::operand::{Operand, any_null, strict_cast};
+use crate::kernels::text::Strings;
+
+/// There is at least one row, and no argument is a dictionary.
+pub(crate) struct Call<'a> {
+    pub(super) args: &'a [Operand],
+    pub(super) rows: usize,
+    pub(super) result_type: &'a DataType,
+    pub(super) limit: Limit,
+}
+
+impl Call<'_> {
+    pub(super) fn lists(&self, index: usize) -> Result<Lists> {
+        Ok(Lists::new(&self.args[index])?)
+    }
+
+    /// With the elements cast to `element_type`.
+    pub(super) fn lists_of(&self, index: usize, element_type: &DataType) -> Result<Lists> {
+        Ok(self.lists(index)?.cast_elements(element_type)?)
+    }
+
+    pub(super) fn strings(&self, index: usize) -> Result<Strings> {
+        Ok(Strings::new(&self.args[index])?)
+    }
+
+    pub(super) fn integers(&self, index: usize) -> Result<Integers> {
+        Ok(Integers::new(&self.args[index])?)
+    }
+
+    /// An optional argument, through one of the readers above.
+    pub(super) fn optional<T>(
+        &self,
+        index: usize,
+        read: impl Fn(&Self, usize) -> Result<T>,
+    ) -> Result<Option<T>> {
+        (index < self.args.len())
+            .then(|| read(self, index))
+            .transpose()
+    }
+
+    pub(super) fn strings_or(&self, index: usize, default: &str) -> Result<Strings> {
+        Ok(Strings::new(&self.or_constant(
+            index,
+            Arc::new(StringArray::from(vec![default])),
+        ))?)
+    }
+
+    pub(super) fn integers_or(&self, index: usize, default: i64) -> Result<Integers> {
+        Ok(Integers::new(&self.or_constant(
+            index,
+            Arc::new(Int64Array::from(vec![default])),
+        ))?)
+    }
+
+    pub(super) fn or_constant(&self, index: usize, default: ArrayRef) -> Operand {
+        self.args
+            .get(index)
+            .cloned()
+            .unwrap_or_else(|| Operand::constant(default, self.rows))
+    }
+
+    pub(super) fn arg_type(&self, index: usize) -> &DataType {
+        self.args[index].array.data_type()
+    }
+
+    /// Marks the rows in which any argument is NULL.
+    pub(super) fn any_null(&self) -> Option<NullBuffer> {
+        any_null(self.args.iter().map(|arg| &arg.shape))
+    }
+
+    /// Casts counts or positions to the result type.
+    pub(super) fn counts(&self, counts: Int64Array) -> Result<ArrayRef> {
+        Ok(strict_cast(
+            &(Arc::new(counts) as ArrayRef),
+            self.result_type,
+        )?)
+    }
+}

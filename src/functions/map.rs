@@ -1,0 +1,133 @@
+//! Map functions.
+
+use arrow::array::{AsArray, StructArray, new_null_array};
+use arrow::datatypes::{Field, Fields};
+
+use super::prelude::*;
+use crate::kernels::list::Lists;
+use crate::kernels::map;
+use crate::kernels::operand::strict_cast;
+
+/// The key and value fields; `None` for an untyped NULL.
+fn entry_fields(map: &DataType) -> Option<&Fields> {
+    if let DataType::Struct(fields) = types::element_type(map) {
+        Some(fields)
+    } else {
+        None
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct Lookup;
+
+impl Function for Lookup {
+    fn spec(&self) -> Spec {
+        Spec::new(
+            Family::Map,
+            "The value under a key, or NULL; written `map[key]`.",
+        )
+        .takes("map", Kind::Map)
+        .takes("key", Kind::Any)
+        .example("MAP['a', 1, 'b', 2], 'b'", "2")
+    }
+
+    fn result_type(&self, args: &[FieldRef]) -> Result<DataType> {
+        let Some(entry) = entry_fields(args[0].data_type()) else {
+            return Ok(DataType::Null);
+        };
+        types::common([entry[0].data_type(), args[1].data_type()])
+            .map(|_| entry[1].data_type().clone())
+    }
+
+    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+        let Some(entry) = entry_fields(call.arg_type(0)) else {
+            return Ok(new_null_array(call.result_type, call.rows));
+        };
+        let key = call.args[1].cast(&types::common([entry[0].data_type(), call.arg_type(1)])?)?;
+        Ok(map::get(&call.lists(0)?, &key, call.limit)?)
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct FromArrays;
+
+impl Function for FromArrays {
+    fn spec(&self) -> Spec {
+        Spec::new(Family::Map, "A map from equally long arrays of keys and values; `MAP[k, v, ...]` calls this. A repeated key keeps its last value, and a NULL key is an error.")
+            .takes("keys", Kind::Array)
+            .takes("values", Kind::Array)
+            .example("['a', 'b', 'a'], [1, 2, 3]", "{a: 3, b: 2}")
+    }
+
+    fn result_type(&self, args: &[FieldRef]) -> Result<DataType> {
+        let [key, value] = [0, 1].map(|index| types::element_type(args[index].data_type()).clone());
+        let key = if key.is_null() { DataType::Utf8 } else { key };
+        let map = Field::new_map(
+            "map",
+            "entries",
+            Field::new("key", key, false),
+            Field::new("value", value, true),
+            false,
+            true,
+        );
+        Ok(map.data_type().clone())
+    }
+
+    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+        let Some(entry) = entry_fields(call.result_type) else {
+            return Ok(new_null_array(call.result_type, call.rows));
+        };
+        Ok(
+            map::from_arrays(&call.lists(0)?, &call.lists(1)?, entry, call.limit)?
+                .into_array(call.result_type)?,
+        )
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct Union;
+
+impl Function for Union {
+    fn spec(&self) -> Spec {
+        Spec::new(Family::Map, "The entries of all the maps. A repeated key keeps its last value; a NULL map gives NULL.")
+            .takes("map", Kind::Map)
+            .last_repeats()
+            .example("MAP['a', 1, 'b', 2], MAP['a', 3]", "{a: 3, b: 2}")
+    }
+
+    fn result_type(&self, args: &[FieldRef]) -> Result<DataType> {
+        Ok(
+            match types::common(args.iter().map(|arg| arg.data_type()))? {
+                DataType::Map(entries, _) => DataType::Map(entries, false),
+                untyped => untyped,
+            },
+        )
+    }
+
+    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+        let Some(entry) = entry_fields(call.result_type) else {
+            return Ok(new_null_array(call.result_type, call.rows));
+        };
+        // By position: writers name the two fields differently.
+        let conform = |maps: Lists| -> Result<Lists> {
+            let Some(entries) = maps.elements.as_struct_opt() else {
+                return Ok(maps.cast_elements(types::element_type(call.result_type))?);
+            };
+            let columns = entries
+                .columns()
+                .iter()
+                .zip(entry)
+                .map(|(column, field)| strict_cast(column, field.data_type()));
+            Ok(maps.with_elements(Arc::new(StructArray::try_new(
+                entry.clone(),
+                columns.collect::<Result<_, _>>()?,
+                None,
+            )?)))
+        };
+        let maps = (0..call.args.len())
+            .map(|index| conform(call.lists(index)?))
+            .collect::<Result<Vec<_>>>()?;
+        Ok(map::union(&maps.iter().collect::<Vec<_>>(), call.limit)?
+            .into_array(call.result_type)?)
+    }
+}

@@ -1,0 +1,83 @@
+//! Functions over vectors of bits.
+
+use datafusion::common::plan_err;
+
+use crate::functions::prelude::*;
+use crate::kernels::vector::bits;
+
+#[derive(Debug)]
+pub(crate) enum CompareBits {
+    HammingSimilarity,
+    HammingDistance,
+    JaccardDistance,
+}
+
+impl Function for CompareBits {
+    fn spec(&self) -> Spec {
+        let (description, result) = match self {
+            Self::HammingSimilarity => (
+                "The share of bits that agree; NULL for empty vectors.",
+                "0.75",
+            ),
+            Self::HammingDistance => ("The number of bits that differ.", "1"),
+            Self::JaccardDistance => (
+                "One minus the bits set in both over the bits set in either; 1 if none is set.",
+                "0.5",
+            ),
+        };
+        Spec::new(Family::Vector, description)
+            .note("Takes two equally long binary values, or two texts of 0 and 1.")
+            .takes("a", Kind::TextOrBinary)
+            .takes("b", Kind::TextOrBinary)
+            .example("'1010', '0010'", result)
+    }
+
+    fn result_type(&self, args: &[FieldRef]) -> Result<DataType> {
+        if args.iter().any(|arg| arg.data_type().is_string())
+            && args.iter().any(|arg| arg.data_type().is_binary())
+        {
+            return plan_err!(
+                "cannot compare text with binary; write the bytes as X'0c' or '\\x0c'::bytea"
+            );
+        }
+        Ok(if matches!(self, Self::HammingDistance) {
+            DataType::Int64
+        } else {
+            DataType::Float64
+        })
+    }
+
+    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+        let (a, b) = (call.strings(0)?, call.strings(1)?);
+        Ok(match self {
+            Self::HammingSimilarity => Arc::new(bits::hamming_similarity(&a, &b)?),
+            Self::HammingDistance => Arc::new(bits::hamming_distance(&a, &b)?),
+            Self::JaccardDistance => Arc::new(bits::jaccard_distance(&a, &b)?),
+        })
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct BitString;
+
+impl Function for BitString {
+    fn spec(&self) -> Spec {
+        Spec::new(Family::Vector, "The bits of a quantized vector as 0 and 1 in element order, all of them or the first `count`.")
+            .takes("bits", Kind::Binary)
+            .may_take("count", Kind::Integer)
+            .example("X'0c', 4", "0011")
+    }
+
+    fn result_type(&self, _: &[FieldRef]) -> Result<DataType> {
+        Ok(DataType::Utf8)
+    }
+
+    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+        Ok(bits::print(
+            &call.strings(0)?,
+            call.optional(1, Call::integers)?.as_ref(),
+            call.limit,
+        )?
+        .into_array(call.result_type)?)
+    }
+}

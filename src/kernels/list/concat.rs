@@ -1,0 +1,54 @@
+//! Puts lists end to end.
+
+use arrow::buffer::NullBuffer;
+
+use super::{Lists, NewLists, Selection, element_field};
+use crate::kernels::Result;
+use crate::kernels::limit::Limit;
+use crate::kernels::operand::{Operand, decoded, is_valid};
+
+/// Concatenates each row of `parts`, whose elements have one type. A NULL part adds nothing;
+/// the rows that `nulls` marks are NULL.
+pub(crate) fn concat(
+    parts: &[&Lists],
+    nulls: Option<NullBuffer>,
+    limit: Limit,
+) -> Result<NewLists> {
+    let mut selection = Selection::joined(parts, limit)?;
+    selection.reserve(
+        parts
+            .iter()
+            .map(|part| part.element_count())
+            .fold(0, usize::saturating_add),
+    )?;
+    for row in 0..parts[0].rows() {
+        if is_valid(nulls.as_ref(), row) {
+            let mut base = 0;
+            for part in parts {
+                let range = part.row(row);
+                selection.all(base + range.start..base + range.end)?;
+                base += part.elements.len();
+            }
+        }
+        selection.end_row();
+    }
+    selection.finish(nulls)
+}
+
+/// Replaces nested lists by their innermost elements. A NULL inner list adds nothing.
+pub(crate) fn flatten(lists: &Lists, limit: Limit) -> Result<Lists> {
+    let elements = decoded(&lists.elements)?;
+    if element_field(elements.data_type()).is_none() {
+        return Ok(lists.with_elements(elements));
+    }
+    let inner = Lists::new(&Operand::column(elements))?;
+    limit.check(lists.element_count().saturating_mul(4))?;
+    let mut selection = Selection::repeating(&inner, limit)?;
+    for row in 0..lists.rows() {
+        lists
+            .row(row)
+            .try_for_each(|index| selection.all(inner.row(index)))?;
+        selection.end_row();
+    }
+    flatten(&selection.finish(lists.shape.nulls())?.into_lists()?, limit)
+}

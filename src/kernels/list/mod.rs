@@ -1,0 +1,17 @@
+//! Kernels over lists. They work on the flat buffer of elements, then on offsets.
+
+pub(crate) mod concat;
+pub(crate) mod ids;
+pub(crate) mod join;
+pub(crate) mod parse;
+pub(crate) mod pick;
+mod reader;
+pub(crate) mod search;
+pub(crate) mod series;
+pub(crate) mod sets;
+pub(crate) mod slice;
+pub(crate) mod sort;
+mod writer;
+
+pub(crate) use reader::{Lists, element_field};
+pub(crate) use writer::{NewLists, Selection};

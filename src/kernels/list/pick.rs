@@ -1,0 +1,127 @@
+//! Reduces each list to one of its elements, or to NULL.
+
+use std::cmp::Ordering;
+use std::ops::Range;
+
+use arrow::array::{Array, ArrayRef, UInt32Array};
+use arrow::buffer::{BooleanBuffer, NullBuffer};
+
+use super::Lists;
+use super::writer::Source;
+use crate::kernels::Result;
+use crate::kernels::integers::Integers;
+use crate::kernels::keys::{Encoding, Keys};
+use crate::kernels::limit::Limit;
+use crate::kernels::operand::is_valid;
+
+/// What a negative position means.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Negative {
+    FromEnd,
+    BeforeStart,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Extreme {
+    Least,
+    Greatest,
+}
+
+/// The elements at `indexes`, one for each row.
+pub(crate) fn take(lists: &Lists, indexes: &UInt32Array, limit: Limit) -> Result<ArrayRef> {
+    Source::new(lists, limit)?.take(indexes)
+}
+
+#[inline(always)]
+fn pick(
+    lists: &Lists,
+    limit: Limit,
+    mut choose: impl FnMut(usize, Range<usize>) -> Option<usize>,
+) -> Result<ArrayRef> {
+    let mut indexes = vec![0; lists.rows()];
+    let chosen = BooleanBuffer::collect_bool(lists.rows(), |row| {
+        let choice = choose(row, lists.row(row));
+        indexes[row] = choice.unwrap_or(0) as u32;
+        choice.is_some()
+    });
+    take(
+        lists,
+        &UInt32Array::new(indexes.into(), Some(NullBuffer::new(chosen))),
+        limit,
+    )
+}
+
+/// The element at a position counted from 1; NULL outside the list.
+pub(crate) fn at(
+    lists: &Lists,
+    positions: &Integers,
+    negative: Negative,
+    limit: Limit,
+) -> Result<ArrayRef> {
+    pick(lists, limit, |row, range| {
+        let step = match positions.get(row) {
+            position @ ..0 if negative == Negative::FromEnd => position + range.len() as i64,
+            position => position.saturating_sub(1),
+        };
+        (positions.shape.is_valid(row) & ((step as u64) < range.len() as u64))
+            .then_some(range.start.wrapping_add(step as usize))
+    })
+}
+
+/// The only element; NULL for an empty list, and an error for a longer one.
+pub(crate) fn sole(lists: &Lists, limit: Limit) -> Result<ArrayRef> {
+    if let Some(length) = (0..lists.rows())
+        .map(|row| lists.row(row).len())
+        .find(|&length| length > 1)
+    {
+        return refuse!("the array has {length} elements, but may have one at most");
+    }
+    pick(lists, limit, |_, mut range| range.next())
+}
+
+pub(crate) fn first_valid(lists: &Lists, limit: Limit) -> Result<ArrayRef> {
+    let nulls = lists.elements.logical_nulls();
+    pick(lists, limit, |_, mut range| {
+        range.find(|&index| is_valid(nulls.as_ref(), index))
+    })
+}
+
+/// Skips NULL elements. Of equal elements the first wins.
+pub(crate) fn extreme(lists: &Lists, extreme: Extreme, limit: Limit) -> Result<ArrayRef> {
+    fn by<K: Ord + Copy>(
+        lists: &Lists,
+        keys: &Keys,
+        better: Ordering,
+        limit: Limit,
+        key: impl Fn(usize) -> K,
+    ) -> Result<ArrayRef> {
+        pick(lists, limit, |_, range| {
+            let candidates = range
+                .filter(|&index| keys.is_valid(index))
+                .map(|index| (key(index), index));
+            let best = candidates.reduce(|best, next| {
+                std::hint::select_unpredictable(next.0.cmp(&best.0) == better, next, best)
+            });
+            best.map(|(_, index)| index)
+        })
+    }
+    let keys = Keys::new(&lists.elements)?;
+    match (&keys.encoding, extreme) {
+        (Encoding::Words(words), Extreme::Least) => {
+            by(lists, &keys, Ordering::Less, limit, |index| words[index])
+        }
+        (Encoding::Words(words), Extreme::Greatest) => {
+            by(lists, &keys, Ordering::Less, limit, |index| !words[index])
+        }
+        (Encoding::Bytes(bytes), Extreme::Least) => {
+            by(lists, &keys, Ordering::Less, limit, |index| {
+                bytes.get(index)
+            })
+        }
+        (Encoding::Bytes(bytes), Extreme::Greatest) => {
+            by(lists, &keys, Ordering::Greater, limit, |index| {
+                bytes.get(index)
+            })
+        }
+    }
+}

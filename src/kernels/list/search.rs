@@ -1,0 +1,200 @@
+//! Looks for one value in each list. A NULL value matches NULL elements.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use arrow::array::{Int64Array, UInt32Array};
+use arrow::buffer::{BooleanBuffer, NullBuffer};
+use fearless_simd::{Level, dispatch};
+
+use super::{Lists, NewLists, Selection};
+use crate::kernels::Result;
+use crate::kernels::integers::Integers;
+use crate::kernels::keys::{Encoding, Keys};
+use crate::kernels::limit::Limit;
+use crate::kernels::operand::{Operand, is_valid};
+
+enum Matches {
+    /// A constant is compared with all elements at once: one bit each, and two words of padding.
+    Bits(Vec<u64>),
+    PerRow {
+        elements: Box<Keys>,
+        needles: Box<Keys>,
+    },
+}
+
+pub(crate) struct Search<'a> {
+    lists: &'a Lists,
+    matches: Matches,
+}
+
+impl<'a> Search<'a> {
+    /// `needle` has the type of the elements.
+    pub(crate) fn new(lists: &'a Lists, needle: &Operand) -> Result<Self> {
+        let (elements, needles) = (Keys::new(&lists.elements)?, Keys::new(&needle.array)?);
+        let matches = if needle.shape.is_constant() {
+            Matches::Bits(match_bits(&elements, &needles, lists.elements.len()))
+        } else {
+            Matches::PerRow {
+                elements: elements.into(),
+                needles: needles.into(),
+            }
+        };
+        Ok(Self { lists, matches })
+    }
+
+    #[inline(always)]
+    fn is_match(&self, row: usize, index: usize) -> bool {
+        match &self.matches {
+            Matches::Bits(bits) => (bits[index / 64] >> (index % 64)) & 1 == 1,
+            Matches::PerRow { elements, needles } => elements.equal(index, needles, row),
+        }
+    }
+
+    /// The first match in `range`, or some index past the range. Lists of up to 64 elements take
+    /// no branch that depends on the data.
+    #[inline(always)]
+    fn first(&self, row: usize, range: Range<usize>) -> usize {
+        let Matches::Bits(bits) = &self.matches else {
+            return range
+                .clone()
+                .find(|&index| self.is_match(row, index))
+                .unwrap_or(range.end);
+        };
+        let mut start = range.start;
+        loop {
+            let pair = u128::from(bits[start / 64]) | u128::from(bits[start / 64 + 1]) << 64;
+            let found = start + ((pair >> (start % 64)) as u64).trailing_zeros() as usize;
+            start += 64;
+            if start >= range.end || found < start {
+                return found;
+            }
+        }
+    }
+
+    pub(crate) fn contains(&self) -> BooleanBuffer {
+        BooleanBuffer::collect_bool(self.lists.rows(), |row| {
+            let range = self.lists.row(row);
+            self.first(row, range.clone()) < range.end
+        })
+    }
+
+    /// The position of the first match at or after position `from`, counted from 1; 0 without one.
+    pub(crate) fn position(&self, from: Option<&Integers>) -> Result<Vec<i64>> {
+        let mut positions = Vec::with_capacity(self.lists.rows());
+        for row in 0..self.lists.rows() {
+            let range = self.lists.row(row);
+            let skipped = match from
+                .filter(|from| from.shape.is_valid(row) && self.lists.shape.is_valid(row))
+            {
+                None => 0,
+                Some(from) if (1..=range.len() + 1).contains(&from.count(row)) => {
+                    from.count(row) - 1
+                }
+                Some(from) => {
+                    return refuse!(
+                        "start_from out of bounds: {} in an array of {} elements",
+                        from.get(row),
+                        range.len()
+                    );
+                }
+            };
+            let found = self.first(row, range.start + skipped..range.end);
+            positions.push(std::hint::select_unpredictable(
+                found < range.end,
+                found - range.start + 1,
+                0,
+            ) as i64);
+        }
+        Ok(positions)
+    }
+
+    pub(crate) fn positions(&self, limit: Limit) -> Result<NewLists> {
+        let (mut positions, mut offsets) = (Vec::new(), vec![0]);
+        for row in 0..self.lists.rows() {
+            let range = self.lists.row(row);
+            let mut found = self.first(row, range.clone());
+            while found < range.end {
+                positions.push((found - range.start + 1) as i64);
+                found = self.first(row, found + 1..range.end);
+            }
+            if self.lists.shares_elements() {
+                limit.check(positions.len() * size_of::<i64>())?;
+            }
+            offsets.push(positions.len() as i64);
+        }
+        Ok(NewLists {
+            elements: Arc::new(Int64Array::from(positions)),
+            offsets,
+            nulls: self.lists.shape.nulls(),
+        })
+    }
+
+    /// The index of each row's first match among all elements.
+    pub(crate) fn indexes(&self) -> UInt32Array {
+        let index = |row: usize| {
+            let range = self.lists.row(row);
+            Some(self.first(row, range.clone()))
+                .filter(|&found| found < range.end)
+                .map(|found| found as u32)
+        };
+        (0..self.lists.rows()).map(index).collect()
+    }
+
+    /// `original` without the matches. It has the searched rows, though perhaps in another type.
+    pub(crate) fn remove_from(
+        &self,
+        original: &Lists,
+        nulls: Option<NullBuffer>,
+        limit: Limit,
+    ) -> Result<NewLists> {
+        let mut selection = Selection::new(original, limit)?;
+        for row in 0..original.rows() {
+            if is_valid(nulls.as_ref(), row) {
+                let mut rest = original.row(row);
+                let mut found = self.first(row, rest.clone());
+                while found < rest.end {
+                    selection.all(rest.start..found)?;
+                    rest.start = found + 1;
+                    found = self.first(row, rest.clone());
+                }
+                selection.all(rest)?;
+            }
+            selection.end_row();
+        }
+        selection.finish(nulls)
+    }
+}
+
+fn match_bits(elements: &Keys, needle: &Keys, count: usize) -> Vec<u64> {
+    let mut bits = vec![0; count / 64 + 2];
+    match (&elements.encoding, &needle.encoding) {
+        (Encoding::Words(words), Encoding::Words(sought)) if needle.is_valid(0) => {
+            dispatch!(Level::new(), _simd => compare_words(words, sought[0], &mut bits));
+            if let Some(nulls) = &elements.nulls {
+                bits.iter_mut()
+                    .zip(nulls.inner().bit_chunks().iter_padded())
+                    .for_each(|(word, valid)| *word &= valid);
+            }
+        }
+        _ => (0..count).for_each(|index| {
+            bits[index / 64] |= u64::from(elements.equal(index, needle, 0)) << (index % 64)
+        }),
+    }
+    bits
+}
+
+#[inline(always)]
+fn compare_words(words: &[i64], needle: i64, bits: &mut [u64]) {
+    #[inline(always)]
+    fn mask(words: &[i64], needle: i64) -> u64 {
+        words.iter().enumerate().fold(0, |mask, (bit, &word)| {
+            mask | u64::from(word == needle) << bit
+        })
+    }
+    let (chunks, tail) = words.as_chunks::<64>();
+    for (word, chunk) in bits.iter_mut().zip(chunks) {
+        *word = mask(chunk, needle);
+    }
+    bits[chunks.len()] = mask(tail, needle);
+}

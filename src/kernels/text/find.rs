@@ -1,0 +1,91 @@
+//! Finds one text in another.
+
+use arrow::array::Int64Array;
+use memchr::memmem;
+
+use super::{Strings, characters};
+use crate::kernels::Result;
+use crate::kernels::integers::Integers;
+use crate::kernels::operand::{any_null, is_valid};
+
+/// The text to look for in each row. A constant is prepared once.
+pub(super) struct Needles<'a> {
+    texts: &'a Strings,
+    constant: Option<memmem::Finder<'a>>,
+}
+
+impl<'a> Needles<'a> {
+    pub(super) fn new(texts: &'a Strings) -> Self {
+        Self {
+            texts,
+            constant: texts
+                .shape
+                .is_constant()
+                .then(|| memmem::Finder::new(texts.get(0))),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn get(&self, row: usize) -> &'a [u8] {
+        self.texts.get(row)
+    }
+
+    /// The offsets of the matches in `text`, left to right and without overlap. The needle is
+    /// not empty.
+    #[inline(always)]
+    pub(super) fn matches(&self, row: usize, text: &[u8]) -> impl Iterator<Item = usize> {
+        let (needle, mut start) = (self.get(row), 0);
+        std::iter::from_fn(move || {
+            let rest = &text[start..];
+            let found = start
+                + match (needle, &self.constant) {
+                    (&[byte], _) => memchr::memchr(byte, rest),
+                    (_, Some(finder)) => finder.find(rest),
+                    (_, None) => memmem::find(rest, needle),
+                }?;
+            start = found + needle.len();
+            Some(found)
+        })
+    }
+}
+
+/// Where the needle stands, counted from 1; 0 if nowhere. The search begins at character
+/// `starts`. An occurrence below 0 counts from the last match, and 0 is the same as 1.
+pub(crate) fn position(
+    texts: &Strings,
+    needles: &Strings,
+    starts: &Integers,
+    occurrences: &Integers,
+) -> Result<Int64Array> {
+    let nulls = any_null([
+        &texts.shape,
+        &needles.shape,
+        &starts.shape,
+        &occurrences.shape,
+    ]);
+    let needles = Needles::new(needles);
+    let mut positions = vec![0; texts.rows()];
+    for row in (0..texts.rows()).filter(|&row| is_valid(nulls.as_ref(), row)) {
+        let Some(skipped) = starts.count(row).checked_sub(1) else {
+            return refuse!("the start must be at least 1, got {}", starts.get(row));
+        };
+        let text = texts.get(row);
+        let rest = &text[characters::skip(text, skipped)..];
+        let found = match occurrences.get(row) {
+            _ if needles.get(row).is_empty() => (skipped == 0 || !rest.is_empty()).then_some(0),
+            from_end @ ..0 => {
+                let count = needles.matches(row, rest).count() as i64;
+                usize::try_from(count + from_end)
+                    .ok()
+                    .and_then(|nth| needles.matches(row, rest).nth(nth))
+            }
+            _ => needles
+                .matches(row, rest)
+                .nth(occurrences.count(row).saturating_sub(1)),
+        };
+        if let Some(offset) = found {
+            positions[row] = (skipped + characters::count(&rest[..offset]) + 1) as i64;
+        }
+    }
+    Ok(Int64Array::new(positions.into(), nulls))
+}

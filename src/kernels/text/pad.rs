@@ -1,0 +1,127 @@
+//! Makes text of a given length, by padding or repeating. Sizes are known before any copy.
+
+use arrow::buffer::{BooleanBuffer, NullBuffer};
+
+use super::characters::{count, skip};
+use super::{NewStrings, Strings};
+use crate::kernels::Result;
+use crate::kernels::integers::Integers;
+use crate::kernels::limit::Limit;
+use crate::kernels::operand::{any_null, is_valid};
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Side {
+    Left,
+    Right,
+}
+
+/// Appends the first `length` bytes of `unit` repeated for ever, doubling what is there.
+fn push_cycle(out: &mut Vec<u8>, unit: &[u8], length: usize) {
+    let (start, end) = (out.len(), out.len() + length);
+    out.extend_from_slice(&unit[..unit.len().min(length)]);
+    while out.len() < end {
+        out.extend_from_within(start..start + (out.len() - start).min(end - out.len()));
+    }
+}
+
+/// Cuts or fills each text to `lengths` characters. An empty filler only cuts.
+pub(crate) fn pad(
+    [texts, fillers]: [&Strings; 2],
+    lengths: &Integers,
+    side: Side,
+    limit: Limit,
+) -> Result<NewStrings> {
+    let nulls = any_null([&texts.shape, &fillers.shape, &lengths.shape]);
+    let constant = fillers
+        .shape
+        .is_constant()
+        .then(|| (fillers.get(0), count(fillers.get(0))));
+    // The bytes to keep of the text, and the bytes of filling.
+    let measure = |row: usize| {
+        let (text, length) = (texts.get(row), lengths.count(row));
+        let Some(missing) = length.checked_sub(count(text)) else {
+            return (skip(text, length), 0);
+        };
+        let (filler, characters) =
+            constant.unwrap_or_else(|| (fillers.get(row), count(fillers.get(row))));
+        let filling = match characters {
+            0 => 0,
+            _ if characters == filler.len() => missing,
+            _ => (missing / characters)
+                .saturating_mul(filler.len())
+                .saturating_add(skip(filler, missing % characters)),
+        };
+        (text.len(), filling)
+    };
+    let mut sizes = Vec::with_capacity(texts.rows());
+    let total = limit.total((0..texts.rows()).map(|row| {
+        let (kept, filling) = if is_valid(nulls.as_ref(), row) {
+            measure(row)
+        } else {
+            (0, 0)
+        };
+        sizes.push((kept, filling));
+        kept.saturating_add(filling)
+    }))?;
+
+    // A constant filler is laid out once, so that a row takes a single copy of it.
+    let mut laid_out = Vec::new();
+    if let Some((filler, _)) = constant {
+        push_cycle(
+            &mut laid_out,
+            filler,
+            sizes
+                .iter()
+                .map(|&(_, filling)| filling)
+                .max()
+                .unwrap_or(0)
+                .min(4096),
+        );
+    }
+    NewStrings::build(texts.rows(), nulls, total, |row, out| {
+        let (kept, filling) = sizes[row];
+        if side == Side::Right {
+            out.push(&texts.get(row)[..kept]);
+        }
+        match laid_out.get(..filling) {
+            Some(filling) => out.push(filling),
+            None => push_cycle(&mut out.bytes, fillers.get(row), filling),
+        }
+        if side == Side::Left {
+            out.push(&texts.get(row)[..kept]);
+        }
+        Ok(())
+    })
+}
+
+/// What a negative number of repeats gives.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum NegativeCount {
+    Empty,
+    Null,
+}
+
+pub(crate) fn repeat(
+    texts: &Strings,
+    counts: &Integers,
+    negative: NegativeCount,
+    limit: Limit,
+) -> Result<NewStrings> {
+    let mut nulls = any_null([&texts.shape, &counts.shape]);
+    if negative == NegativeCount::Null {
+        let not_negative = NullBuffer::new(BooleanBuffer::collect_bool(texts.rows(), |row| {
+            counts.get(row) >= 0
+        }));
+        nulls = NullBuffer::union(nulls.as_ref(), Some(&not_negative));
+    }
+    let size = |row: usize| texts.get(row).len().saturating_mul(counts.count(row));
+    let total = limit.total(
+        (0..texts.rows())
+            .filter(|&row| is_valid(nulls.as_ref(), row))
+            .map(size),
+    )?;
+    NewStrings::build(texts.rows(), nulls, total, |row, out| {
+        push_cycle(&mut out.bytes, texts.get(row), size(row));
+        Ok(())
+    })
+}

@@ -1,0 +1,247 @@
+//! Functions whose result is a piece of their input. As Utf8View, it shares the input's bytes.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, StringViewArray};
+use arrow::buffer::NullBuffer;
+use arrow::datatypes::DataType;
+use memchr::memmem;
+
+use super::characters::{is_boundary, skip, skip_back, starts_character};
+use super::find::Needles;
+use super::writer::make_view;
+use super::{NewStrings, Strings, as_text};
+use crate::kernels::Result;
+use crate::kernels::integers::Integers;
+use crate::kernels::limit::Limit;
+use crate::kernels::list::NewLists;
+use crate::kernels::operand::{any_null, is_valid};
+
+#[inline(always)]
+fn pieces(
+    texts: &Strings,
+    nulls: Option<NullBuffer>,
+    to: &DataType,
+    limit: Limit,
+    mut choose: impl FnMut(usize, &[u8]) -> Result<Range<usize>>,
+) -> Result<ArrayRef> {
+    let addressable = texts
+        .buffers()
+        .iter()
+        .all(|buffer| i32::try_from(buffer.len()).is_ok());
+    if *to != DataType::Utf8View || !texts.is_text() || !addressable {
+        let copies = NewStrings::build(texts.rows(), nulls, 0, |row, out| {
+            let (bytes, length) = texts.with_tail(row);
+            let piece = choose(row, &bytes[..length])?;
+            if texts.shape.is_constant() {
+                limit.check(out.bytes() + piece.len())?;
+            }
+            out.push_front_of(&bytes[piece.start..], piece.len());
+            Ok(())
+        });
+        return copies?.into_array(to);
+    }
+    let mut views = vec![0; texts.rows()];
+    for row in (0..texts.rows()).filter(|&row| is_valid(nulls.as_ref(), row)) {
+        let ((buffer, place), (bytes, length)) = (texts.locate(row), texts.with_tail(row));
+        let piece = choose(row, &bytes[..length])?;
+        if !is_boundary(&bytes[..length], piece.start) || !is_boundary(&bytes[..length], piece.end)
+        {
+            return refuse!("the result is not UTF-8");
+        }
+        views[row] = make_view(
+            &bytes[piece.start..],
+            piece.len(),
+            buffer.unwrap_or(0),
+            place.start + piece.start,
+        );
+    }
+    assert!(
+        nulls
+            .as_ref()
+            .is_none_or(|nulls| nulls.len() == views.len())
+    );
+    // SAFETY: each view is empty or covers part of a row of a text array, from one character
+    // boundary to another, so it is UTF-8. A long one points into the buffer that holds that row,
+    // at an offset that fits 32 bits; a piece of an inline row is short enough to be inline.
+    Ok(Arc::new(unsafe {
+        StringViewArray::new_unchecked(views.into(), texts.buffers().to_vec(), nulls)
+    }))
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Cut {
+    KeepFirst,
+    KeepLast,
+    DropFirst,
+    DropLast,
+}
+
+/// Keeps or drops `counts` characters at one end. A negative count is zero.
+pub(crate) fn cut(
+    texts: &Strings,
+    counts: &Integers,
+    cut: Cut,
+    to: &DataType,
+    limit: Limit,
+) -> Result<ArrayRef> {
+    pieces(
+        texts,
+        any_null([&texts.shape, &counts.shape]),
+        to,
+        limit,
+        |row, text| {
+            let count = counts.count(row);
+            Ok(match cut {
+                Cut::KeepFirst => 0..skip(text, count),
+                Cut::KeepLast => skip_back(text, count)..text.len(),
+                Cut::DropFirst => skip(text, count)..text.len(),
+                Cut::DropLast => 0..skip_back(text, count),
+            })
+        },
+    )
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Ends {
+    Start,
+    End,
+    Both,
+}
+
+/// Removes Unicode white space.
+pub(crate) fn trim(texts: &Strings, ends: Ends, to: &DataType, limit: Limit) -> Result<ArrayRef> {
+    pieces(texts, texts.shape.nulls(), to, limit, |_, bytes| {
+        let text = as_text(bytes)?;
+        let end = if ends == Ends::Start {
+            text.len()
+        } else {
+            text.trim_end().len()
+        };
+        let start = if ends == Ends::End {
+            0
+        } else {
+            end - text[..end].trim_start().len()
+        };
+        Ok(start..end)
+    })
+}
+
+/// How a negative field number finds delimiters. It matters only where they overlap.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Backwards {
+    MatchFromStart,
+    MatchFromEnd,
+}
+
+/// One field, counted from 1 or, if negative, from the end. Empty when there is no such field.
+pub(crate) fn split_part(
+    [texts, delimiters]: [&Strings; 2],
+    fields: &Integers,
+    backwards: Backwards,
+    to: &DataType,
+    limit: Limit,
+) -> Result<ArrayRef> {
+    let needles = Needles::new(delimiters);
+    pieces(
+        texts,
+        any_null([&texts.shape, &delimiters.shape, &fields.shape]),
+        to,
+        limit,
+        |row, text| {
+            let (delimiter, field) = (needles.get(row), fields.get(row));
+            let passed = match field {
+                0 => return refuse!("the field position must not be zero"),
+                _ if delimiter.is_empty() => {
+                    return Ok(if field.unsigned_abs() == 1 {
+                        0..text.len()
+                    } else {
+                        0..0
+                    });
+                }
+                1.. => Some(field as u64 - 1),
+                _ if backwards == Backwards::MatchFromStart => {
+                    (needles.matches(row, text).count() as u64 + 1)
+                        .checked_sub(field.unsigned_abs())
+                }
+                _ => {
+                    let mut starts =
+                        std::iter::once(text.len()).chain(memmem::rfind_iter(text, delimiter));
+                    let Some(end) = usize::try_from(field.unsigned_abs() - 1)
+                        .ok()
+                        .and_then(|nth| starts.nth(nth))
+                    else {
+                        return Ok(0..0);
+                    };
+                    return Ok(starts.next().map_or(0, |start| start + delimiter.len())..end);
+                }
+            };
+            let mut matches = needles.matches(row, text);
+            let start = match passed.and_then(|passed| usize::try_from(passed).ok()) {
+                Some(0) => Some(0),
+                passed => passed
+                    .and_then(|passed| matches.nth(passed - 1))
+                    .map(|found| found + delimiter.len()),
+            };
+            Ok(start.map_or(0..0, |start| start..matches.next().unwrap_or(text.len())))
+        },
+    )
+}
+
+/// All fields. An empty delimiter splits into characters, and empty text is one empty field.
+pub(crate) fn split(
+    texts: &Strings,
+    delimiters: &Strings,
+    to: &DataType,
+    limit: Limit,
+) -> Result<NewLists> {
+    let nulls = any_null([&texts.shape, &delimiters.shape]);
+    let needles = Needles::new(delimiters);
+    let live_rows = || (0..texts.rows()).filter(|&row| is_valid(nulls.as_ref(), row));
+    // Each field costs an offset besides its bytes, and there may be a field for each byte.
+    const FIELD_BYTES: usize = size_of::<usize>();
+    if limit
+        .check(texts.total_bytes().saturating_mul(1 + FIELD_BYTES))
+        .is_err()
+    {
+        limit.check(texts.total_bytes())?;
+        limit.total(
+            live_rows().map(|row| match (texts.get(row), needles.get(row)) {
+                (text, []) => text.len() * (1 + FIELD_BYTES),
+                (text, _) => text.len() + needles.matches(row, text).count() * FIELD_BYTES,
+            }),
+        )?;
+    }
+    let (mut fields, mut offsets) = (
+        NewStrings::with_capacity(texts.rows(), texts.total_bytes()),
+        vec![0],
+    );
+    for row in 0..texts.rows() {
+        if is_valid(nulls.as_ref(), row) {
+            let ((bytes, length), width) = (texts.with_tail(row), needles.get(row).len());
+            let mut start = 0;
+            let mut end_field = |end: usize| {
+                fields.push_front_of(&bytes[start..], end - start);
+                fields.end_row();
+                start = end + width;
+            };
+            if width == 0 {
+                (1..length)
+                    .filter(|&offset| starts_character(bytes[offset]))
+                    .for_each(&mut end_field);
+            } else {
+                needles
+                    .matches(row, &bytes[..length])
+                    .for_each(&mut end_field);
+            }
+            end_field(length);
+        }
+        offsets.push(fields.offsets.len() as i64 - 1);
+    }
+    Ok(NewLists {
+        elements: fields.into_array(to)?,
+        offsets,
+        nulls,
+    })
+}

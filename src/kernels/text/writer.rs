@@ -1,0 +1,193 @@
+//! Builds text and binary results: all bytes in one buffer, in any layout at the end.
+
+use std::sync::Arc;
+
+use arrow::array::{
+    ArrayRef, GenericStringArray, LargeBinaryArray, MAX_INLINE_VIEW_LEN, OffsetSizeTrait,
+    StringViewArray,
+};
+use arrow::buffer::{Buffer, NullBuffer, OffsetBuffer};
+use arrow::datatypes::DataType;
+
+use super::Strings;
+use super::characters::is_boundary;
+use super::reader::leading_bytes;
+use crate::kernels::Result;
+use crate::kernels::limit::check_offsets;
+use crate::kernels::operand::{is_valid, strict_cast};
+
+/// Copying this many bytes and cutting back is faster than a copy of unknown short length.
+const SHORT: usize = 16;
+
+pub(crate) struct NewStrings {
+    pub(super) bytes: Vec<u8>,
+    /// One more than there are rows, starting at 0.
+    pub(super) offsets: Vec<usize>,
+    nulls: Option<NullBuffer>,
+}
+
+impl NewStrings {
+    pub(crate) fn with_capacity(rows: usize, bytes: usize) -> Self {
+        let mut offsets = Vec::with_capacity(rows + 1);
+        offsets.push(0);
+        Self {
+            bytes: Vec::with_capacity(bytes + SHORT),
+            offsets,
+            nulls: None,
+        }
+    }
+
+    /// Calls `write` for each row that `nulls` leaves valid.
+    #[inline(always)]
+    pub(crate) fn build(
+        rows: usize,
+        nulls: Option<NullBuffer>,
+        capacity: usize,
+        mut write: impl FnMut(usize, &mut Self) -> Result<()>,
+    ) -> Result<Self> {
+        let mut out = Self::with_capacity(rows, capacity);
+        for row in 0..rows {
+            if is_valid(nulls.as_ref(), row) {
+                write(row, &mut out)?;
+            }
+            out.end_row();
+        }
+        Ok(out.with_nulls(nulls))
+    }
+
+    pub(crate) fn with_nulls(self, nulls: Option<NullBuffer>) -> Self {
+        Self { nulls, ..self }
+    }
+
+    pub(crate) fn bytes(&self) -> usize {
+        self.bytes.len()
+    }
+
+    #[inline(always)]
+    pub(crate) fn push(&mut self, bytes: &[u8]) {
+        self.bytes.extend_from_slice(bytes);
+    }
+
+    /// For a separator, which is mostly one byte.
+    #[inline(always)]
+    pub(crate) fn push_short(&mut self, bytes: &[u8]) {
+        match bytes {
+            [byte] => self.bytes.push(*byte),
+            _ => self.push(bytes),
+        }
+    }
+
+    /// Pushes `bytes[..length]`.
+    #[inline(always)]
+    pub(super) fn push_front_of(&mut self, bytes: &[u8], length: usize) {
+        match bytes.first_chunk::<SHORT>() {
+            Some(chunk) if length <= SHORT => {
+                let end = self.bytes.len() + length;
+                self.bytes.extend_from_slice(chunk);
+                self.bytes.truncate(end);
+            }
+            _ => self.push(&bytes[..length]),
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn push_row(&mut self, strings: &Strings, row: usize) {
+        let (bytes, length) = strings.with_tail(row);
+        self.push_front_of(bytes, length);
+    }
+
+    #[inline(always)]
+    pub(crate) fn push_char(&mut self, character: char) {
+        self.push_short(character.encode_utf8(&mut [0; 4]).as_bytes());
+    }
+
+    /// Appends `length` zero bytes for the caller to overwrite.
+    #[inline(always)]
+    pub(crate) fn grow(&mut self, length: usize) -> &mut [u8] {
+        let start = self.bytes.len();
+        self.bytes.resize(start + length, 0);
+        &mut self.bytes[start..]
+    }
+
+    #[inline(always)]
+    pub(crate) fn end_row(&mut self) {
+        self.offsets.push(self.bytes.len());
+    }
+
+    /// `data_type` is any layout of text or binary.
+    pub(crate) fn into_array(self, data_type: &DataType) -> Result<ArrayRef> {
+        if !matches!(data_type, DataType::LargeUtf8 | DataType::LargeBinary) {
+            check_offsets(self.bytes.len(), data_type)?;
+        }
+        if !data_type.is_string() {
+            let binary =
+                LargeBinaryArray::try_new(self.offset_buffer(), self.bytes.into(), self.nulls)?;
+            return strict_cast(&(Arc::new(binary) as ArrayRef), data_type);
+        }
+        let rows_are_whole = self
+            .offsets
+            .iter()
+            .all(|&offset| is_boundary(&self.bytes, offset));
+        let lengths_agree = self
+            .nulls
+            .as_ref()
+            .is_none_or(|nulls| nulls.len() + 1 == self.offsets.len());
+        if !rows_are_whole || !lengths_agree || simdutf8::basic::from_utf8(&self.bytes).is_err() {
+            return refuse!("the result is not UTF-8");
+        }
+        Ok(match data_type {
+            DataType::Utf8 => self.checked_into_offsets::<i32>(),
+            DataType::LargeUtf8 => self.checked_into_offsets::<i64>(),
+            _ => {
+                let view = |ends: &[usize]| {
+                    make_view(&self.bytes[ends[0]..], ends[1] - ends[0], 0, ends[0])
+                };
+                let views = self.offsets.windows(2).map(view).collect::<Vec<_>>();
+                // SAFETY: each view is a row of the one buffer, whose length fits 32 bits. That
+                // buffer is UTF-8 and rows start at character boundaries, so each row is UTF-8.
+                // Arrow's own check, row by row, is what `cargo bench --bench string` saves.
+                Arc::new(unsafe {
+                    StringViewArray::new_unchecked(
+                        views.into(),
+                        vec![Buffer::from_vec(self.bytes)],
+                        self.nulls,
+                    )
+                })
+            }
+        })
+    }
+
+    fn offset_buffer<O: OffsetSizeTrait>(&self) -> OffsetBuffer<O> {
+        OffsetBuffer::new(
+            self.offsets
+                .iter()
+                .map(|&offset| O::usize_as(offset))
+                .collect::<Vec<_>>()
+                .into(),
+        )
+    }
+
+    fn checked_into_offsets<O: OffsetSizeTrait>(self) -> ArrayRef {
+        // SAFETY: `into_array`, the only caller, has made the checks of `try_new`, with a faster
+        // UTF-8 validator: the bytes are UTF-8, every offset is a character boundary within them
+        // and fits `O`, and there is a validity bit for each row.
+        Arc::new(unsafe {
+            GenericStringArray::<O>::new_unchecked(
+                self.offset_buffer(),
+                self.bytes.into(),
+                self.nulls,
+            )
+        })
+    }
+}
+
+/// The view of `bytes[..length]`, which starts at `offset` in the given buffer.
+#[inline(always)]
+pub(super) fn make_view(bytes: &[u8], length: usize, buffer: usize, offset: usize) -> u128 {
+    let content = if length <= MAX_INLINE_VIEW_LEN as usize {
+        leading_bytes(bytes, length)
+    } else {
+        leading_bytes(bytes, 4) | (buffer as u128) << 32 | (offset as u128) << 64
+    };
+    content << 32 | length as u128
+}

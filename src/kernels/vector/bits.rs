@@ -1,0 +1,138 @@
+//! Compares vectors of bits: binary values, or texts of `0` and `1` with one bit a character.
+
+use arrow::array::{Float64Array, Int64Array};
+use arrow::buffer::{BooleanBuffer, NullBuffer};
+use fearless_simd::{Level, dispatch};
+
+use crate::kernels::Result;
+use crate::kernels::integers::Integers;
+use crate::kernels::limit::Limit;
+use crate::kernels::operand::{any_null, is_valid};
+use crate::kernels::text::{NewStrings, Strings, excerpt};
+
+/// The set bits of `combine(a, b)`.
+#[inline(always)]
+pub(super) fn count(a: &[u8], b: &[u8], combine: impl Fn(u64, u64) -> u64) -> u64 {
+    #[inline(always)]
+    fn words(a: &[u8], b: &[u8], combine: &impl Fn(u64, u64) -> u64) -> u64 {
+        let pairs = a.as_chunks::<8>().0.iter().zip(b.as_chunks::<8>().0);
+        pairs
+            .map(|(&a, &b)| {
+                u64::from(combine(u64::from_le_bytes(a), u64::from_le_bytes(b)).count_ones())
+            })
+            .sum()
+    }
+    let whole = a.len() / 8 * 8;
+    let tail = a[whole..]
+        .iter()
+        .zip(&b[whole..])
+        .map(|(&a, &b)| u64::from(combine(a.into(), b.into()).count_ones()));
+    words(a, b, &combine) + tail.sum::<u64>()
+}
+
+/// Applies `measure` to each pair that is not NULL.
+#[inline(always)]
+fn compare<T: Copy + Default>(
+    a: &Strings,
+    b: &Strings,
+    measure: impl Fn(&[u8], &[u8]) -> T,
+) -> Result<(Vec<T>, Option<NullBuffer>)> {
+    let nulls = any_null([&a.shape, &b.shape]);
+    let mut results = vec![T::default(); a.rows()];
+    let is_text = a.is_text() && b.is_text();
+    let constant = b.shape.is_constant().then(|| b.get(0));
+    for (row, result) in results.iter_mut().enumerate() {
+        if !is_valid(nulls.as_ref(), row) {
+            continue;
+        }
+        let (a, b) = (a.get(row), constant.unwrap_or_else(|| b.get(row)));
+        if is_text
+            && let Some(text) = [a, b]
+                .into_iter()
+                .find(|text| text.iter().any(|byte| byte | 1 != b'1'))
+        {
+            return refuse!(
+                "{} is text but not made of 0 and 1; pass binary or a string of bits",
+                excerpt(text)
+            );
+        }
+        if a.len() != b.len() {
+            return refuse!(
+                "vectors have {} and {} {}",
+                a.len(),
+                b.len(),
+                if is_text { "bits" } else { "bytes" }
+            );
+        }
+        *result = measure(a, b);
+    }
+    Ok((results, nulls))
+}
+
+pub(crate) fn hamming_distance(a: &Strings, b: &Strings) -> Result<Int64Array> {
+    let (distances, nulls) = dispatch!(Level::new(), _simd => compare(a, b, #[inline(always)] |a, b| count(a, b, |a, b| a ^ b) as i64))?;
+    Ok(Int64Array::new(distances.into(), nulls))
+}
+
+/// The share of bits that agree; NULL for empty vectors.
+pub(crate) fn hamming_similarity(a: &Strings, b: &Strings) -> Result<Float64Array> {
+    let bits_per_byte = if a.is_text() { 1 } else { 8 };
+    let (scores, nulls) = dispatch!(Level::new(), _simd => compare(a, b, #[inline(always)] |a, b| {
+        1.0 - count(a, b, |a, b| a ^ b) as f64 / (a.len() * bits_per_byte) as f64
+    }))?;
+    let has_bits = NullBuffer::new(BooleanBuffer::collect_bool(scores.len(), |row| {
+        !scores[row].is_nan()
+    }));
+    Ok(Float64Array::new(
+        scores.into(),
+        NullBuffer::union(nulls.as_ref(), Some(&has_bits)),
+    ))
+}
+
+/// One minus the share, among bits set in either, of those set in both; 1 when none is set.
+pub(crate) fn jaccard_distance(a: &Strings, b: &Strings) -> Result<Float64Array> {
+    let mask = if a.is_text() {
+        u64::from_le_bytes([1; 8])
+    } else {
+        u64::MAX
+    };
+    let (distances, nulls) = dispatch!(Level::new(), _simd => compare(a, b, #[inline(always)] |a, b| {
+        1.0 - count(a, b, |a, b| a & b & mask) as f64 / count(a, b, |a, b| (a | b) & mask).max(1) as f64
+    }))?;
+    Ok(Float64Array::new(distances.into(), nulls))
+}
+
+/// Prints the first `counts` bits, or all of them, in element order.
+pub(crate) fn print(data: &Strings, counts: Option<&Integers>, limit: Limit) -> Result<NewStrings> {
+    let nulls = any_null(
+        [&data.shape]
+            .into_iter()
+            .chain(counts.map(|counts| &counts.shape)),
+    );
+    let length = |row: usize| {
+        counts
+            .map_or(usize::MAX, |counts| counts.count(row))
+            .min(8 * data.get(row).len())
+    };
+    NewStrings::build(
+        data.rows(),
+        nulls,
+        limit.total((0..data.rows()).map(length))?,
+        |row, out| {
+            let bytes = data.get(row);
+            if let Some(count) = counts
+                .map(|counts| counts.get(row))
+                .filter(|&count| count != length(row) as i64)
+            {
+                return refuse!(
+                    "cannot print {count} bits; the count must be between 0 and {}",
+                    8 * bytes.len()
+                );
+            }
+            for (bit, digit) in out.grow(length(row)).iter_mut().enumerate() {
+                *digit = b'0' + (bytes[bit / 8] >> (bit % 8) & 1);
+            }
+            Ok(())
+        },
+    )
+}

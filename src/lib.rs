@@ -1,0 +1,48 @@
+//! The array, map, string, scalar and vector functions of Tableau Hyper (Salesforce Data 360),
+//! Flink, Spice and HStream for Apache DataFusion, each with its own system's answers.
+//!
+//! | To | Use |
+//! | --- | --- |
+//! | add every function | [`register_all`] |
+//! | answer as one system does | [`register`] |
+//! | add only `flink.f(..)` and the like | [`register_qualified`] |
+//! | do any of these on a builder | [`SessionStateBuilderExt`] |
+//! | run syntax that DataFusion cannot parse | [`DialectSql`] |
+//! | use single functions | [`expr_fn`], [`udfs`], [`Dialect::udf`] |
+//!
+//! ```
+//! use datafusion::prelude::SessionContext;
+//!
+//! # #[tokio::main] async fn main() -> datafusion::error::Result<()> {
+//! let ctx = SessionContext::new();
+//! datafusion_dialects::register_all(&ctx)?;
+//! let nearest = ctx
+//!     .sql(
+//!         "SELECT name FROM (VALUES ('lamp', [1.0, 0.0]), ('desk', [0.6, 0.8])) t(name, v)
+//!          ORDER BY cosine_similarity(v, [0.5, 0.9]) DESC NULLS LAST LIMIT 1",
+//!     )
+//!     .await?;
+//! assert!(nearest.to_string().await?.contains("desk"));
+//! # Ok(()) }
+//! ```
+#![warn(missing_docs, clippy::undocumented_unsafe_blocks)]
+
+mod dialect;
+mod exports;
+mod functions;
+mod kernels;
+mod session;
+mod sql;
+
+pub use dialect::Dialect;
+pub use exports::{expr_fn, udfs};
+pub use session::{SessionStateBuilderExt, register, register_all, register_qualified};
+pub use sql::DialectSql;
+
+/// Keeps other crates from implementing the extension traits, which may then gain methods.
+mod sealed {
+    pub trait Sealed {}
+
+    impl Sealed for datafusion::prelude::SessionContext {}
+    impl Sealed for datafusion::execution::SessionStateBuilder {}
+}

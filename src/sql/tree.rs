@@ -1,0 +1,194 @@
+//! Rewrites what parses, but means something else or nothing to DataFusion's planner.
+
+use std::ops::ControlFlow;
+
+use datafusion::common::{DataFusionError, Result};
+use datafusion::sql::parser::{CopyToSource, Statement};
+use datafusion::sql::sqlparser::ast::{
+    BinaryOperator, CastKind, DataType, ExactNumberInfo, Expr, Function, FunctionArg,
+    FunctionArgExpr, FunctionArguments, Ident, ObjectNamePart, TypedString, UnaryOperator, Value,
+    ValueWithSpan, visit_expressions_mut,
+};
+
+use super::syntax_error;
+use crate::dialect::Dialect;
+use crate::dialect::catalog::Flavor;
+use crate::kernels::text::encode::decode_literal;
+
+pub(super) fn translate(statement: &mut Statement, flavor: Flavor) -> Result<()> {
+    let visit = |expr: &mut Expr| {
+        translate_expr(expr, flavor).map_or_else(ControlFlow::Break, ControlFlow::Continue)
+    };
+    let outcome: ControlFlow<DataFusionError> = match statement {
+        Statement::Statement(statement) => visit_expressions_mut(statement, visit),
+        Statement::Explain(explain) => return translate(&mut explain.statement, flavor),
+        Statement::CopyTo(copy) => match &mut copy.source {
+            CopyToSource::Query(query) => visit_expressions_mut(query, visit),
+            CopyToSource::Relation(_) => return Ok(()),
+        },
+        Statement::CreateExternalTable(table) => visit_expressions_mut(&mut table.columns, visit),
+        Statement::Reset(_) => return Ok(()),
+    };
+    outcome.break_value().map_or(Ok(()), Err)
+}
+
+fn translate_expr(expr: &mut Expr, flavor: Flavor) -> Result<()> {
+    match expr {
+        Expr::Cast {
+            expr: operand,
+            data_type: DataType::Bytea,
+            kind: CastKind::Cast | CastKind::DoubleColon,
+            ..
+        } => {
+            if let Expr::Value(literal) = operand.as_mut() {
+                read_bytea(literal)?;
+            }
+        }
+        Expr::TypedString(TypedString {
+            data_type: DataType::Bytea,
+            value,
+            ..
+        }) => {
+            read_bytea(value)?;
+            *expr = Expr::Value(value.clone());
+        }
+        // DataFusion takes a row only if it starts with a column or a literal.
+        Expr::Tuple(values)
+            if !matches!(
+                values.first(),
+                None | Some(Expr::Identifier(_) | Expr::CompoundIdentifier(_) | Expr::Value(_))
+            ) =>
+        {
+            *expr = Expr::Struct {
+                values: std::mem::take(values),
+                fields: Vec::new(),
+            };
+        }
+        Expr::BinaryOp {
+            left,
+            op: BinaryOperator::StringConcat,
+            right,
+        } if flavor == Some(Dialect::Hyper) && (is_text(left) || is_text(right)) => {
+            keep_digits(left);
+            keep_digits(right);
+        }
+        Expr::Function(function) => translate_call(function, flavor),
+        _ => {}
+    }
+    Ok(())
+}
+
+/// Whether the syntax alone shows that this is text, and so no array that a number would join.
+fn is_text(mut expr: &Expr) -> bool {
+    while let Expr::BinaryOp {
+        left,
+        op: BinaryOperator::StringConcat,
+        ..
+    } = expr
+    {
+        expr = left;
+    }
+    matches!(
+        expr,
+        Expr::Value(ValueWithSpan {
+            value: Value::SingleQuotedString(_),
+            ..
+        })
+    )
+}
+
+fn read_bytea(literal: &mut ValueWithSpan) -> Result<()> {
+    if let Value::SingleQuotedString(text) | Value::EscapedStringLiteral(text) = &literal.value {
+        let bytes = decode_literal(text)
+            .map_err(|error| syntax_error(format!("bad bytea literal ({error})"), literal.span))?;
+        literal.value = Value::HexStringLiteral(hex::encode(bytes));
+    }
+    Ok(())
+}
+
+fn translate_call(function: &mut Function, flavor: Flavor) {
+    let (dialect, name) = match function.name.0.as_mut_slice() {
+        [ObjectNamePart::Identifier(name)] => (flavor, name),
+        [
+            ObjectNamePart::Identifier(qualifier),
+            ObjectNamePart::Identifier(name),
+        ] => {
+            let Ok(dialect) = qualifier.value.parse::<Dialect>() else {
+                return;
+            };
+            *qualifier = Ident::with_span(qualifier.span, dialect.prefix());
+            *name = Ident::with_span(name.span, name.value.to_ascii_lowercase());
+            (Some(dialect), name)
+        }
+        _ => return,
+    };
+    let prints = [
+        "concat",
+        "quote_literal",
+        "quote_nullable",
+        "array_to_string",
+    ]
+    .iter()
+    .any(|printer| printer.eq_ignore_ascii_case(&name.value));
+    if let (true, Some(Dialect::Hyper), FunctionArguments::List(list)) =
+        (prints, dialect, &mut function.args)
+    {
+        for arg in &mut list.args {
+            if let FunctionArg::Unnamed(FunctionArgExpr::Expr(arg)) = arg {
+                keep_digits(arg);
+            }
+        }
+    }
+}
+
+/// Hyper prints the literal `1.50` as written, since it is a decimal there and not a float.
+fn keep_digits(expr: &mut Expr) {
+    fn scale(expr: &Expr) -> Option<usize> {
+        match expr {
+            Expr::Value(ValueWithSpan {
+                value: Value::Number(text, _),
+                ..
+            }) if text.len() <= 15 && !text.contains(['e', 'E']) => Some(
+                text.split_once('.')
+                    .map_or(0, |(_, fraction)| fraction.len()),
+            ),
+            Expr::Value(ValueWithSpan {
+                value: Value::Null, ..
+            }) => Some(0),
+            Expr::UnaryOp {
+                op: UnaryOperator::Minus,
+                expr,
+            } => scale(expr),
+            _ => None,
+        }
+    }
+    let literals = match expr {
+        Expr::Array(array) => array.elem.as_mut_slice(),
+        literal => std::slice::from_mut(literal),
+    };
+    let Some(scale @ 1..) = literals
+        .iter()
+        .try_fold(0, |widest, literal| Some(widest.max(scale(literal)?)))
+    else {
+        return;
+    };
+    for literal in literals.iter_mut().filter(|literal| {
+        !matches!(
+            literal,
+            Expr::Value(ValueWithSpan {
+                value: Value::Null,
+                ..
+            })
+        )
+    }) {
+        let data_type = DataType::Decimal(ExactNumberInfo::PrecisionAndScale(38, scale as i64));
+        let digits = Box::new(Expr::value(Value::SingleQuotedString(literal.to_string())));
+        *literal = Expr::Cast {
+            kind: CastKind::Cast,
+            expr: digits,
+            data_type,
+            array: false,
+            format: None,
+        };
+    }
+}

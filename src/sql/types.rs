@@ -1,0 +1,251 @@
+//! Reads the types `array(T [not null])`, `ARRAY<T [NOT NULL]>` and `MAP<K, V>`.
+//!
+//! The parser has no place for them. So each is resolved here and handed on as one quoted word,
+//! which the parser takes for a custom type and [`ResolvedTypes`] looks up again.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use arrow::datatypes::{DataType, Field, FieldRef};
+use datafusion::common::{DFSchema, Result};
+use datafusion::execution::SessionState;
+use datafusion::logical_expr::ExprSchemable;
+use datafusion::logical_expr::planner::TypePlanner;
+use datafusion::sql::sqlparser::ast::{self, CastKind, ExprWithAlias, ObjectNamePart, Value};
+use datafusion::sql::sqlparser::dialect::Dialect as ParserDialect;
+use datafusion::sql::sqlparser::keywords::Keyword;
+use datafusion::sql::sqlparser::parser::Parser;
+use datafusion::sql::sqlparser::tokenizer::{Span, Token, TokenWithSpan};
+
+use super::syntax_error;
+use super::tokens::keyword;
+use crate::functions::options::Options;
+use crate::kernels::limit::DEPTH_SETTING;
+
+#[derive(Debug, Default)]
+pub(super) struct ResolvedTypes {
+    by_text: HashMap<String, DataType>,
+    /// The session's own planner.
+    pub(super) next: Option<Arc<dyn TypePlanner>>,
+}
+
+impl ResolvedTypes {
+    pub(super) fn is_empty(&self) -> bool {
+        self.by_text.is_empty()
+    }
+
+    /// If `tokens` start with such a type: the word that stands for it, and how many it takes.
+    pub(super) fn read(
+        &mut self,
+        tokens: &[TokenWithSpan],
+        state: &SessionState,
+        dialect: &dyn ParserDialect,
+    ) -> Result<Option<(Token, usize)>> {
+        let mut reader = Reader {
+            tokens,
+            position: 0,
+            is_half_read: false,
+            is_new_syntax: false,
+            state,
+            dialect,
+        };
+        let read = reader.container(Options::of(state.config_options()).max_nesting_depth);
+        // Whatever else this is, DataFusion is the one to read or refuse it.
+        if !reader.is_new_syntax {
+            return Ok(None);
+        }
+        let Some(data_type) = read? else {
+            return Ok(None);
+        };
+        if reader.is_half_read {
+            return Err(syntax_error(
+                "a type has one > too many",
+                reader.peek().span,
+            ));
+        }
+        let text: String = tokens[..reader.position]
+            .iter()
+            .map(|token| token.to_string())
+            .collect();
+        let word = Token::make_word(&text, Some('"'));
+        self.by_text.insert(text, data_type);
+        Ok(Some((word, reader.position)))
+    }
+}
+
+impl TypePlanner for ResolvedTypes {
+    fn plan_type_field(&self, sql_type: &ast::DataType) -> Result<Option<FieldRef>> {
+        if let ast::DataType::Custom(name, _) = sql_type
+            && let [ObjectNamePart::Identifier(word)] = name.0.as_slice()
+            && let Some(data_type) = self.by_text.get(&word.value)
+        {
+            return Ok(Some(Arc::new(Field::new("", data_type.clone(), true))));
+        }
+        self.next
+            .as_ref()
+            .map_or(Ok(None), |next| next.plan_type_field(sql_type))
+    }
+}
+
+struct Reader<'a> {
+    tokens: &'a [TokenWithSpan],
+    position: usize,
+    /// Whether the first half of a `>>` has been taken.
+    is_half_read: bool,
+    is_new_syntax: bool,
+    state: &'a SessionState,
+    dialect: &'a dyn ParserDialect,
+}
+
+impl Reader<'_> {
+    fn significant(&self) -> impl Iterator<Item = (usize, &TokenWithSpan)> {
+        self.tokens
+            .iter()
+            .enumerate()
+            .skip(self.position)
+            .filter(|(_, token)| !matches!(token.token, Token::Whitespace(_)))
+    }
+
+    fn peek(&self) -> TokenWithSpan {
+        match self.significant().next() {
+            Some((_, token)) if token.token == Token::ShiftRight => {
+                TokenWithSpan::new(Token::Gt, token.span)
+            }
+            Some((_, token)) => token.clone(),
+            None => TokenWithSpan::new(
+                Token::EOF,
+                self.tokens.last().map_or(Span::empty(), |last| {
+                    Span::new(last.span.end, last.span.end)
+                }),
+            ),
+        }
+    }
+
+    fn advance(&mut self) {
+        let Some((index, is_double)) = self
+            .significant()
+            .next()
+            .map(|(index, token)| (index, token.token == Token::ShiftRight))
+        else {
+            return;
+        };
+        self.is_half_read = is_double && !self.is_half_read;
+        self.position = index + usize::from(!self.is_half_read);
+    }
+
+    fn expect(&mut self, expected: &Token) -> Result<()> {
+        let found = self.peek();
+        if found.token != *expected {
+            return Err(syntax_error(
+                format!("Expected: {expected} in a type, found: {found}"),
+                found.span,
+            ));
+        }
+        self.advance();
+        Ok(())
+    }
+
+    /// `None`, with nothing read, unless an array or map type comes next.
+    fn container(&mut self, room: usize) -> Result<Option<DataType>> {
+        let start = self.peek();
+        let (is_map, close) = match (
+            keyword(&start),
+            self.significant().nth(1).map(|(_, token)| &token.token),
+        ) {
+            (Keyword::ARRAY, Some(Token::LParen)) => (false, Token::RParen),
+            (Keyword::ARRAY, Some(Token::Lt)) => (false, Token::Gt),
+            (Keyword::MAP, Some(Token::Lt)) => (true, Token::Gt),
+            _ => return Ok(None),
+        };
+        self.is_new_syntax |= is_map || close == Token::RParen || room == 0;
+        let Some(room) = room.checked_sub(1) else {
+            return Err(syntax_error(
+                format!("a type nests deeper than {DEPTH_SETTING} allows"),
+                start.span,
+            ));
+        };
+        self.advance();
+        self.advance();
+        let first = self.field(room)?;
+        let data_type = if is_map {
+            self.expect(&Token::Comma)?;
+            let (key, value) = (
+                first.with_name("key").with_nullable(false),
+                self.field(room)?.with_name("value"),
+            );
+            Field::new_map("", "entries", key, value, false, true)
+                .data_type()
+                .clone()
+        } else {
+            DataType::List(Arc::new(first))
+        };
+        self.expect(&close).map(|()| Some(data_type))
+    }
+
+    fn field(&mut self, room: usize) -> Result<Field> {
+        let data_type = match self.container(room)? {
+            Some(container) => container,
+            None => self.other_type()?,
+        };
+        let is_required = keyword(&self.peek()) == Keyword::NOT;
+        if is_required {
+            self.advance();
+        }
+        match self.peek() {
+            null if keyword(&null) == Keyword::NULL => {
+                self.is_new_syntax = true;
+                self.advance();
+            }
+            found if is_required => {
+                return Err(syntax_error(
+                    format!("Expected: NULL after NOT, found: {found}"),
+                    found.span,
+                ));
+            }
+            _ => {}
+        }
+        Ok(Field::new_list_field(data_type, !is_required))
+    }
+
+    /// Has DataFusion read and resolve a type of its own.
+    fn other_type(&mut self) -> Result<DataType> {
+        let (start, mut tokens, mut depth) = (self.peek().span, Vec::new(), 0usize);
+        loop {
+            let token = self.peek();
+            match token.token {
+                Token::EOF => break,
+                Token::RParen | Token::Gt | Token::Comma if depth == 0 => break,
+                _ if depth == 0 && matches!(keyword(&token), Keyword::NOT | Keyword::NULL) => break,
+                Token::LParen | Token::Lt => depth += 1,
+                Token::RParen | Token::Gt => depth -= 1,
+                _ => {}
+            }
+            tokens.push(token);
+            self.advance();
+        }
+        if tokens.is_empty() || tokens.len() > 1000 {
+            return Err(syntax_error("Expected: a type", start));
+        }
+        let mut parser = Parser::new(self.dialect).with_tokens_with_locations(tokens);
+        let data_type = parser.parse_data_type()?;
+        parser.expect_token(&Token::EOF)?;
+        // Flink's name for binary.
+        if let ast::DataType::Bytes(_) = data_type {
+            self.is_new_syntax = true;
+            return Ok(DataType::Binary);
+        }
+        let expr = ast::Expr::Cast {
+            kind: CastKind::Cast,
+            expr: Box::new(ast::Expr::value(Value::Null)),
+            data_type,
+            array: false,
+            format: None,
+        };
+        let schema = DFSchema::empty();
+        let cast = self
+            .state
+            .create_logical_expr_from_sql_expr(ExprWithAlias { expr, alias: None }, &schema);
+        cast.and_then(|cast| cast.get_type(&schema))
+            .map_err(|error| syntax_error(error.message(), start))
+    }
+}
