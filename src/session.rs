@@ -17,6 +17,7 @@ use crate::functions::builtin::Renamed;
 use crate::functions::group_id::ResolveGroupId;
 use crate::functions::options::Options;
 use crate::functions::udf::Udf;
+use crate::sql::aggregates::UnwrapAliases;
 use crate::sql::planner::DialectPlanner;
 use crate::sql::rewrite::{AnalyzeCalls, TextCasts};
 
@@ -96,6 +97,7 @@ pub fn register_qualified(ctx: &SessionContext) -> Result<()> {
     }
     if !is_installed(state.analyzer()) {
         state.register_function_rewrite(Arc::new(AnalyzeCalls))?;
+        state.register_expr_planner(Arc::new(UnwrapAliases))?;
         state.add_analyzer_rule(Arc::new(ResolveGroupId));
     }
     Ok(())
@@ -151,6 +153,9 @@ impl SessionStateBuilderExt for SessionStateBuilder {
         if !is_installed(analyzer) {
             analyzer.function_rewrites.push(Arc::new(AnalyzeCalls));
             analyzer.rules.push(Arc::new(ResolveGroupId));
+            self.expr_planners()
+                .get_or_insert_default()
+                .push(Arc::new(UnwrapAliases));
         }
         self
     }

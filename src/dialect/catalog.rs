@@ -255,18 +255,18 @@ impl Catalog {
             Some(Dialect::Spice) => 0b100,
             Some(Dialect::HStream) => 0b111,
         };
-        let spell = |(index, letter): (usize, char)| {
-            if index < 3 && capitals >> index & 1 == 1 {
-                letter.to_ascii_uppercase()
-            } else {
-                letter
-            }
+        let mut is_capital = (0..3).map(|letter| capitals >> letter & 1 == 1);
+        let spell = |character: char| match character.is_ascii_lowercase()
+            && is_capital.next() == Some(true)
+        {
+            true => character.to_ascii_uppercase(),
+            false => character,
         };
         let qualified = flavor
             .and_then(|dialect| self.shared.get(&format!("{dialect}.{name}")))
             .cloned();
         let naming = Naming {
-            in_plans: name.chars().enumerate().map(spell).collect(),
+            in_plans: name.chars().map(spell).collect(),
             qualified,
             ..bare_naming(name)
         };

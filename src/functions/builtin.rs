@@ -19,7 +19,7 @@ use datafusion::logical_expr::{
 use super::naming::Naming;
 use super::options::Options;
 use super::udf::name_error;
-use crate::kernels::limit::{Limit, check_offsets, expanded_bytes};
+use crate::kernels::limit::{Limit, expanded_bytes};
 use crate::kernels::operand::{Operand, decoded};
 
 /// How large a built-in's result can be.
@@ -61,10 +61,11 @@ impl Growth {
             .enumerate()
             .map(size)
             .collect::<Result<Vec<_>>>()?;
-        let total = Limit(Options::of(&call.config_options).max_result_bytes).total(sizes)?;
-        if *call.return_type() != DataType::LargeUtf8 {
-            check_offsets(total, call.return_type())?;
-        }
+        Limit::new(
+            Options::of(&call.config_options).max_result_bytes,
+            call.return_type(),
+        )
+        .total(sizes)?;
         Ok(())
     }
 }

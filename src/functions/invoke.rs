@@ -18,7 +18,10 @@ pub(super) fn invoke(function: &dyn Function, call: &ScalarFunctionArgs) -> Resu
     call.arg_fields
         .iter()
         .try_for_each(|field| check_depth(field.data_type(), options.max_nesting_depth))?;
-    let (result_type, limit) = (call.return_type(), Limit(options.max_result_bytes));
+    let (result_type, limit) = (
+        call.return_type(),
+        Limit::new(options.max_result_bytes, call.return_type()),
+    );
 
     // Evaluates with `entries` in place of every column.
     let evaluate = |entries: Option<&ArrayRef>, rows: usize| -> Result<ArrayRef> {
@@ -115,7 +118,7 @@ fn per_entry(
         .map(|entry| bytes_of(&results, entry..entry + 1))
         .max()
         .unwrap_or(0);
-    if largest.saturating_mul(keys.len()) > limit.0.min(i32::MAX as usize) {
+    if largest.saturating_mul(keys.len()) > limit.bytes {
         return Ok(None);
     }
     let entries = dictionary.normalized_keys().into_iter().enumerate().map(|(row, key)| if keys.is_valid(row) { key } else { values.len() } as u32);

@@ -138,7 +138,7 @@ fn canonical(array: ArrayRef) -> Result<ArrayRef> {
                 sort(
                     &entries,
                     |_| (Direction::Ascending, NullOrder::First),
-                    Limit(usize::MAX),
+                    Limit::NONE,
                 )?
                 .into_array(data_type)?
             } else {

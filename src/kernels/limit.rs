@@ -14,18 +14,55 @@ pub(crate) const DEPTH_SETTING: &str = "dialects.max_nesting_depth";
 
 /// The most bytes that one call may return for one batch.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Limit(pub(crate) usize);
+pub(crate) struct Limit {
+    setting: usize,
+    /// The setting, or less if that is all the result type can address.
+    pub(crate) bytes: usize,
+}
 
 impl Limit {
+    pub(crate) const NONE: Self = Self {
+        setting: usize::MAX,
+        bytes: usize::MAX,
+    };
+
+    pub(crate) fn new(setting: usize, result_type: &DataType) -> Self {
+        let is_large = matches!(
+            result_type,
+            DataType::LargeUtf8
+                | DataType::LargeBinary
+                | DataType::LargeList(_)
+                | DataType::LargeListView(_)
+        );
+        Self {
+            setting,
+            bytes: if is_large {
+                setting
+            } else {
+                setting.min(i32::MAX as usize)
+            },
+        }
+    }
+
+    #[inline]
     pub(crate) fn check(self, bytes: usize) -> Result<()> {
-        if bytes > self.0 {
+        if bytes <= self.bytes {
+            Ok(())
+        } else {
+            self.refuse(bytes)
+        }
+    }
+
+    #[cold]
+    fn refuse(self, bytes: usize) -> Result<()> {
+        if self.bytes == self.setting {
             return refuse!(
                 "the result for one batch needs at least {bytes} bytes, over the limit of {}; \
                  raise {SIZE_SETTING} or lower datafusion.execution.batch_size",
-                self.0
+                self.setting
             );
         }
-        Ok(())
+        check_offsets(bytes)
     }
 
     /// Adds up `sizes`, and stops at the first one that passes the limit.
@@ -34,7 +71,7 @@ impl Limit {
         let mut total = 0usize;
         for size in sizes {
             total = total.saturating_add(size);
-            if total > self.0 {
+            if total > self.bytes {
                 break;
             }
         }
@@ -43,10 +80,10 @@ impl Limit {
 }
 
 /// Refuses `count` bytes or elements for a type with 32-bit offsets.
-pub(crate) fn check_offsets(count: usize, data_type: &DataType) -> Result<()> {
+pub(crate) fn check_offsets(count: usize) -> Result<()> {
     if i32::try_from(count).is_err() {
         return refuse!(
-            "the result for one batch overflows the 32-bit offsets of {data_type}; \
+            "the result for one batch is too large for the 32-bit offsets of its type; \
              cast the input to a Large type or lower datafusion.execution.batch_size"
         );
     }

@@ -1,5 +1,6 @@
-//! SQL syntax. `planner` and `rewrite` serve plain `ctx.sql` too; the rest is `dialect_sql`.
+//! SQL syntax. `aggregates`, `planner` and `rewrite` serve plain `ctx.sql` too; the rest is `dialect_sql`.
 
+pub(crate) mod aggregates;
 pub(crate) mod planner;
 pub(crate) mod rewrite;
 mod tokens;

@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use datafusion::common::{DataFusionError, Result};
 use datafusion::sql::parser::{CopyToSource, Statement};
 use datafusion::sql::sqlparser::ast::{
-    BinaryOperator, CastKind, DataType, ExactNumberInfo, Expr, Function, FunctionArg,
+    AccessExpr, BinaryOperator, CastKind, DataType, ExactNumberInfo, Expr, Function, FunctionArg,
     FunctionArgExpr, FunctionArguments, Ident, ObjectNamePart, TypedString, UnaryOperator, Value,
     ValueWithSpan, visit_expressions_mut,
 };
@@ -73,6 +73,22 @@ fn translate_expr(expr: &mut Expr, flavor: Flavor) -> Result<()> {
             keep_digits(right);
         }
         Expr::Function(function) => translate_call(function, flavor),
+        // The parser reads `flink.f(..)[1]` as a method of `flink`.
+        Expr::CompoundFieldAccess { root, access_chain } => {
+            if let Expr::Identifier(qualifier) = root.as_ref()
+                && qualifier.value.parse::<Dialect>().is_ok()
+                && let Some(AccessExpr::Dot(Expr::Function(function))) = access_chain.first_mut()
+            {
+                function
+                    .name
+                    .0
+                    .insert(0, ObjectNamePart::Identifier(qualifier.clone()));
+                translate_call(function, flavor);
+                if let AccessExpr::Dot(call) = access_chain.remove(0) {
+                    **root = call;
+                }
+            }
+        }
         _ => {}
     }
     Ok(())

@@ -134,12 +134,22 @@ impl Layout {
         reading: &Reading,
         mut visit: impl FnMut(&StringRecord) -> Result<()>,
     ) -> Result<()> {
-        let rows = records(text_file::open(path, reading.encoding)?, self.delimiter);
+        // The reader lets an open quote run to the end of the file, where it swallows this line.
+        const LAST_LINE: &str = "\n\0\n";
+        let text = text_file::open(path, reading.encoding)?.chain(LAST_LINE.as_bytes());
+        let mut rows = records(text, self.delimiter).peekable();
         let mut above = self.skipped + 1;
-        for row in rows {
+        while let Some(row) = rows.next() {
             let row = row.map_err(|error| exec_datafusion_err!("{error}"))?;
+            if rows.peek().is_none() && row.as_slice() != LAST_LINE.trim() {
+                return exec_err!(
+                    "{}, line {}: a quote is never closed",
+                    path.display(),
+                    line(&row)
+                );
+            }
             let width = self.header.len();
-            if filled(&row) == 0 {
+            if filled(&row) == 0 || rows.peek().is_none() {
                 continue;
             } else if above > 0 {
                 above -= 1;

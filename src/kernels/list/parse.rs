@@ -97,7 +97,7 @@ fn parse_rows(rows: Rows, target: &DataType, unbracketed: Unbracketed) -> Result
             &Strings::of(elements)?,
             |_| Ok(Format::Literal),
             None,
-            Limit(usize::MAX),
+            Limit::NONE,
         )?
         .into_array(&DataType::LargeBinary)?;
     }

@@ -11,7 +11,7 @@ use chrono::{DateTime, Months};
 
 use super::NewLists;
 use crate::kernels::Result;
-use crate::kernels::limit::{Limit, check_offsets};
+use crate::kernels::limit::Limit;
 use crate::kernels::operand::{Operand, any_null, is_valid, strict_cast};
 
 /// Numbers of one type: Int64, Decimal128 or Float64.
@@ -169,10 +169,6 @@ fn generate<T: ArrowPrimitiveType, Step: ArrowPrimitiveType>(
         .collect::<Result<Vec<_>>>()?;
     let width = size_of::<T::Native>();
     let total = limit.total(counts.iter().map(|count| count.saturating_mul(width)))? / width;
-    check_offsets(
-        total,
-        &DataType::new_list(start.array.data_type().clone(), true),
-    )?;
 
     let (mut values, mut offsets) = (Vec::with_capacity(total), vec![0]);
     for (row, &count) in counts.iter().enumerate() {

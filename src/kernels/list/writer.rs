@@ -31,7 +31,7 @@ impl NewLists {
             nulls,
         } = self;
         let narrow = || -> Result<OffsetBuffer<i32>> {
-            check_offsets(elements.len(), data_type)?;
+            check_offsets(elements.len())?;
             Ok(OffsetBuffer::new(
                 offsets
                     .iter()
@@ -138,7 +138,7 @@ impl Source {
 /// Arrow reports overflowing offsets of text as an error, but panics on those of nested lists.
 fn check_nested_offsets(bytes: usize, data_type: &DataType) -> Result<()> {
     if data_type.is_nested() {
-        check_offsets(bytes, data_type)
+        check_offsets(bytes)
     } else {
         Ok(())
     }

@@ -50,7 +50,7 @@ impl<'a> Needles<'a> {
 }
 
 /// Where the needle stands, counted from 1; 0 if nowhere. The search begins at character
-/// `starts`. An occurrence below 0 counts from the last match, and 0 is the same as 1.
+/// `starts`. An occurrence below 0 counts from the last match, and occurrence 0 is at 1.
 pub(crate) fn position(
     texts: &Strings,
     needles: &Strings,
@@ -69,6 +69,10 @@ pub(crate) fn position(
         let Some(skipped) = starts.count(row).checked_sub(1) else {
             return refuse!("the start must be at least 1, got {}", starts.get(row));
         };
+        if occurrences.get(row) == 0 {
+            positions[row] = 1;
+            continue;
+        }
         let text = texts.get(row);
         let rest = &text[characters::skip(text, skipped)..];
         let found = match occurrences.get(row) {
@@ -79,9 +83,7 @@ pub(crate) fn position(
                     .ok()
                     .and_then(|nth| needles.matches(row, rest).nth(nth))
             }
-            _ => needles
-                .matches(row, rest)
-                .nth(occurrences.count(row).saturating_sub(1)),
+            _ => needles.matches(row, rest).nth(occurrences.count(row) - 1),
         };
         if let Some(offset) = found {
             positions[row] = (skipped + characters::count(&rest[..offset]) + 1) as i64;

@@ -47,7 +47,7 @@ pub(crate) fn replace(
     NewStrings::build(
         texts.rows(),
         nulls.clone(),
-        (input + input / 8).min(limit.0),
+        (input + input / 8).min(limit.bytes),
         |row, out| {
             let (text, width, mut start) = (texts.get(row), needles.get(row).len(), 0);
             if width > 0 {

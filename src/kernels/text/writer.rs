@@ -117,7 +117,7 @@ impl NewStrings {
     /// `data_type` is any layout of text or binary.
     pub(crate) fn into_array(self, data_type: &DataType) -> Result<ArrayRef> {
         if !matches!(data_type, DataType::LargeUtf8 | DataType::LargeBinary) {
-            check_offsets(self.bytes.len(), data_type)?;
+            check_offsets(self.bytes.len())?;
         }
         if !data_type.is_string() {
             let binary =

@@ -1,0 +1,123 @@
+//! The string functions beside DataFusion's own, on ASCII and on other text.
+
+mod prepared;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use criterion::{Criterion, Throughput, criterion_group, criterion_main};
+use datafusion::arrow::array::{
+    Array, ArrayRef, AsArray, Float32Array, RecordBatch, StringArray, StringViewArray,
+};
+use datafusion::arrow::compute::cast;
+use datafusion::arrow::datatypes::DataType;
+use prepared::Prepared;
+use rand::prelude::*;
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+const ROWS: usize = 8192;
+const CALLS: [&str; 8] = [
+    "upper(s)",
+    "lower(s)",
+    "initcap(s)",
+    "reverse(s)",
+    "replace(s, 'ab', 'XYZ')",
+    "lpad(s, 100, 'xy')",
+    "split_part(s, ' ', 3)",
+    "strpos(s, 'abc')",
+];
+
+fn batch(alphabet: &str) -> RecordBatch {
+    let (mut rng, alphabet) = (
+        SmallRng::seed_from_u64(1),
+        alphabet.chars().collect::<Vec<_>>(),
+    );
+    let mut text = || {
+        (0..rng.random_range(0..160))
+            .map(|_| *alphabet.choose(&mut rng).unwrap())
+            .collect::<String>()
+    };
+    RecordBatch::try_from_iter([(
+        "s",
+        Arc::new(StringViewArray::from_iter_values((0..ROWS).map(|_| text()))) as ArrayRef,
+    )])
+    .unwrap()
+}
+
+fn strings(criterion: &mut Criterion) {
+    let batches = [
+        ("ascii", "abcdefgHIJklmn  "),
+        ("latin", "abcdéfgHIJklmn  "),
+        ("cyrillic", "abвгдежЗИЙклмн  "),
+    ]
+    .map(|(name, alphabet)| (name, batch(alphabet)));
+    for sql in CALLS {
+        let mut group = criterion.benchmark_group(sql);
+        group.throughput(Throughput::Elements(ROWS as u64));
+        for ((name, batch), engine) in batches
+            .iter()
+            .flat_map(|batch| [(batch, "ours"), (batch, "datafusion")])
+        {
+            let prepared = Prepared::new(engine, sql, batch);
+            group.bench_function(format!("{name}/{engine}"), |b| {
+                b.iter(|| prepared.evaluate(batch))
+            });
+        }
+    }
+
+    // What the `unsafe` constructors of results save: Arrow's own validation of the same text.
+    let mut group = criterion.benchmark_group("validation");
+    for (name, batch) in &batches {
+        let (views, offsets) = (
+            batch.column(0).as_string_view(),
+            cast(batch.column(0), &DataType::Utf8).unwrap(),
+        );
+        let offsets = offsets.as_string::<i32>();
+        group.bench_function(format!("{name}/views"), |b| {
+            b.iter(|| {
+                StringViewArray::try_new(views.views().clone(), views.data_buffers().to_vec(), None)
+            })
+        });
+        group.bench_function(format!("{name}/offsets"), |b| {
+            b.iter(|| {
+                StringArray::try_new(offsets.offsets().clone(), offsets.values().clone(), None)
+            })
+        });
+    }
+}
+
+/// Embeddings stored as text, beside `str::parse` on numbers that are split already.
+fn array_text(criterion: &mut Criterion) {
+    let mut rng = SmallRng::seed_from_u64(2);
+    let rows: Vec<Vec<_>> = (0..256)
+        .map(|_| {
+            (0..768)
+                .map(|_| (rng.random::<f32>() - 0.5).to_string())
+                .collect()
+        })
+        .collect();
+    let texts =
+        StringArray::from_iter_values(rows.iter().map(|row| format!("[{}]", row.join(", "))));
+    let mut group = criterion.benchmark_group("array text");
+    group.throughput(Throughput::Bytes(texts.values().len() as u64));
+    let batch = RecordBatch::try_from_iter([("s", Arc::new(texts) as ArrayRef)]).unwrap();
+    let prepared = Prepared::new("ours", "hyper.parse_array(s, NULL::real[])", &batch);
+    group.bench_function("ours", |b| b.iter(|| prepared.evaluate(&batch)));
+    group.bench_function("str::parse", |b| {
+        b.iter(|| {
+            Float32Array::from_iter_values(
+                rows.iter().flatten().map(|number| number.parse().unwrap()),
+            )
+            .len()
+        })
+    });
+}
+
+criterion_group! {
+    name = benches;
+    config = Criterion::default().sample_size(10).warm_up_time(Duration::from_millis(100)).measurement_time(Duration::from_millis(300)).nresamples(2000);
+    targets = strings, array_text
+}
+criterion_main!(benches);

@@ -1,0 +1,16 @@
+//! All integration tests, in one binary because each binary links DataFusion.
+
+mod array_properties;
+#[cfg(feature = "cli")]
+mod command;
+mod invoke;
+mod layouts;
+mod limits;
+mod optimizer;
+mod query;
+mod robustness;
+mod session;
+mod slt;
+mod string_properties;
+mod syntax;
+mod vector;

@@ -1,0 +1,204 @@
+//! Runs DataFusion's own array, map, string, math and function tests with and without
+//! `register_all`, and compares the two runs: `cargo test --test upstream [-- --verbose]`.
+//!
+//! The files come with the crate `datafusion-sqllogictest`, which cargo downloads. A change that
+//! is not in `intended.txt` fails the run.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::{Path, PathBuf};
+use std::process::{Command, ExitCode};
+
+use datafusion::arrow::util::display::{ArrayFormatter, FormatOptions};
+use datafusion::error::Result;
+use datafusion::prelude::{SessionConfig, SessionContext};
+use sqllogictest::{DefaultColumnType, Record};
+
+const PACKAGE: &str = "datafusion-sqllogictest";
+const VERSION: &str = "55.2.0";
+const PREFIXES: [&str; 24] = [
+    "array",
+    "binary",
+    "cast",
+    "coalesce",
+    "cosine_distance",
+    "dictionary",
+    "encoding",
+    "expr",
+    "float16",
+    "functions",
+    "grouping.",
+    "inner_product",
+    "list_view",
+    "map",
+    "math",
+    "named_arguments",
+    "negative_zero",
+    "nullif",
+    "nvl",
+    "regexp",
+    "run_end",
+    "scalar",
+    "string",
+    "struct",
+];
+
+fn test_files() -> PathBuf {
+    let fetched = Command::new(env!("CARGO"))
+        .args(["info", &format!("{PACKAGE}@{VERSION}")])
+        .output()
+        .unwrap();
+    assert!(
+        fetched.status.success(),
+        "{}",
+        String::from_utf8_lossy(&fetched.stderr)
+    );
+    let home = std::env::var_os("CARGO_HOME").map_or_else(
+        || std::env::home_dir().unwrap().join(".cargo"),
+        PathBuf::from,
+    );
+    let registries = home.join("registry/src").read_dir().unwrap();
+    registries
+        .map(|registry| {
+            registry
+                .unwrap()
+                .path()
+                .join(format!("{PACKAGE}-{VERSION}/test_files"))
+        })
+        .find(|path| path.exists())
+        .unwrap()
+}
+
+fn slt_files(path: &Path) -> Vec<PathBuf> {
+    match path.read_dir() {
+        Ok(entries) => entries
+            .flat_map(|entry| slt_files(&entry.unwrap().path()))
+            .collect(),
+        Err(_) => path
+            .extension()
+            .is_some_and(|extension| extension == "slt")
+            .then(|| path.to_owned())
+            .into_iter()
+            .collect(),
+    }
+}
+
+#[derive(Debug, PartialEq)]
+struct Answer {
+    types: Vec<String>,
+    /// Sorted, since not every query fixes its order.
+    rows: Vec<Vec<String>>,
+}
+
+async fn answer(ctx: &SessionContext, sql: &str) -> Result<Answer> {
+    let frame = ctx.sql(sql).await?;
+    let types = frame
+        .schema()
+        .fields()
+        .iter()
+        .map(|field| field.data_type().to_string())
+        .collect();
+    let (options, mut rows) = (FormatOptions::new().with_null("NULL"), Vec::new());
+    for batch in frame.collect().await? {
+        let columns = batch
+            .columns()
+            .iter()
+            .map(|column| ArrayFormatter::try_new(column, &options))
+            .collect::<Result<Vec<_>, _>>()?;
+        rows.extend((0..batch.num_rows()).map(|row| {
+            columns
+                .iter()
+                .map(|column| column.value(row).to_string())
+                .collect::<Vec<_>>()
+        }));
+    }
+    rows.sort();
+    Ok(Answer { types, rows })
+}
+
+/// How the answer changed, if it did.
+fn change(before: &Result<Answer>, after: &Result<Answer>) -> Option<&'static str> {
+    match (before, after) {
+        (Ok(before), Ok(after)) if before.rows != after.rows => Some("value"),
+        (Ok(before), Ok(after)) => (before.types != after.types).then_some("type"),
+        (Ok(_), Err(_)) => Some("refused"),
+        (Err(_), Ok(_)) => Some("accepted"),
+        (Err(_), Err(_)) => None,
+    }
+}
+
+#[tokio::main]
+async fn main() -> Result<ExitCode> {
+    let (root, is_verbose) = (test_files(), std::env::args().any(|arg| arg == "--verbose"));
+    // Some files write tables to relative paths.
+    let scratch = tempfile::tempdir()?;
+    std::env::set_current_dir(&scratch)?;
+    let intended: BTreeSet<_> = include_str!("intended.txt")
+        .lines()
+        .filter(|line| !line.starts_with('#'))
+        .flat_map(str::split_whitespace)
+        .collect();
+    let (mut files, mut counts, mut seen, mut surprises) =
+        (slt_files(&root), BTreeMap::new(), BTreeSet::new(), 0);
+    files.retain(|file| {
+        PREFIXES.iter().any(|prefix| {
+            file.strip_prefix(&root)
+                .unwrap()
+                .to_string_lossy()
+                .starts_with(prefix)
+        })
+    });
+    files.sort();
+    for file in &files {
+        let [stock, ours] = [0, 1].map(|_| {
+            SessionContext::new_with_config(SessionConfig::new().with_target_partitions(1))
+        });
+        datafusion_dialects::register_all(&ours)?;
+        for record in sqllogictest::parse_file::<DefaultColumnType>(file).unwrap() {
+            let (Record::Query { loc, sql, .. } | Record::Statement { loc, sql, .. }) = record
+            else {
+                continue;
+            };
+            // Plans spell some names differently, and these functions never repeat themselves.
+            if ["explain", "random(", "uuid(", "now("]
+                .iter()
+                .any(|word| sql.to_lowercase().contains(word))
+            {
+                continue;
+            }
+            let (before, after) = (answer(&stock, &sql).await, answer(&ours, &sql).await);
+            let change = change(&before, &after);
+            *counts
+                .entry(change.unwrap_or(if before.is_ok() {
+                    "same answer"
+                } else {
+                    "both refuse"
+                }))
+                .or_insert(0) += 1;
+            let Some(change) = change else { continue };
+            let place = format!(
+                "{}:{}:{change}",
+                Path::new(loc.file()).file_name().unwrap().display(),
+                loc.line()
+            );
+            // Taking what DataFusion refuses changes no answer.
+            let is_surprise = change != "accepted" && !intended.contains(place.as_str());
+            if seen.insert(place.clone()) && (is_surprise || is_verbose) {
+                println!("{place}\n{sql}\n  before: {before:?}\n  after:  {after:?}\n");
+                surprises += usize::from(is_surprise);
+            }
+        }
+    }
+    let stale: Vec<_> = intended
+        .iter()
+        .filter(|place| !seen.contains(**place))
+        .collect();
+    println!(
+        "{} files: {counts:?}; {surprises} unlisted changes; listed but unchanged: {stale:?}",
+        files.len()
+    );
+    Ok(if surprises == 0 && stale.is_empty() {
+        ExitCode::SUCCESS
+    } else {
+        ExitCode::FAILURE
+    })
+}
