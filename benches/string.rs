@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
 use datafusion::arrow::array::{
-    Array, ArrayRef, AsArray, Float32Array, RecordBatch, StringArray, StringViewArray,
+    ArrayRef, AsArray, Float32Array, RecordBatch, StringArray, StringViewArray,
 };
 use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::DataType;

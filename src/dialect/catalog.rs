@@ -61,6 +61,10 @@ pub(crate) fn bare(flavor: Flavor) -> &'static Functions {
     &CATALOG.bare[&flavor]
 }
 
+pub(crate) fn is_aggregate(name: &str) -> bool {
+    name == "group_id" || flink::AGGREGATES.iter().any(|(bare, _)| *bare == name)
+}
+
 /// Flink's aggregates, under their qualified names or their bare ones.
 pub(crate) fn aggregates(qualified: bool) -> Vec<Arc<AggregateUDF>> {
     static NAMES: LazyLock<[String; 3]> =
@@ -109,12 +113,9 @@ impl Entry {
     fn instance(&self, naming: Naming) -> Arc<ScalarUDF> {
         Arc::new(match self {
             Self::Own(forms) => Udf::new(naming, forms.clone()).into(),
-            Self::Builtin(builtin, growth) => Renamed {
-                naming,
-                builtin: Arc::clone(builtin),
-                growth: *growth,
+            Self::Builtin(builtin, growth) => {
+                Renamed::new(naming, Arc::clone(builtin), *growth).into()
             }
-            .into(),
         })
     }
 }

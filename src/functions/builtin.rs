@@ -1,11 +1,12 @@
 //! DataFusion's own functions: under another name, or as the fallback of one of ours.
 
 use std::hash::{Hash, Hasher};
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use arrow::datatypes::{DataType, FieldRef};
 use datafusion::common::config::ConfigOptions;
-use datafusion::common::{Result, ScalarValue};
+use datafusion::common::{DataFusionError, Result, ScalarValue, exec_err};
 use datafusion::logical_expr::interval_arithmetic::Interval;
 use datafusion::logical_expr::preimage::PreimageResult;
 use datafusion::logical_expr::simplify::{ExprSimplifyResult, SimplifyContext};
@@ -18,7 +19,7 @@ use datafusion::logical_expr::{
 
 use super::naming::Naming;
 use super::options::Options;
-use super::udf::name_error;
+use super::udf::{cannot_take, fields_of, name_error, open_signature};
 use crate::kernels::limit::{Limit, expanded_bytes};
 use crate::kernels::operand::{Operand, decoded};
 
@@ -73,9 +74,42 @@ impl Growth {
 /// A built-in under another name, with all that it tells the optimizer.
 #[derive(Debug, Clone)]
 pub(crate) struct Renamed {
-    pub(crate) naming: Naming,
-    pub(crate) builtin: Arc<ScalarUDF>,
-    pub(crate) growth: Growth,
+    naming: Naming,
+    builtin: Arc<ScalarUDF>,
+    growth: Growth,
+    signature: Signature,
+}
+
+impl Renamed {
+    pub(crate) fn new(naming: Naming, builtin: Arc<ScalarUDF>, growth: Growth) -> Self {
+        let own = builtin.signature();
+        let signature = Signature {
+            parameter_names: own.parameter_names.clone(),
+            ..open_signature(
+                &naming,
+                own.type_signature.get_example_types(),
+                own.volatility,
+            )
+        };
+        Self {
+            naming,
+            builtin,
+            growth,
+            signature,
+        }
+    }
+
+    fn coerced(&self, args: &[FieldRef]) -> Result<Fallback<'_>> {
+        let expected = self
+            .builtin
+            .documentation()
+            .map_or("other types", |docs| &docs.syntax_example);
+        Fallback::new(&self.builtin, args).map_err(|_| self.named(cannot_take(args, expected)))
+    }
+
+    fn named(&self, error: DataFusionError) -> DataFusionError {
+        name_error(&self.naming.in_sql, as_refusal(error))
+    }
 }
 
 impl PartialEq for Renamed {
@@ -124,38 +158,56 @@ impl ScalarUDFImpl for Renamed {
         )
     }
 
-    fn invoke_with_args(&self, args: ScalarFunctionArgs) -> Result<ColumnarValue> {
-        self.growth
-            .check(&args)
-            .map_err(|error| name_error(&self.naming.in_sql, error))?;
-        self.builtin.invoke_with_args(args)
+    fn signature(&self) -> &Signature {
+        &self.signature
     }
 
+    fn return_field_from_args(&self, args: ReturnFieldArgs) -> Result<FieldRef> {
+        self.coerced(args.arg_fields)?
+            .return_field(args.scalar_arguments)
+            .map_err(|error| self.named(error))
+    }
+
+    fn invoke_with_args(&self, args: ScalarFunctionArgs) -> Result<ColumnarValue> {
+        let coerced = self.coerced(&args.arg_fields)?;
+        self.growth
+            .check(&args)
+            .and_then(|()| coerced.invoke(args))
+            .map_err(|error| self.named(error))
+    }
+
+    /// First makes the casts that the built-in needs part of the plan, as DataFusion would have.
     fn simplify(&self, args: Vec<Expr>, context: &SimplifyContext) -> Result<ExprSimplifyResult> {
-        Ok(
+        let Ok(coerced) = self.coerced(&fields_of(&args, context.schema())?) else {
+            return Ok(ExprSimplifyResult::Original(args));
+        };
+        let cast_args = coerced.cast(&args, context)?;
+        let (is_cast, own_call) = (cast_args != args, |args| {
+            ScalarUDF::from(self.clone()).call(args)
+        });
+        Ok(ExprSimplifyResult::Simplified(
             match (
-                self.builtin.simplify(args, context)?,
+                self.builtin
+                    .simplify(cast_args, context)
+                    .map_err(|error| self.named(error))?,
                 &self.naming.qualified,
             ) {
                 (ExprSimplifyResult::Simplified(Expr::ScalarFunction(call)), _)
                     if call.func == self.builtin =>
                 {
-                    ExprSimplifyResult::Simplified(ScalarUDF::from(self.clone()).call(call.args))
+                    own_call(call.args)
                 }
-                (ExprSimplifyResult::Original(args), Some(qualified)) => {
-                    ExprSimplifyResult::Simplified(qualified.call(args))
-                }
-                (result, _) => result,
+                (ExprSimplifyResult::Simplified(simpler), _) => simpler,
+                (ExprSimplifyResult::Original(args), Some(qualified)) => qualified.call(args),
+                (ExprSimplifyResult::Original(args), None) if is_cast => own_call(args),
+                (original, None) => return Ok(original),
             },
-        )
+        ))
     }
 
     delegate! {
-        fn signature() -> &Signature;
         fn documentation() -> Option<&Documentation>;
         fn return_type(arg_types: &[DataType]) -> Result<DataType>;
-        fn return_field_from_args(args: ReturnFieldArgs) -> Result<FieldRef>;
-        fn coerce_types(arg_types: &[DataType]) -> Result<Vec<DataType>>;
         fn is_strict() -> bool;
         fn short_circuits() -> bool;
         fn conditional_arguments<'a>(args: &'a [Expr]) -> Option<(Vec<&'a Expr>, Vec<&'a Expr>)>;
@@ -170,6 +222,15 @@ impl ScalarUDFImpl for Renamed {
     }
 }
 
+/// Some built-ins call an argument that they cannot take an internal error.
+fn as_refusal(error: DataFusionError) -> DataFusionError {
+    if let DataFusionError::Internal(message) = error {
+        DataFusionError::Execution(message)
+    } else {
+        error
+    }
+}
+
 /// A built-in that takes a call, with the types it needs the arguments in.
 pub(super) struct Fallback<'a> {
     builtin: &'a Arc<ScalarUDF>,
@@ -177,11 +238,11 @@ pub(super) struct Fallback<'a> {
 }
 
 impl<'a> Fallback<'a> {
-    pub(super) fn new(builtin: &'a Arc<ScalarUDF>, args: &[FieldRef]) -> Option<Self> {
-        let fields = fields_with_udf(args, builtin.as_ref())
-            .ok()
-            .filter(|fields| !fields.is_empty())?;
-        Some(Self { builtin, fields })
+    pub(super) fn new(builtin: &'a Arc<ScalarUDF>, args: &[FieldRef]) -> Result<Self> {
+        Ok(Self {
+            builtin,
+            fields: fields_with_udf(args, builtin.as_ref())?,
+        })
     }
 
     pub(super) fn return_field(
@@ -194,40 +255,62 @@ impl<'a> Fallback<'a> {
         })
     }
 
+    fn cast(&self, args: &[Expr], context: &SimplifyContext) -> Result<Vec<Expr>> {
+        args.iter()
+            .zip(&self.fields)
+            .map(|(arg, field)| {
+                arg.clone()
+                    .cast_to(field.data_type(), context.schema().as_ref())
+            })
+            .collect()
+    }
+
     pub(super) fn simplify(
         &self,
         args: &[Expr],
         context: &SimplifyContext,
     ) -> Result<Option<Expr>> {
-        let cast = |(arg, field): (&Expr, &FieldRef)| {
-            arg.clone()
-                .cast_to(field.data_type(), context.schema().as_ref())
-        };
         Ok(
-            match self.builtin.simplify(
-                args.iter()
-                    .zip(&self.fields)
-                    .map(cast)
-                    .collect::<Result<_>>()?,
-                context,
-            )? {
+            match self.builtin.simplify(self.cast(args, context)?, context)? {
                 ExprSimplifyResult::Simplified(simpler) => Some(simpler),
                 ExprSimplifyResult::Original(_) => None,
             },
         )
     }
 
+    /// A few built-ins panic on odd input, such as `map` on lists of two layouts. They keep no
+    /// state that a panic could break, so it becomes an error.
     pub(super) fn invoke(self, call: ScalarFunctionArgs) -> Result<ColumnarValue> {
+        let cast = |(arg, field): (&ColumnarValue, &FieldRef)| {
+            if arg.data_type() == *field.data_type() {
+                Ok(arg.clone())
+            } else {
+                arg.cast_to(field.data_type(), None)
+            }
+        };
         let args = call
             .args
             .iter()
             .zip(&self.fields)
-            .map(|(arg, field)| arg.cast_to(field.data_type(), None))
+            .map(cast)
             .collect::<Result<_>>()?;
-        self.builtin.invoke_with_args(ScalarFunctionArgs {
+        let call = ScalarFunctionArgs {
             args,
             arg_fields: self.fields,
             ..call
+        };
+        catch_unwind(AssertUnwindSafe(|| {
+            self.builtin.invoke_with_args(call).map_err(as_refusal)
+        }))
+        .unwrap_or_else(|panic| {
+            let cause = panic
+                .downcast_ref::<String>()
+                .map(String::as_str)
+                .or(panic.downcast_ref::<&str>().copied());
+            exec_err!(
+                "DataFusion's function failed on these arguments: {}",
+                cause.unwrap_or("no cause given")
+            )
         })
     }
 }

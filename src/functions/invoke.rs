@@ -68,10 +68,8 @@ pub(super) fn invoke(function: &dyn Function, call: &ScalarFunctionArgs) -> Resu
         })
         .collect();
     let Some(first) = columns.first() else {
-        return Ok(ColumnarValue::Scalar(ScalarValue::try_from_array(
-            &strict_cast(&evaluate(None, 1)?, result_type)?,
-            0,
-        )?));
+        return to_scalar(&strict_cast(&evaluate(None, 1)?, result_type)?)
+            .map(ColumnarValue::Scalar);
     };
     let rows = first.len();
     let by_entry = first
@@ -95,6 +93,22 @@ pub(super) fn invoke(function: &dyn Function, call: &ScalarFunctionArgs) -> Resu
     by_entry
         .unwrap_or_else(|| evaluate(None, rows))
         .map(ColumnarValue::Array)
+}
+
+/// DataFusion's own conversion drops the metadata of a list's element field.
+fn to_scalar(single: &ArrayRef) -> Result<ScalarValue> {
+    Ok(match single.data_type() {
+        DataType::List(_) => ScalarValue::List(single.as_list().clone().into()),
+        DataType::LargeList(_) => ScalarValue::LargeList(single.as_list().clone().into()),
+        DataType::ListView(_) => ScalarValue::ListView(single.as_list_view().clone().into()),
+        DataType::LargeListView(_) => {
+            ScalarValue::LargeListView(single.as_list_view().clone().into())
+        }
+        DataType::FixedSizeList(..) => {
+            ScalarValue::FixedSizeList(single.as_fixed_size_list().clone().into())
+        }
+        _ => ScalarValue::try_from_array(single, 0)?,
+    })
 }
 
 /// Whether the result is a dictionary with the keys of the only argument.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use arrow::datatypes::{DataType, Field, FieldRef};
 use arrow::error::ArrowError;
-use datafusion::common::{DFSchema, DataFusionError, Result, plan_err};
+use datafusion::common::{DFSchema, DataFusionError, Result};
 use datafusion::logical_expr::expr::ScalarFunction;
 use datafusion::logical_expr::simplify::{ExprSimplifyResult, SimplifyContext};
 use datafusion::logical_expr::{
@@ -71,24 +71,13 @@ impl Udf {
         let (name, specs) = (&naming.in_sql, || forms.own.iter().map(|form| &form.spec));
         let first = &forms.own[0].spec;
 
-        // Any arguments pass uncast, and are checked in `choose`. The exact signatures only feed
-        // `SHOW FUNCTIONS`, which should not list the entries that exist for plans alone.
-        let is_listed = naming.in_plans == *name || !naming.aliases.is_empty();
-        let samples = specs().filter(|_| is_listed).map(|spec| {
-            TypeSignature::Exact(
-                spec.parameters
-                    .iter()
-                    .map(|p| p.kind.sample_type())
-                    .collect(),
-            )
+        let samples = specs().map(|spec| {
+            spec.parameters
+                .iter()
+                .map(|parameter| parameter.kind.sample_type())
+                .collect()
         });
-        let mut signature = Signature::one_of(
-            [TypeSignature::VariadicAny, TypeSignature::Nullary]
-                .into_iter()
-                .chain(samples)
-                .collect(),
-            Volatility::Immutable,
-        );
+        let mut signature = open_signature(&naming, samples.collect(), Volatility::Immutable);
         signature.parameter_names = (naming
             .replaces
             .as_ref()
@@ -152,23 +141,17 @@ impl Udf {
             .forms
             .fallback
             .as_ref()
-            .and_then(|builtin| Fallback::new(builtin, args))
+            .and_then(|builtin| Fallback::new(builtin, args).ok())
         {
             return Ok(Choice::Builtin(fallback));
         }
-        let types: Vec<_> = args.iter().map(|arg| arg.data_type().to_string()).collect();
-        let expected = self.documentation.syntax_example.replace('\n', " or ");
-        refusal
-            .map_or_else(
-                || plan_err!("cannot take ({}); expected {expected}", types.join(", ")),
-                Err,
-            )
-            .map_err(|error| self.named(error))
+        Err(self.named(
+            refusal.unwrap_or_else(|| cannot_take(args, &self.documentation.syntax_example)),
+        ))
     }
 
     fn choose_for(&self, args: &[Expr], schema: &DFSchema) -> Result<Choice<'_>> {
-        let field = |arg: &Expr| Ok(Arc::new(Field::new("", arg.get_type(schema)?, true)));
-        self.choose(&args.iter().map(field).collect::<Result<Vec<_>>>()?)
+        self.choose(&fields_of(args, schema)?)
     }
 
     fn named(&self, error: DataFusionError) -> DataFusionError {
@@ -187,6 +170,12 @@ impl Udf {
     }
 }
 
+pub(super) fn fields_of(args: &[Expr], schema: &DFSchema) -> Result<Vec<FieldRef>> {
+    args.iter()
+        .map(|arg| Ok(Arc::new(Field::new("", arg.get_type(schema)?, true))))
+        .collect()
+}
+
 /// Puts the function's name before the message.
 pub(super) fn name_error(name: &str, error: DataFusionError) -> DataFusionError {
     match error {
@@ -202,6 +191,36 @@ pub(super) fn name_error(name: &str, error: DataFusionError) -> DataFusionError 
         }),
         other => other,
     }
+}
+
+pub(super) fn cannot_take(args: &[FieldRef], expected: &str) -> DataFusionError {
+    let types: Vec<_> = args.iter().map(|arg| arg.data_type().to_string()).collect();
+    DataFusionError::Plan(format!(
+        "cannot take ({}); expected {}",
+        types.join(", "),
+        expected.replace('\n', " or ")
+    ))
+}
+
+/// A signature that lets any arguments pass uncast, for the function to check with a clear
+/// message. The `samples` only feed `SHOW FUNCTIONS`, which leaves out what exists for plans alone.
+pub(super) fn open_signature(
+    naming: &Naming,
+    samples: Vec<Vec<DataType>>,
+    volatility: Volatility,
+) -> Signature {
+    let is_listed = naming.in_plans == naming.in_sql || !naming.aliases.is_empty();
+    let samples = samples
+        .into_iter()
+        .filter(|_| is_listed)
+        .map(TypeSignature::Exact);
+    Signature::one_of(
+        [TypeSignature::VariadicAny, TypeSignature::Nullary]
+            .into_iter()
+            .chain(samples)
+            .collect(),
+        volatility,
+    )
 }
 
 impl PartialEq for Udf {
@@ -267,6 +286,19 @@ impl ScalarUDFImpl for Udf {
         Ok(Arc::new(Field::new(&self.naming.in_sql, result_type, true)))
     }
 
+    /// Keeps the optimizer from hoisting a repeated subquery, which would turn a constant into a column.
+    fn conditional_arguments<'a>(
+        &self,
+        args: &'a [Expr],
+    ) -> Option<(Vec<&'a Expr>, Vec<&'a Expr>)> {
+        let (columns, constants): (Vec<_>, Vec<_>) =
+            args.iter().partition(|arg| arg.any_column_refs());
+        constants
+            .iter()
+            .any(|arg| arg.as_literal().is_none())
+            .then_some((columns, constants))
+    }
+
     fn simplify(&self, args: Vec<Expr>, context: &SimplifyContext) -> Result<ExprSimplifyResult> {
         let simpler = match self.choose_for(&args, context.schema()) {
             Ok(Choice::Own(form, _)) => form.function.simplify(&args, context)?,
@@ -284,7 +316,7 @@ impl ScalarUDFImpl for Udf {
         match self.choose(&args.arg_fields)? {
             Choice::Own(form, _) => super::invoke::invoke(form.function.as_ref(), &args)
                 .map_err(|error| self.named(error)),
-            Choice::Builtin(fallback) => fallback.invoke(args),
+            Choice::Builtin(fallback) => fallback.invoke(args).map_err(|error| self.named(error)),
         }
     }
 }

@@ -64,7 +64,7 @@ fn last_per_key(entries: &Lists, limit: Limit) -> Result<NewLists> {
     const TAKEN: u32 = u32::MAX;
     let Ids { ids, bound } = Ids::new(&[&part(entries, 0).elements])?;
     let mut last = vec![TAKEN; bound];
-    let mut selection = Selection::new(entries, limit)?;
+    let mut selection = Selection::new(&[entries], limit)?;
     for row in 0..entries.rows() {
         entries
             .row(row)
@@ -72,7 +72,7 @@ fn last_per_key(entries: &Lists, limit: Limit) -> Result<NewLists> {
         for index in entries.row(row) {
             let winner = std::mem::replace(&mut last[ids[index] as usize], TAKEN);
             if winner != TAKEN {
-                selection.next(1)?[0] = winner;
+                selection.all(0, winner as usize..winner as usize + 1)?;
             }
         }
         selection.end_row();

@@ -11,7 +11,7 @@ use datafusion::sql::sqlparser::tokenizer::{Span, Token, TokenWithSpan};
 
 use super::syntax_error;
 use super::types::ResolvedTypes;
-use crate::dialect::Dialect;
+use crate::dialect::{Dialect, catalog};
 use crate::functions::options::Options;
 use crate::kernels::limit::DEPTH_SETTING;
 
@@ -128,9 +128,15 @@ impl Translator {
         let here = self.out.len();
         match (&token.token, keyword(&token)) {
             (Token::LParen | Token::LBracket | Token::LBrace, _) => {
-                let head = self.last().map(|(place, word)| (place, keyword(word)));
+                let qualified = if token.token == Token::LParen {
+                    self.join_qualified_name()
+                } else {
+                    None
+                };
+                let head =
+                    qualified.or_else(|| self.last().map(|(place, word)| (place, keyword(word))));
                 self.groups.push(Group {
-                    open: here,
+                    open: self.out.len(),
                     head,
                     commas: Vec::new(),
                     first_in: None,
@@ -200,16 +206,7 @@ impl Translator {
             Some((head, Keyword::MAP)) if is_square && !group.commas.is_empty() => {
                 self.map_constructor(head, &group)
             }
-            Some((
-                head,
-                Keyword::POSITION
-                | Keyword::OVERLAY
-                | Keyword::SUBSTRING
-                | Keyword::SUBSTR
-                | Keyword::TRIM
-                | Keyword::CEIL
-                | Keyword::FLOOR,
-            )) if is_round => self.keyword_call(head, &group, close),
+            Some((head, Keyword::POSITION)) if is_round => self.position(head, &group, close),
             _ => {
                 self.out.push(close);
                 Ok(())
@@ -245,20 +242,51 @@ impl Translator {
         self.out.push(TokenWithSpan::new(close, span));
     }
 
-    /// The name is marked as no keyword, so that the parser reads an ordinary call.
+    /// One word, which DataFusion looks up as it is and the parser takes for an ordinary call.
     fn push_name(&mut self, dialect: Dialect, name: &str, span: Span) {
-        let mut name = Token::make_word(name, None);
-        if let Token::Word(word) = &mut name {
-            word.keyword = Keyword::NoKeyword;
-        }
-        self.out.extend(
-            [
-                Token::make_word(dialect.prefix(), None),
-                Token::Period,
-                name,
-            ]
-            .map(|token| TokenWithSpan::new(token, span)),
+        self.out.push(TokenWithSpan::new(
+            Token::make_word(&format!("{dialect}.{name}"), None),
+            span,
+        ));
+    }
+
+    /// Makes one word of a `FLINK.SPLIT` that has just ended, and returns its place and keyword.
+    /// As three tokens it would keep its capitals, take no subscript, and hide errors in its arguments.
+    fn join_qualified_name(&mut self) -> Option<(usize, Keyword)> {
+        let mut before = self.before(self.out.len());
+        let ((_, name), (_, period), (place, qualifier)) =
+            (before.next()?, before.next()?, before.next()?);
+        let (Token::Word(name_word), Token::Period, Token::Word(qualifier_word)) =
+            (&name.token, &period.token, &qualifier.token)
+        else {
+            return None;
+        };
+        let names_table = before.next().is_some_and(|(_, word)| {
+            word.token == Token::Period
+                || matches!(
+                    keyword(word),
+                    Keyword::TABLE
+                        | Keyword::INTO
+                        | Keyword::VIEW
+                        | Keyword::EXISTS
+                        | Keyword::JOIN
+                        | Keyword::FUNCTION
+                )
+        });
+        let (dialect, bare) = (
+            qualifier_word.value.parse().ok().filter(|_| !names_table)?,
+            name_word.value.to_ascii_lowercase(),
         );
+        let is_known = catalog::qualified(dialect, &bare).is_some()
+            || (dialect == Dialect::Flink && catalog::is_aggregate(&bare));
+        let (span, head) = (
+            qualifier.span.union(&name.span),
+            is_known.then_some((place, keyword(name)))?,
+        );
+        drop(before);
+        self.out.truncate(place);
+        self.push_name(dialect, &bare, span);
+        Some(head)
     }
 
     /// `MAP[k1, v1, k2, v2]` becomes `flink.map_from_arrays([k1, k2], [v1, v2])`.
@@ -282,37 +310,24 @@ impl Translator {
         Ok(())
     }
 
-    /// The parser has a grammar of its own for these functions, which knows neither a qualifier
-    /// nor the options of `position`. With either, the call becomes an ordinary one.
-    fn keyword_call(&mut self, head: usize, group: &Group, close: TokenWithSpan) -> Result<()> {
-        let (span, name) = (
-            self.out[head].span,
-            self.out[head].to_string().to_ascii_lowercase(),
-        );
-        let qualifier = match self.before(head).take(2).collect::<Vec<_>>()[..] {
-            [(_, period), (place, word)] if period.token == Token::Period => word
-                .to_string()
-                .parse::<Dialect>()
-                .ok()
-                .map(|dialect| (place, dialect)),
-            _ => None,
-        };
+    /// `position(a in b, start => s)` becomes `hyper.strpos(b, a, s, 1)`. The parser's own grammar
+    /// for it knows neither the options nor a qualifier.
+    fn position(&mut self, head: usize, group: &Group, close: TokenWithSpan) -> Result<()> {
+        let (span, name) = (self.out[head].span, self.out[head].to_string());
+        let qualifier = name
+            .split_once('.')
+            .and_then(|(qualifier, _)| qualifier.parse().ok());
         let within = group.first_in.filter(|&place| {
-            name == "position" && group.commas.first().is_none_or(|&comma| place < comma)
+            group
+                .commas
+                .first()
+                .map_or(qualifier.is_some(), |&comma| place < comma)
         });
-        if qualifier.is_none() && (within.is_none() || group.commas.is_empty()) {
+        let Some(within) = within else {
             self.out.push(close);
             return Ok(());
-        }
-        let (start, dialect) = qualifier.unwrap_or((head, Dialect::Hyper));
-        let Some(within) = within else {
-            let items = self.split_off(start, group, &[]);
-            self.push_name(dialect, &name, span);
-            self.push_list([Token::LParen, Token::RParen], items, span);
-            return Ok(());
         };
-        let mut items =
-            self.split_off(start, group, &[&[within], group.commas.as_slice()].concat());
+        let mut items = self.split_off(head, group, &[&[within], group.commas.as_slice()].concat());
         let mut options: [Option<Tokens>; 2] = [None, None];
         for item in items.split_off(2) {
             let mut tokens = item.into_iter().filter(is_significant);
@@ -337,7 +352,7 @@ impl Translator {
         }
         items.swap(0, 1);
         let one = || vec![TokenWithSpan::new(Token::Number("1".into(), false), span)];
-        self.push_name(dialect, "strpos", span);
+        self.push_name(qualifier.unwrap_or(Dialect::Hyper), "strpos", span);
         self.push_list(
             [Token::LParen, Token::RParen],
             items

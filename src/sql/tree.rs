@@ -5,9 +5,9 @@ use std::ops::ControlFlow;
 use datafusion::common::{DataFusionError, Result};
 use datafusion::sql::parser::{CopyToSource, Statement};
 use datafusion::sql::sqlparser::ast::{
-    AccessExpr, BinaryOperator, CastKind, DataType, ExactNumberInfo, Expr, Function, FunctionArg,
-    FunctionArgExpr, FunctionArguments, Ident, ObjectNamePart, TypedString, UnaryOperator, Value,
-    ValueWithSpan, visit_expressions_mut,
+    BinaryOperator, CastKind, DataType, ExactNumberInfo, Expr, Function, FunctionArg,
+    FunctionArgExpr, FunctionArguments, TypedString, UnaryOperator, Value, ValueWithSpan,
+    visit_expressions_mut,
 };
 
 use super::syntax_error;
@@ -73,22 +73,6 @@ fn translate_expr(expr: &mut Expr, flavor: Flavor) -> Result<()> {
             keep_digits(right);
         }
         Expr::Function(function) => translate_call(function, flavor),
-        // The parser reads `flink.f(..)[1]` as a method of `flink`.
-        Expr::CompoundFieldAccess { root, access_chain } => {
-            if let Expr::Identifier(qualifier) = root.as_ref()
-                && qualifier.value.parse::<Dialect>().is_ok()
-                && let Some(AccessExpr::Dot(Expr::Function(function))) = access_chain.first_mut()
-            {
-                function
-                    .name
-                    .0
-                    .insert(0, ObjectNamePart::Identifier(qualifier.clone()));
-                translate_call(function, flavor);
-                if let AccessExpr::Dot(call) = access_chain.remove(0) {
-                    **root = call;
-                }
-            }
-        }
         _ => {}
     }
     Ok(())
@@ -123,31 +107,14 @@ fn read_bytea(literal: &mut ValueWithSpan) -> Result<()> {
 }
 
 fn translate_call(function: &mut Function, flavor: Flavor) {
-    let (dialect, name) = match function.name.0.as_mut_slice() {
-        [ObjectNamePart::Identifier(name)] => (flavor, name),
-        [
-            ObjectNamePart::Identifier(qualifier),
-            ObjectNamePart::Identifier(name),
-        ] => {
-            let Ok(dialect) = qualifier.value.parse::<Dialect>() else {
-                return;
-            };
-            *qualifier = Ident::with_span(qualifier.span, dialect.prefix());
-            *name = Ident::with_span(name.span, name.value.to_ascii_lowercase());
-            (Some(dialect), name)
-        }
-        _ => return,
-    };
-    let prints = [
-        "concat",
-        "quote_literal",
-        "quote_nullable",
-        "array_to_string",
-    ]
-    .iter()
-    .any(|printer| printer.eq_ignore_ascii_case(&name.value));
-    if let (true, Some(Dialect::Hyper), FunctionArguments::List(list)) =
-        (prints, dialect, &mut function.args)
+    let name = function.name.to_string().to_ascii_lowercase();
+    let hyper_name = name
+        .strip_prefix("hyper.")
+        .or((flavor == Some(Dialect::Hyper)).then_some(&name));
+    if let (
+        Some("concat" | "quote_literal" | "quote_nullable" | "array_to_string"),
+        FunctionArguments::List(list),
+    ) = (hyper_name, &mut function.args)
     {
         for arg in &mut list.args {
             if let FunctionArg::Unnamed(FunctionArgExpr::Expr(arg)) = arg {

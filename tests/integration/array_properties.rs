@@ -327,9 +327,10 @@ async fn functions_match_their_naive_versions() {
                         result.data_type(),
                         name == "array_positions" || result.data_type() == pool.data_type(),
                     ) {
-                        assert_eq!(
-                            (field.name().as_str(), field.metadata().len()),
-                            ("element", 1),
+                        // DataFusion drops the metadata when it makes a constant.
+                        assert_eq!(field.name(), "element", "{context}");
+                        assert!(
+                            constant[0] || field.metadata()["unit"] == "kept",
                             "{context}"
                         );
                     }

@@ -108,7 +108,7 @@ async fn what_datafusion_reads_stays_as_it_is() {
     let (ctx, stock) = (session(None), SessionContext::new());
     for sql in [
         "SELECT 'MAP[1, 2,] ::array(int) trim(from x)' AS \"array(int)\" -- MAP[1,\n/* position(a in b, c) */",
-        "SELECT map[1], map[2:3], t.map[1] FROM (SELECT [4, 5, 6] AS map) t",
+        "SELECT map[1], map[2:3], t.map[2] FROM (SELECT [4, 5, 6] AS map) t",
         "SELECT map < 2, 3 > map FROM (SELECT 1 AS map)",
         "SELECT a FROM (VALUES (1)) AS array(a)",
         "SELECT position('b' in 'abc'), trim(leading 'a' from 'ab'), position('abc', 'b'), 1 IN (1, 2)",

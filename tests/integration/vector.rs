@@ -69,10 +69,9 @@ fn scores_match_naive_versions_in_every_layout() {
             .into_iter()
             .map(move |layout| (pool, layout))
     }) {
-        let (length, constant) = (
-            *[0, 1, 15, 16, 41].choose(rng).unwrap(),
-            [rng.random_bool(0.3), rng.random_bool(0.4)],
-        );
+        // DataFusion cannot repeat a constant FixedSizeList of size 0, as `l2_normalize` would return.
+        let length = *[0, 1, 15, 16, 41].choose(rng).unwrap();
+        let constant = [length > 0 && rng.random_bool(0.3), rng.random_bool(0.4)];
         let [a, b]: [Vec<Row>; 2] = constant.map(|constant| {
             let mut row = || {
                 rng.random_bool(0.85).then(|| {

@@ -2,10 +2,10 @@
 
 use arrow::buffer::NullBuffer;
 
-use super::{Lists, NewLists, Selection, element_field};
+use super::{Lists, NewLists, Selection, element_field, select_rows};
 use crate::kernels::Result;
 use crate::kernels::limit::Limit;
-use crate::kernels::operand::{Operand, decoded, is_valid};
+use crate::kernels::operand::{Operand, decoded};
 
 /// Concatenates each row of `parts`, whose elements have one type. A NULL part adds nothing;
 /// the rows that `nulls` marks are NULL.
@@ -14,25 +14,18 @@ pub(crate) fn concat(
     nulls: Option<NullBuffer>,
     limit: Limit,
 ) -> Result<NewLists> {
-    let mut selection = Selection::joined(parts, limit)?;
+    let mut selection = Selection::new(parts, limit)?;
     selection.reserve(
         parts
             .iter()
             .map(|part| part.element_count())
             .fold(0, usize::saturating_add),
     )?;
-    for row in 0..parts[0].rows() {
-        if is_valid(nulls.as_ref(), row) {
-            let mut base = 0;
-            for part in parts {
-                let range = part.row(row);
-                selection.all(base + range.start..base + range.end)?;
-                base += part.elements.len();
-            }
+    select_rows!(selection, parts[0].rows(), nulls, |_simd, row| {
+        for (index, part) in parts.iter().enumerate() {
+            selection.all(index, part.row(row))?;
         }
-        selection.end_row();
-    }
-    selection.finish(nulls)
+    })
 }
 
 /// Replaces nested lists by their innermost elements. A NULL inner list adds nothing.
@@ -47,7 +40,7 @@ pub(crate) fn flatten(lists: &Lists, limit: Limit) -> Result<Lists> {
     for row in 0..lists.rows() {
         lists
             .row(row)
-            .try_for_each(|index| selection.all(inner.row(index)))?;
+            .try_for_each(|index| selection.all(0, inner.row(index)))?;
         selection.end_row();
     }
     flatten(&selection.finish(lists.shape.nulls())?.into_lists()?, limit)

@@ -9,7 +9,7 @@ use hashbrown::HashTable;
 
 use crate::kernels::Result;
 use crate::kernels::keys::{Encoding, Keys};
-use crate::kernels::text::Strings;
+use crate::kernels::text::{Strings, Tailed};
 
 const NULL_ID: u32 = 0;
 
@@ -72,6 +72,15 @@ pub(super) fn extremes(words: &[i64]) -> (i64, i64) {
     dispatch!(Level::new(), _simd => scan(words))
 }
 
+/// Appends each word's distance from `min`, plus 1. All distances fit 31 bits.
+pub(super) fn push_distances(words: &[i64], min: i64, out: &mut Vec<u32>) {
+    let start = out.len();
+    out.resize(start + words.len(), 0);
+    dispatch!(Level::new(), _simd => for (out, &word) in out[start..].iter_mut().zip(words) {
+        *out = (word as u32).wrapping_sub(min as u32) + 1;
+    });
+}
+
 fn number_words(arrays: &[&[i64]], count: usize, ids: &mut Vec<u32>) -> usize {
     let (min, max) = arrays
         .iter()
@@ -80,13 +89,9 @@ fn number_words(arrays: &[&[i64]], count: usize, ids: &mut Vec<u32>) -> usize {
     // Values that lie close together are their own ids.
     let spread = max.abs_diff(min);
     if spread <= 2 * count as u64 {
-        for words in arrays {
-            ids.extend(
-                words
-                    .iter()
-                    .map(|&word| (word as u32).wrapping_sub(min as u32) + 1),
-            );
-        }
+        arrays
+            .iter()
+            .for_each(|words| push_distances(words, min, ids));
         return spread as usize + 2;
     }
     let (mut table, mut next) = (Numbering::default(), NULL_ID + 1);
@@ -97,22 +102,47 @@ fn number_words(arrays: &[&[i64]], count: usize, ids: &mut Vec<u32>) -> usize {
 }
 
 fn number_bytes(arrays: &[&Strings], ids: &mut Vec<u32>) -> usize {
-    let (mut short, mut long, mut next) = (Numbering::default(), Numbering::default(), NULL_ID + 1);
+    #[inline(always)]
+    fn id<'a>(
+        value: Tailed<'a>,
+        tables: &mut (Numbering<u128>, Numbering<&'a [u8]>),
+        next: &mut u32,
+    ) -> u32 {
+        match value.length {
+            // A short value and its length make one integer, which hashes and compares fast.
+            length @ ..16 => tables
+                .0
+                .id(value.leading(length) | (length as u128) << 120, next),
+            _ => tables.1.id(value.value(), next),
+        }
+    }
+    let (mut tables, mut next) = (Default::default(), NULL_ID + 1);
     for strings in arrays {
-        ids.extend(
-            (0..strings.rows()).map(|index| match strings.packed(index) {
-                Some(packed) => short.id(packed, &mut next),
-                None => long.id(strings.get(index), &mut next),
-            }),
-        );
+        match strings.direct() {
+            Some(value) => ids
+                .extend((0..strings.rows()).map(|index| id(value(index), &mut tables, &mut next))),
+            None => ids.extend(
+                (0..strings.rows())
+                    .map(|index| id(strings.with_tail(index), &mut tables, &mut next)),
+            ),
+        }
     }
     next as usize
 }
 
-#[derive(Default)]
 struct Numbering<K> {
     table: HashTable<(K, u32)>,
     hasher: RandomState,
+}
+
+impl<K> Default for Numbering<K> {
+    /// A roomy table has few collisions, each of which is a mispredicted branch.
+    fn default() -> Self {
+        Self {
+            table: HashTable::with_capacity(512),
+            hasher: RandomState::default(),
+        }
+    }
 }
 
 impl<K: Copy + Eq + Hash> Numbering<K> {

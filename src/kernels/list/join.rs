@@ -4,7 +4,7 @@ use super::Lists;
 use crate::kernels::Result;
 use crate::kernels::limit::{Limit, bytes_of};
 use crate::kernels::operand::is_valid;
-use crate::kernels::text::{NewStrings, Strings};
+use crate::kernels::text::{NewStrings, Padded, Strings};
 use arrow::buffer::NullBuffer;
 
 /// A NULL element becomes `placeholders`, or is left out where that is absent or NULL. The rows
@@ -50,25 +50,41 @@ pub(crate) fn join(
         .total(live_rows().map(extra).chain([content]))
         .or_else(|_| limit.total(live_rows().map(exact)))?;
 
-    let mut joined = NewStrings::with_capacity(lists.rows(), size);
-    for row in 0..lists.rows() {
-        if is_valid(nulls.as_ref(), row) {
-            let (separator, placeholder) = (separators.get(row), placeholder(row));
-            let mut started = false;
-            for index in lists.row(row) {
-                let is_valid = elements.shape.is_valid(index);
-                if started && (is_valid || placeholder.is_some()) {
-                    joined.push_short(separator);
-                }
-                if is_valid {
-                    joined.push_row(&elements, index);
-                } else {
-                    joined.push(placeholder.unwrap_or_default());
-                }
-                started |= is_valid || placeholder.is_some();
+    if let (Some(word), 0, true) = (
+        elements.direct(),
+        lists.elements.null_count(),
+        separators.shape.is_constant(),
+    ) {
+        let (separator, mut out) = (
+            Padded::new(separators.get(0)),
+            NewStrings::with_capacity(lists.rows(), size + separators.get(0).len()),
+        );
+        for row in 0..lists.rows() {
+            if is_valid(nulls.as_ref(), row) {
+                out.push_joined(lists.row(row).map(&word), separator.tailed());
             }
+            out.end_row();
         }
-        joined.end_row();
+        return Ok(out.with_nulls(nulls));
     }
-    Ok(joined.with_nulls(nulls))
+    NewStrings::build(lists.rows(), nulls.clone(), size, |row, out| {
+        let (separator, placeholder) = (
+            separators.get(row),
+            placeholders.filter(|texts| texts.shape.is_valid(row)),
+        );
+        let piece = |index: usize| {
+            if elements.shape.is_valid(index) {
+                Some(elements.with_tail(index))
+            } else {
+                placeholder.map(|texts| texts.with_tail(row))
+            }
+        };
+        for (position, piece) in lists.row(row).filter_map(piece).enumerate() {
+            if position > 0 {
+                out.push_short(separator);
+            }
+            out.push_word(piece);
+        }
+        Ok(())
+    })
 }

@@ -7,6 +7,7 @@ pub(crate) mod parse;
 pub(crate) mod pick;
 mod reader;
 pub(crate) mod search;
+mod selection;
 pub(crate) mod series;
 pub(crate) mod sets;
 pub(crate) mod slice;
@@ -14,4 +15,6 @@ pub(crate) mod sort;
 mod writer;
 
 pub(crate) use reader::{Lists, element_field};
-pub(crate) use writer::{NewLists, Selection};
+pub(crate) use selection::Selection;
+use selection::select_rows;
+pub(crate) use writer::NewLists;

@@ -3,11 +3,10 @@
 use std::cmp::Ordering;
 use std::ops::Range;
 
-use arrow::array::{Array, ArrayRef, UInt32Array};
+use arrow::array::{Array, ArrayRef, UInt64Array};
 use arrow::buffer::{BooleanBuffer, NullBuffer};
 
 use super::Lists;
-use super::writer::Source;
 use crate::kernels::Result;
 use crate::kernels::integers::Integers;
 use crate::kernels::keys::{Encoding, Keys};
@@ -28,8 +27,12 @@ pub(crate) enum Extreme {
 }
 
 /// The elements at `indexes`, one for each row.
-pub(crate) fn take(lists: &Lists, indexes: &UInt32Array, limit: Limit) -> Result<ArrayRef> {
-    Source::new(lists, limit)?.take(indexes)
+pub(crate) fn take(lists: &Lists, indexes: &UInt64Array, limit: Limit) -> Result<ArrayRef> {
+    super::selection::take(
+        &lists.elements,
+        indexes,
+        lists.shares_elements().then_some(limit),
+    )
 }
 
 #[inline(always)]
@@ -41,12 +44,13 @@ fn pick(
     let mut indexes = vec![0; lists.rows()];
     let chosen = BooleanBuffer::collect_bool(lists.rows(), |row| {
         let choice = choose(row, lists.row(row));
-        indexes[row] = choice.unwrap_or(0) as u32;
+        indexes[row] =
+            std::hint::select_unpredictable(choice.is_some(), choice.unwrap_or(0), 0) as u64;
         choice.is_some()
     });
     take(
         lists,
-        &UInt32Array::new(indexes.into(), Some(NullBuffer::new(chosen))),
+        &UInt64Array::new(indexes.into(), Some(NullBuffer::new(chosen))),
         limit,
     )
 }

@@ -174,7 +174,9 @@ impl Lists {
 
     /// An upper bound on the sum of all rows' lengths.
     pub(crate) fn element_count(&self) -> usize {
-        if self.shares_elements() {
+        if self.shape.is_constant() {
+            self.row(0).len().saturating_mul(self.rows())
+        } else if self.shares_elements() {
             (0..self.rows())
                 .map(|row| self.row(row).len())
                 .fold(0, usize::saturating_add)

@@ -3,16 +3,16 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow::array::{Int64Array, UInt32Array};
+use arrow::array::{Int64Array, UInt64Array};
 use arrow::buffer::{BooleanBuffer, NullBuffer};
 use fearless_simd::{Level, dispatch};
 
-use super::{Lists, NewLists, Selection};
+use super::{Lists, NewLists, Selection, select_rows};
 use crate::kernels::Result;
 use crate::kernels::integers::Integers;
 use crate::kernels::keys::{Encoding, Keys};
 use crate::kernels::limit::Limit;
-use crate::kernels::operand::{Operand, is_valid};
+use crate::kernels::operand::Operand;
 
 enum Matches {
     /// A constant is compared with all elements at once: one bit each, and two words of padding.
@@ -131,12 +131,12 @@ impl<'a> Search<'a> {
     }
 
     /// The index of each row's first match among all elements.
-    pub(crate) fn indexes(&self) -> UInt32Array {
+    pub(crate) fn indexes(&self) -> UInt64Array {
         let index = |row: usize| {
             let range = self.lists.row(row);
             Some(self.first(row, range.clone()))
                 .filter(|&found| found < range.end)
-                .map(|found| found as u32)
+                .map(|found| found as u64)
         };
         (0..self.lists.rows()).map(index).collect()
     }
@@ -148,21 +148,18 @@ impl<'a> Search<'a> {
         nulls: Option<NullBuffer>,
         limit: Limit,
     ) -> Result<NewLists> {
-        let mut selection = Selection::new(original, limit)?;
-        for row in 0..original.rows() {
-            if is_valid(nulls.as_ref(), row) {
-                let mut rest = original.row(row);
-                let mut found = self.first(row, rest.clone());
-                while found < rest.end {
-                    selection.all(rest.start..found)?;
-                    rest.start = found + 1;
-                    found = self.first(row, rest.clone());
+        let mut selection = Selection::new(&[original], limit)?;
+        select_rows!(selection, original.rows(), nulls, |_simd, row| {
+            let mut rest = original.row(row);
+            loop {
+                let found = self.first(row, rest.clone()).min(rest.end);
+                selection.all(0, rest.start..found)?;
+                if found == rest.end {
+                    break;
                 }
-                selection.all(rest)?;
+                rest.start = found + 1;
             }
-            selection.end_row();
-        }
-        selection.finish(nulls)
+        })
     }
 }
 

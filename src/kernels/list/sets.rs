@@ -7,12 +7,14 @@ use std::ops::Range;
 
 use arrow::array::BooleanArray;
 use arrow::buffer::BooleanBuffer;
+use fearless_simd::prelude::*;
+use fearless_simd::{Level, dispatch, u32x16};
 
 use super::ids::Ids;
-use super::{Lists, NewLists, Selection};
+use super::{Lists, NewLists, Selection, select_rows};
 use crate::kernels::Result;
 use crate::kernels::limit::Limit;
-use crate::kernels::operand::{any_null, is_valid};
+use crate::kernels::operand::any_null;
 
 /// What happens to values that the first list repeats.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -88,75 +90,67 @@ impl<'a> Marks<'a> {
 /// One of two lists whose elements are numbered together.
 struct Side<'a> {
     lists: &'a Lists,
+    /// Its part in the selection, and where its elements start among the ids.
+    part: usize,
     base: usize,
     members: Marks<'a>,
 }
 
 impl<'a> Side<'a> {
-    fn both(first: &'a Lists, second: &'a Lists, ids: &'a Ids) -> (Self, Self) {
-        let side = |lists: &'a Lists, base: usize| Self {
+    fn both(first: &'a Lists, second: &'a Lists, ids: &'a Ids) -> [Self; 2] {
+        [(first, 0, 0), (second, 1, first.elements.len())].map(|(lists, part, base)| Self {
             lists,
+            part,
             base,
             members: Marks::new(ids),
-        };
-        (side(first, 0), side(second, first.elements.len()))
+        })
     }
 
+    /// The row's indexes into the ids.
     #[inline(always)]
     fn row(&self, row: usize) -> Range<usize> {
         let range = self.lists.row(row);
         self.base + range.start..self.base + range.end
     }
 
-    /// The row as a set. A constant is marked only once.
+    /// Makes `members` the row's set. A constant is marked only once.
     #[inline(always)]
-    fn members(&mut self, row: usize) -> &Marks<'a> {
+    fn mark(&mut self, row: usize) {
         if !self.lists.shape.is_constant() || self.members.stamp == 0 {
             self.members.set(self.row(row));
         }
-        &self.members
+    }
+
+    #[inline(always)]
+    fn filter(
+        &self,
+        row: usize,
+        selection: &mut Selection,
+        mut keep: impl FnMut(usize) -> bool,
+    ) -> Result<()> {
+        let base = self.base;
+        selection.filter(
+            self.part,
+            self.lists.row(row),
+            #[inline(always)]
+            |index| keep(base + index),
+        )
     }
 }
 
 /// Keeps the first occurrence of each value.
 pub(crate) fn distinct(lists: &Lists, limit: Limit) -> Result<NewLists> {
     let ids = Ids::new(&[&lists.elements])?;
-    let mut seen = Marks::new(&ids);
-    let mut selection = Selection::new(lists, limit)?;
-    for row in 0..lists.rows() {
-        seen.clear();
-        selection.filter(lists.row(row), |index| seen.insert(index))?;
-        selection.end_row();
-    }
-    selection.finish(lists.shape.nulls())
-}
-
-/// Runs `choose` on each row in which neither list is NULL, with an empty set to work with.
-#[inline(always)]
-fn combine(
-    first: &Lists,
-    second: &Lists,
-    mut selection: Selection,
-    mut choose: impl for<'a> FnMut(
-        usize,
-        &mut Side<'a>,
-        &mut Side<'a>,
-        &mut Marks,
-        &mut Selection,
-    ) -> Result<()>,
-) -> Result<NewLists> {
-    let ids = Ids::new(&[&first.elements, &second.elements])?;
-    let (mut a, mut b) = Side::both(first, second, &ids);
-    let mut seen = Marks::new(&ids);
-    let nulls = any_null([&first.shape, &second.shape]);
-    for row in 0..first.rows() {
-        if is_valid(nulls.as_ref(), row) {
+    let (mut seen, mut selection) = (Marks::new(&ids), Selection::new(&[lists], limit)?);
+    select_rows!(
+        selection,
+        lists.rows(),
+        lists.shape.nulls(),
+        |_simd, row| {
             seen.clear();
-            choose(row, &mut a, &mut b, &mut seen, &mut selection)?;
+            selection.filter(0, lists.row(row), |index| seen.insert(index))?;
         }
-        selection.end_row();
-    }
-    selection.finish(nulls)
+    )
 }
 
 pub(crate) fn union(
@@ -165,29 +159,41 @@ pub(crate) fn union(
     repeats: Repeats,
     limit: Limit,
 ) -> Result<NewLists> {
-    let keep_repeats = repeats == Repeats::Keep;
-    combine(
-        first,
-        second,
-        Selection::joined(&[first, second], limit)?,
-        |row, a, b, seen, selection| {
-            selection.filter(a.row(row), |index| seen.insert(index) | keep_repeats)?;
-            selection.filter(b.row(row), |index| seen.insert(index))
-        },
+    let ids = Ids::new(&[&first.elements, &second.elements])?;
+    let ([a, b], mut seen) = (Side::both(first, second, &ids), Marks::new(&ids));
+    let (mut selection, keep_repeats) = (
+        Selection::new(&[first, second], limit)?,
+        repeats == Repeats::Keep,
+    );
+    select_rows!(
+        selection,
+        first.rows(),
+        any_null([&first.shape, &second.shape]),
+        |_simd, row| {
+            seen.clear();
+            a.filter(row, &mut selection, |index| {
+                seen.insert(index) | keep_repeats
+            })?;
+            b.filter(row, &mut selection, |index| seen.insert(index))?;
+        }
     )
 }
 
 pub(crate) fn except(first: &Lists, second: &Lists, limit: Limit) -> Result<NewLists> {
-    combine(
-        first,
-        second,
-        Selection::new(first, limit)?,
-        |row, a, b, seen, selection| {
-            let excluded = b.members(row);
-            selection.filter(a.row(row), |index| {
-                !excluded.has(index) & seen.insert(index)
-            })
-        },
+    let ids = Ids::new(&[&first.elements, &second.elements])?;
+    let ([a, mut b], mut seen) = (Side::both(first, second, &ids), Marks::new(&ids));
+    let mut selection = Selection::new(&[first], limit)?;
+    select_rows!(
+        selection,
+        first.rows(),
+        any_null([&first.shape, &second.shape]),
+        |_simd, row| {
+            seen.clear();
+            b.mark(row);
+            a.filter(row, &mut selection, |index| {
+                !b.members.has(index) & seen.insert(index)
+            })?;
+        }
     )
 }
 
@@ -198,39 +204,80 @@ pub(crate) fn intersect(
     order: Order,
     limit: Limit,
 ) -> Result<NewLists> {
-    let keep_repeats = repeats == Repeats::Keep;
-    let selection = match order {
-        Order::OfFirst => Selection::new(first, limit)?,
-        Order::OfLonger => Selection::joined(&[first, second], limit)?,
+    let ids = Ids::new(&[&first.elements, &second.elements])?;
+    let (mut sides, mut seen) = (Side::both(first, second, &ids), Marks::new(&ids));
+    let parts = if order == Order::OfFirst {
+        &[first][..]
+    } else {
+        &[first, second]
     };
-    combine(first, second, selection, |row, a, b, seen, selection| {
-        let swap = order == Order::OfLonger && a.row(row).len() < b.row(row).len();
-        let (scanned, other) = std::hint::select_unpredictable(swap, (1, 0), (0, 1));
-        let sides = [a, b];
-        let range = sides[scanned].row(row);
-        let wanted = sides[other].members(row);
-        selection.filter(range, |index| {
-            wanted.has(index) & (seen.insert(index) | keep_repeats)
-        })
-    })
+    let (mut selection, keep_repeats) = (Selection::new(parts, limit)?, repeats == Repeats::Keep);
+    select_rows!(
+        selection,
+        first.rows(),
+        any_null([&first.shape, &second.shape]),
+        |_simd, row| {
+            let scanned = usize::from(
+                (order == Order::OfLonger) & (first.row(row).len() < second.row(row).len()),
+            );
+            seen.clear();
+            sides[1 - scanned].mark(row);
+            let wanted = &sides[1 - scanned].members;
+            sides[scanned].filter(row, &mut selection, |index| {
+                wanted.has(index) & (seen.insert(index) | keep_repeats)
+            })?;
+        }
+    )
 }
 
 pub(crate) fn overlaps(first: &Lists, second: &Lists, overlap: Overlap) -> Result<BooleanArray> {
     let ids = Ids::new(&[&first.elements, &second.elements])?;
-    let (mut held, mut sought) = Side::both(first, second, &ids);
+    let [mut held, mut sought] = Side::both(first, second, &ids);
     if matches!(overlap, Overlap::Any) && second.shape.is_constant() {
         std::mem::swap(&mut held, &mut sought);
     }
-    let answers = BooleanBuffer::collect_bool(first.rows(), |row| {
+    let mut answers = vec![false; first.rows()];
+    dispatch!(Level::new(), simd => for (row, answer) in answers.iter_mut().enumerate() {
         let range = sought.row(row);
-        let found = held.members(row).count(range.clone());
-        match overlap {
+        let found = count_in_short_rows(simd, &ids, range.clone(), held.row(row)).unwrap_or_else(|| {
+            held.mark(row);
+            held.members.count(range.clone())
+        });
+        *answer = match overlap {
             Overlap::Any => found > 0,
             Overlap::All => found == range.len(),
-        }
+        };
     });
+    let answers = BooleanBuffer::collect_bool(answers.len(), |row| answers[row]);
     Ok(BooleanArray::new(
         answers,
         any_null([&first.shape, &second.shape]),
     ))
+}
+
+/// How many of the elements in `sought` are in `held`, if both are short. All of `sought` is
+/// compared with each held element at once.
+#[inline(always)]
+fn count_in_short_rows<S: Simd>(
+    simd: S,
+    ids: &Ids,
+    sought: Range<usize>,
+    held: Range<usize>,
+) -> Option<usize> {
+    let window = ids.ids[sought.start..]
+        .first_chunk::<32>()
+        .filter(|_| sought.len() <= 32 && held.len() <= 32)?;
+    let (low, high) = (
+        u32x16::from_slice(simd, &window[..16]),
+        u32x16::from_slice(simd, &window[16..]),
+    );
+    let (mut low_found, mut high_found) = (low.simd_lt(0), high.simd_lt(0));
+    for &id in &ids.ids[held] {
+        low_found |= low.simd_eq(id);
+        high_found |= high.simd_eq(id);
+    }
+    Some(
+        ((low_found.to_bitmask() | high_found.to_bitmask() << 16) & ((1 << sought.len()) - 1))
+            .count_ones() as usize,
+    )
 }

@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::prelude::*;
+use fearless_simd::u32x16;
 
-use super::ids::extremes;
-use super::{Lists, NewLists, Selection};
+use super::ids::{extremes, push_distances};
+use super::{Lists, NewLists, Selection, select_rows};
 use crate::kernels::Result;
 use crate::kernels::keys::{Encoding, Keys};
 use crate::kernels::limit::Limit;
@@ -32,48 +33,37 @@ pub(crate) fn sort(
     limit: Limit,
 ) -> Result<NewLists> {
     let keys = Keys::new(&lists.elements)?;
-    let mut selection = Selection::new(lists, limit)?;
+    let mut selection = Selection::new(&[lists], limit)?;
     selection.reserve(lists.element_count())?;
-    let short_keys = short_keys(&keys);
-    let level = Level::new();
-    let mut pairs = Vec::new();
-    for row in 0..lists.rows() {
-        let (range, (direction, null_order)) = (lists.row(row), order(row));
-        let sorted = selection.next(range.len())?;
+    let (short_keys, mut pairs) = (short_keys(&keys), Vec::new());
+    select_rows!(selection, lists.rows(), lists.shape.nulls(), |simd, row| {
+        let (range, order) = (lists.row(row), order(row));
+        let (tokens, sorted) = selection.rearrange(0, range.clone())?;
         match &short_keys {
             Some(short_keys) if range.len() <= SHORT => {
-                dispatch!(level, _simd => rank_sort(short_keys, range, direction, null_order, sorted));
+                rank_sort(simd, &short_keys[range.start..], order, tokens, sorted)
             }
-            _ => {
-                let valid = place_nulls(&keys, range, null_order, sorted);
-                compare_sort(&keys.encoding, direction, valid, &mut pairs);
-            }
+            _ => compare_sort(&keys, range, order, &mut pairs, tokens, sorted),
         }
-        selection.end_row();
-    }
-    selection.finish(lists.shape.nulls())
+    })
 }
 
 /// Short keys leave room below them for a position, which makes them unique.
 const POSITION_BITS: u32 = SHORT.ilog2();
 /// Values lie strictly between 0, the key of NULL, and this.
-const KEY_BOUND: i32 = i32::MAX >> POSITION_BITS;
+const KEY_BOUND: u32 = u32::MAX >> POSITION_BITS;
 
-/// 26-bit keys, if the values lie close enough together, with `SHORT` more as padding.
-fn short_keys(keys: &Keys) -> Option<Vec<i32>> {
+/// 27-bit keys, if the values lie close enough together, with `SHORT` more as padding.
+fn short_keys(keys: &Keys) -> Option<Vec<u32>> {
     let Encoding::Words(words) = &keys.encoding else {
         return None;
     };
     let (min, max) = extremes(words);
-    if max.abs_diff(min) >= KEY_BOUND as u64 - 1 {
+    if max.abs_diff(min) >= u64::from(KEY_BOUND) - 1 {
         return None;
     }
     let mut short = Vec::with_capacity(words.len() + SHORT);
-    short.extend(
-        words
-            .iter()
-            .map(|&word| (word as i32).wrapping_sub(min as i32) + 1),
-    );
+    push_distances(words, min, &mut short);
     if let Some(nulls) = &keys.nulls {
         (!nulls.inner())
             .set_indices()
@@ -84,13 +74,35 @@ fn short_keys(keys: &Keys) -> Option<Vec<i32>> {
 }
 
 #[inline(always)]
-fn rank_sort(
-    keys: &[i32],
-    range: Range<usize>,
-    direction: Direction,
-    null_order: NullOrder,
-    sorted: &mut [u32],
+fn rank_sort<S: Simd>(
+    simd: S,
+    keys: &[u32],
+    (direction, null_order): (Direction, NullOrder),
+    tokens: &[u64],
+    sorted: &mut [u64],
 ) {
+    #[inline(always)]
+    fn unique<S: Simd>(
+        simd: S,
+        keys: &[u32],
+        first: u32,
+        flip: u32,
+        null_key: u32,
+        count: u32,
+    ) -> u32x16<S> {
+        const POSITIONS: [u32; 16] = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15];
+        let (keys, positions) = (
+            u32x16::from_slice(simd, keys),
+            u32x16::from_slice(simd, &POSITIONS) + first,
+        );
+        let keys = keys
+            .simd_eq(0)
+            .select(u32x16::splat(simd, null_key), keys ^ flip);
+        positions.simd_lt(count).select(
+            keys << POSITION_BITS | positions,
+            u32x16::splat(simd, u32::MAX),
+        )
+    }
     let flip = if direction == Direction::Descending {
         KEY_BOUND
     } else {
@@ -101,78 +113,72 @@ fn rank_sort(
     } else {
         0
     };
-    let window = &keys[range.start..][..SHORT];
-    let mut unique = [0; SHORT];
-    for position in 0..SHORT {
-        let key = if window[position] == 0 {
-            null_key
-        } else {
-            window[position] ^ flip
-        };
-        unique[position] = if position < range.len() {
-            key << POSITION_BITS | position as i32
-        } else {
-            i32::MAX
-        };
-    }
-    for (&key, index) in unique.iter().zip(range) {
-        let rank: u32 = unique.iter().map(|&other| u32::from(other < key)).sum();
-        sorted[rank as usize] = index as u32;
+    let low = unique(simd, &keys[..16], 0, flip, null_key, tokens.len() as u32);
+    let high = unique(
+        simd,
+        &keys[16..SHORT],
+        16,
+        flip,
+        null_key,
+        tokens.len() as u32,
+    );
+    for (&key, &token) in [low.to_array(), high.to_array()]
+        .as_flattened()
+        .iter()
+        .zip(tokens)
+    {
+        let smaller = low.simd_lt(key).to_bitmask() | high.simd_lt(key).to_bitmask() << 16;
+        sorted[smaller.count_ones() as usize] = token;
     }
 }
 
-/// Fills `sorted` with the indexes of `range`, NULLs at their end, and returns the others.
-fn place_nulls<'a>(
+/// `pairs` is room for each element's key and position.
+#[inline(never)]
+fn compare_sort(
     keys: &Keys,
     range: Range<usize>,
-    null_order: NullOrder,
-    sorted: &'a mut [u32],
-) -> &'a mut [u32] {
-    let null_count = keys.nulls.as_ref().map_or(0, |nulls| {
-        range.clone().filter(|&index| nulls.is_null(index)).count()
-    });
-    let (mut next_null, first_valid) = match null_order {
-        NullOrder::First => (0, null_count),
-        NullOrder::Last => (range.len() - null_count, 0),
-    };
-    let mut next_valid = first_valid;
-    for index in range {
-        let next = if keys.is_valid(index) {
-            &mut next_valid
-        } else {
-            &mut next_null
-        };
-        sorted[*next] = index as u32;
-        *next += 1;
-    }
-    &mut sorted[first_valid..next_valid]
-}
-
-fn compare_sort(
-    encoding: &Encoding,
-    direction: Direction,
-    indexes: &mut [u32],
+    (direction, null_order): (Direction, NullOrder),
     pairs: &mut Vec<i128>,
+    tokens: &[u64],
+    sorted: &mut [u64],
 ) {
-    let descending = direction == Direction::Descending;
-    match encoding {
+    let (first, descending) = (range.start, direction == Direction::Descending);
+    let position = |pair: i128| pair as u64 as usize;
+    let valid = (0..range.len()).filter(|position| keys.is_valid(first + position));
+    pairs.clear();
+    match &keys.encoding {
         Encoding::Words(words) => {
-            let flip = -i64::from(descending);
-            pairs.clear();
-            pairs.extend(
-                indexes.iter().map(|&index| {
-                    i128::from(words[index as usize] ^ flip) << 64 | i128::from(index)
-                }),
-            );
+            pairs.extend(valid.map(|position| {
+                i128::from(words[first + position] ^ -i64::from(descending)) << 64
+                    | position as i128
+            }));
             pairs.sort_unstable();
-            indexes
-                .iter_mut()
-                .zip(pairs)
-                .for_each(|(index, pair)| *index = *pair as u32);
         }
-        Encoding::Bytes(bytes) => indexes.sort_unstable_by(|&a, &b| {
-            let order = bytes.get(a as usize).cmp(bytes.get(b as usize));
-            if descending { order.reverse() } else { order }.then(a.cmp(&b))
-        }),
+        Encoding::Bytes(bytes) => {
+            pairs.extend(valid.map(|position| position as i128));
+            pairs.sort_unstable_by(|&a, &b| {
+                let order = bytes
+                    .get(first + position(a))
+                    .cmp(bytes.get(first + position(b)));
+                if descending { order.reverse() } else { order }.then(a.cmp(&b))
+            });
+        }
     }
+    let null_count = range.len() - pairs.len();
+    let (first_value, first_null) = if null_order == NullOrder::First {
+        (null_count, 0)
+    } else {
+        (0, pairs.len())
+    };
+    sorted[first_value..]
+        .iter_mut()
+        .zip(&*pairs)
+        .for_each(|(slot, &pair)| *slot = tokens[position(pair)]);
+    let nulls = range
+        .filter(|&index| !keys.is_valid(index))
+        .take(null_count);
+    sorted[first_null..]
+        .iter_mut()
+        .zip(nulls)
+        .for_each(|(slot, index)| *slot = tokens[index - first]);
 }

@@ -4,8 +4,8 @@
 
 use fearless_simd::{Level, dispatch};
 
-use super::characters::starts_character;
-use super::{NewStrings, Strings, as_text};
+use super::characters::{is_ascii, starts_character};
+use super::{NewStrings, Strings, Tailed, as_text};
 use crate::kernels::Result;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -43,12 +43,12 @@ pub(crate) enum Mapping {
 
 fn copy(texts: &Strings, row_at: impl Fn(usize) -> usize) -> NewStrings {
     let mut out = NewStrings::with_capacity(texts.rows(), texts.total_bytes());
-    for row in (0..texts.rows()).map(row_at) {
+    dispatch!(Level::new(), _simd => for row in (0..texts.rows()).map(row_at) {
         if texts.shape.is_valid(row) {
-            out.push_row(texts, row);
+            out.push_line(texts.with_tail(row));
         }
         out.end_row();
-    }
+    });
     out.with_nulls(texts.shape.nulls())
 }
 
@@ -78,7 +78,7 @@ pub(crate) fn convert(texts: &Strings, case: Case, mapping: Mapping) -> Result<N
 #[inline(always)]
 fn convert_ascii(texts: &mut NewStrings, case: Case) -> bool {
     let bytes = texts.bytes.as_mut_slice();
-    let high_bits = bytes.iter().fold(0, |bits, byte| bits | byte);
+    let was_ascii = is_ascii(bytes);
     match case {
         Case::Upper => bytes
             .iter_mut()
@@ -103,7 +103,7 @@ fn convert_ascii(texts: &mut NewStrings, case: Case) -> bool {
             texts.bytes = titled;
         }
     }
-    high_bits.is_ascii()
+    was_ascii
 }
 
 /// `converted` is `text` with its ASCII letters converted, as if no other letters stood by.
@@ -116,7 +116,10 @@ fn convert_row(text: &str, converted: &[u8], case: Case, mapping: Mapping, out: 
             .unwrap_or(text.len() - offset);
         if run > 0 {
             let start = out.bytes();
-            out.push_front_of(&converted[offset..], run);
+            out.push_word(Tailed {
+                bytes: &converted[offset..],
+                length: run,
+            });
             if matches!(case, Case::Title(_)) && in_word {
                 out.bytes[start].make_ascii_lowercase();
             }
@@ -202,7 +205,7 @@ pub(crate) fn reverse(texts: &Strings) -> NewStrings {
 #[inline(always)]
 fn reverse_characters(bytes: &mut [u8]) {
     bytes.reverse();
-    if bytes.iter().fold(0, |bits, byte| bits | byte).is_ascii() {
+    if is_ascii(bytes) {
         return;
     }
     // Each character now ends with the byte that should start it.

@@ -11,6 +11,12 @@ pub(super) fn is_boundary(text: &[u8], offset: usize) -> bool {
         .map_or(offset == text.len(), |&byte| starts_character(byte))
 }
 
+/// For a whole batch: it has no early exit, and so vectorizes at any width.
+#[inline(always)]
+pub(super) fn is_ascii(bytes: &[u8]) -> bool {
+    bytes.iter().fold(0, |bits, byte| bits | byte).is_ascii()
+}
+
 /// How many of eight bytes start a character.
 #[inline(always)]
 fn starts_in(word: [u8; 8]) -> usize {

@@ -17,7 +17,7 @@ pub(crate) fn concat(
         parts
             .iter()
             .filter(|part| part.shape.is_valid(row))
-            .for_each(|part| out.push_row(part, row));
+            .for_each(|part| out.push_word(part.with_tail(row)));
         Ok(())
     })
 }

@@ -1,5 +1,7 @@
 //! Finds one text in another.
 
+use std::ops::Range;
+
 use arrow::array::Int64Array;
 use memchr::memmem;
 
@@ -49,6 +51,108 @@ impl<'a> Needles<'a> {
     }
 }
 
+/// Finds a constant in rows that follow each other in memory. One search runs on through the rows
+/// ahead, so that those without a match cost a comparison each.
+pub(super) struct Scanner<'a> {
+    texts: &'a Strings,
+    finder: &'a memmem::Finder<'a>,
+    /// Short views lie in a buffer of their own, between the others, and have their own state.
+    searched: [Searched; 2],
+}
+
+#[derive(Default)]
+struct Searched {
+    buffer: usize,
+    /// No match starts in here.
+    clear: Range<usize>,
+}
+
+impl<'a> Scanner<'a> {
+    /// `None` unless the needle is constant and not empty.
+    pub(super) fn new(texts: &'a Strings, needles: &'a Needles) -> Option<Self> {
+        let finder = needles
+            .constant
+            .as_ref()
+            .filter(|finder| !finder.needle().is_empty())?;
+        Some(Self {
+            texts,
+            finder,
+            searched: Default::default(),
+        })
+    }
+
+    /// The offset of the row's first match at or after `from`.
+    #[inline(always)]
+    pub(super) fn find(&mut self, row: usize, from: usize) -> Option<usize> {
+        let (buffer, place) = self.texts.locate(row);
+        let (start, searched) = (
+            place.start + from,
+            &mut self.searched[usize::from(buffer > 0)],
+        );
+        let is_known = (searched.buffer == buffer)
+            & (searched.clear.start <= start)
+            & (place.end <= searched.clear.end);
+        if is_known {
+            None
+        } else {
+            searched
+                .search(
+                    self.finder,
+                    &self.texts.buffers()[buffer],
+                    buffer,
+                    start..place.end,
+                )
+                .map(|found| found - place.start)
+        }
+    }
+}
+
+impl Searched {
+    /// How far past a row a search goes on, and how far apart two rows may lie to count as neighbours.
+    const AHEAD: usize = 4096;
+    const GAP: usize = 256;
+
+    fn search(
+        &mut self,
+        finder: &memmem::Finder,
+        bytes: &[u8],
+        buffer: usize,
+        range: Range<usize>,
+    ) -> Option<usize> {
+        let (needle, is_near) = (
+            finder.needle(),
+            self.buffer == buffer
+                && (self.clear.start..self.clear.end + Self::GAP).contains(&range.start),
+        );
+        let end = if is_near {
+            bytes.len().min(range.end + Self::AHEAD)
+        } else {
+            range.end
+        };
+        // The last search may have stopped at a match in this very row.
+        let resume = if is_near {
+            self.clear.end.clamp(range.start, range.end)
+        } else {
+            range.start
+        };
+        let is_waiting = bytes[resume..range.end]
+            .get(..needle.len())
+            .is_some_and(|here| here.iter().eq(needle));
+        let found = if is_waiting {
+            Some(resume)
+        } else {
+            finder
+                .find(&bytes[resume..end])
+                .map(|offset| resume + offset)
+        };
+        *self = Self {
+            buffer,
+            clear: range.start..found.unwrap_or((end + 1).saturating_sub(needle.len()).max(resume)),
+        };
+        found.filter(|found| found + needle.len() <= range.end)
+    }
+}
+
 /// Where the needle stands, counted from 1; 0 if nowhere. The search begins at character
 /// `starts`. An occurrence below 0 counts from the last match, and occurrence 0 is at 1.
 pub(crate) fn position(
@@ -65,6 +169,17 @@ pub(crate) fn position(
     ]);
     let needles = Needles::new(needles);
     let mut positions = vec![0; texts.rows()];
+    let is_one = |numbers: &Integers| numbers.shape.is_constant() && numbers.get(0) == 1;
+    if let Some(mut scanner) =
+        Scanner::new(texts, &needles).filter(|_| is_one(starts) && is_one(occurrences))
+    {
+        for (row, position) in positions.iter_mut().enumerate() {
+            if let Some(offset) = scanner.find(row, 0) {
+                *position = characters::count(&texts.get(row)[..offset]) as i64 + 1;
+            }
+        }
+        return Ok(Int64Array::new(positions.into(), nulls));
+    }
     for row in (0..texts.rows()).filter(|&row| is_valid(nulls.as_ref(), row)) {
         let Some(skipped) = starts.count(row).checked_sub(1) else {
             return refuse!("the start must be at least 1, got {}", starts.get(row));

@@ -13,7 +13,7 @@ mod reader;
 pub(crate) mod replace;
 mod writer;
 
-pub(crate) use reader::Strings;
+pub(crate) use reader::{Padded, Strings, Tailed};
 pub(crate) use writer::NewStrings;
 
 use super::Result;

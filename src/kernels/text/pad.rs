@@ -1,9 +1,11 @@
 //! Makes text of a given length, by padding or repeating. Sizes are known before any copy.
 
 use arrow::buffer::{BooleanBuffer, NullBuffer};
+use fearless_simd::{Level, dispatch};
 
-use super::characters::{count, skip};
-use super::{NewStrings, Strings};
+use super::characters::{count, is_ascii, skip};
+use super::writer::LINE;
+use super::{NewStrings, Strings, Tailed};
 use crate::kernels::Result;
 use crate::kernels::integers::Integers;
 use crate::kernels::limit::Limit;
@@ -31,13 +33,27 @@ pub(crate) fn pad(
     side: Side,
     limit: Limit,
 ) -> Result<NewStrings> {
-    let nulls = any_null([&texts.shape, &fillers.shape, &lengths.shape]);
+    // Counting bytes is right if the result turns out ASCII, and far cheaper than counting characters.
+    let in_bytes = |row: usize| {
+        let (bytes, length) = (texts.with_tail(row).length, lengths.count(row));
+        (bytes.min(length), length.saturating_sub(bytes))
+    };
+    let looks_ascii = (0..texts.rows().min(16)).all(|row| texts.get(row).is_ascii());
+    if looks_ascii
+        && fillers.shape.is_constant()
+        && fillers.get(0).is_ascii()
+        && !fillers.get(0).is_empty()
+    {
+        let padded = fill([texts, fillers], lengths, side, limit, in_bytes)?;
+        if dispatch!(Level::new(), _simd => is_ascii(&padded.bytes)) {
+            return Ok(padded);
+        }
+    }
     let constant = fillers
         .shape
         .is_constant()
         .then(|| (fillers.get(0), count(fillers.get(0))));
-    // The bytes to keep of the text, and the bytes of filling.
-    let measure = |row: usize| {
+    fill([texts, fillers], lengths, side, limit, |row| {
         let (text, length) = (texts.get(row), lengths.count(row));
         let Some(missing) = length.checked_sub(count(text)) else {
             return (skip(text, length), 0);
@@ -52,46 +68,54 @@ pub(crate) fn pad(
                 .saturating_add(skip(filler, missing % characters)),
         };
         (text.len(), filling)
-    };
-    let mut sizes = Vec::with_capacity(texts.rows());
-    let total = limit.total((0..texts.rows()).map(|row| {
-        let (kept, filling) = if is_valid(nulls.as_ref(), row) {
-            measure(row)
-        } else {
-            (0, 0)
-        };
-        sizes.push((kept, filling));
-        kept.saturating_add(filling)
-    }))?;
+    })
+}
+
+/// `measure` gives the bytes to keep of a row's text, and the bytes of filling.
+fn fill(
+    [texts, fillers]: [&Strings; 2],
+    lengths: &Integers,
+    side: Side,
+    limit: Limit,
+    measure: impl Fn(usize) -> (usize, usize),
+) -> Result<NewStrings> {
+    let nulls = any_null([&texts.shape, &fillers.shape, &lengths.shape]);
+    let sizes: Vec<_> = (0..texts.rows())
+        .map(|row| {
+            if is_valid(nulls.as_ref(), row) {
+                measure(row)
+            } else {
+                (0, 0)
+            }
+        })
+        .collect();
+    let total = limit.total(
+        sizes
+            .iter()
+            .map(|&(kept, filling)| kept.saturating_add(filling)),
+    )?;
 
     // A constant filler is laid out once, so that a row takes a single copy of it.
     let mut laid_out = Vec::new();
-    if let Some((filler, _)) = constant {
-        push_cycle(
-            &mut laid_out,
-            filler,
-            sizes
-                .iter()
-                .map(|&(_, filling)| filling)
-                .max()
-                .unwrap_or(0)
-                .min(4096),
-        );
+    if fillers.shape.is_constant() && !fillers.get(0).is_empty() {
+        push_cycle(&mut laid_out, fillers.get(0), LINE);
     }
-    NewStrings::build(texts.rows(), nulls, total, |row, out| {
+    dispatch!(Level::new(), _simd => NewStrings::build(texts.rows(), nulls, total, #[inline(always)] |row, out| {
         let (kept, filling) = sizes[row];
+        let text = texts.with_tail(row).part(0..kept);
         if side == Side::Right {
-            out.push(&texts.get(row)[..kept]);
+            out.push_line(text);
         }
-        match laid_out.get(..filling) {
-            Some(filling) => out.push(filling),
-            None => push_cycle(&mut out.bytes, fillers.get(row), filling),
+        if filling <= laid_out.len() {
+            out.push_line(Tailed { bytes: &laid_out, length: filling });
+        } else {
+            push_cycle(&mut out.bytes, fillers.get(row), filling);
         }
         if side == Side::Left {
-            out.push(&texts.get(row)[..kept]);
+            out.push_line(text);
         }
         Ok(())
-    })
+    }))
 }
 
 /// What a negative number of repeats gives.

@@ -6,12 +6,14 @@ use std::sync::Arc;
 use arrow::array::{ArrayRef, StringViewArray};
 use arrow::buffer::NullBuffer;
 use arrow::datatypes::DataType;
+use fearless_simd::prelude::*;
+use fearless_simd::{Level, dispatch, u8x64};
 use memchr::memmem;
 
 use super::characters::{is_boundary, skip, skip_back, starts_character};
 use super::find::Needles;
 use super::writer::make_view;
-use super::{NewStrings, Strings, as_text};
+use super::{NewStrings, Strings, Tailed, as_text};
 use crate::kernels::Result;
 use crate::kernels::integers::Integers;
 use crate::kernels::limit::Limit;
@@ -24,38 +26,42 @@ fn pieces(
     nulls: Option<NullBuffer>,
     to: &DataType,
     limit: Limit,
-    mut choose: impl FnMut(usize, &[u8]) -> Result<Range<usize>>,
+    mut choose: impl FnMut(usize, Tailed) -> Result<Range<usize>>,
 ) -> Result<ArrayRef> {
     let addressable = texts
         .buffers()
         .iter()
         .all(|buffer| i32::try_from(buffer.len()).is_ok());
     if *to != DataType::Utf8View || !texts.is_text() || !addressable {
-        let copies = NewStrings::build(texts.rows(), nulls, 0, |row, out| {
-            let (bytes, length) = texts.with_tail(row);
-            let piece = choose(row, &bytes[..length])?;
-            if texts.shape.is_constant() {
-                limit.check(out.bytes() + piece.len())?;
-            }
-            out.push_front_of(&bytes[piece.start..], piece.len());
-            Ok(())
-        });
+        let copies = NewStrings::build(
+            texts.rows(),
+            nulls,
+            0,
+            #[inline(always)]
+            |row, out| {
+                let text = texts.with_tail(row);
+                let piece = choose(row, text)?;
+                if texts.shape.is_constant() {
+                    limit.check(out.bytes() + piece.len())?;
+                }
+                out.push_word(text.part(piece));
+                Ok(())
+            },
+        );
         return copies?.into_array(to);
     }
     let mut views = vec![0; texts.rows()];
     for row in (0..texts.rows()).filter(|&row| is_valid(nulls.as_ref(), row)) {
-        let ((buffer, place), (bytes, length)) = (texts.locate(row), texts.with_tail(row));
-        let piece = choose(row, &bytes[..length])?;
-        if !is_boundary(&bytes[..length], piece.start) || !is_boundary(&bytes[..length], piece.end)
-        {
+        let ((buffer, place), text) = (texts.locate(row), texts.with_tail(row));
+        let piece = choose(row, text)?;
+        // What follows a row need not be text, so its end counts as a boundary without a look.
+        let is_whole = |offset: usize| {
+            (offset == text.length) | ((offset < text.length) & is_boundary(text.bytes, offset))
+        };
+        if !(is_whole(piece.start) & is_whole(piece.end) & (piece.start <= piece.end)) {
             return refuse!("the result is not UTF-8");
         }
-        views[row] = make_view(
-            &bytes[piece.start..],
-            piece.len(),
-            buffer.unwrap_or(0),
-            place.start + piece.start,
-        );
+        views[row] = make_view(text.part(piece.clone()), buffer, place.start + piece.start);
     }
     assert!(
         nulls
@@ -64,7 +70,7 @@ fn pieces(
     );
     // SAFETY: each view is empty or covers part of a row of a text array, from one character
     // boundary to another, so it is UTF-8. A long one points into the buffer that holds that row,
-    // at an offset that fits 32 bits; a piece of an inline row is short enough to be inline.
+    // at an offset that fits 32 bits.
     Ok(Arc::new(unsafe {
         StringViewArray::new_unchecked(views.into(), texts.buffers().to_vec(), nulls)
     }))
@@ -92,7 +98,7 @@ pub(crate) fn cut(
         to,
         limit,
         |row, text| {
-            let count = counts.count(row);
+            let (text, count) = (text.value(), counts.count(row));
             Ok(match cut {
                 Cut::KeepFirst => 0..skip(text, count),
                 Cut::KeepLast => skip_back(text, count)..text.len(),
@@ -113,7 +119,7 @@ pub(crate) enum Ends {
 /// Removes Unicode white space.
 pub(crate) fn trim(texts: &Strings, ends: Ends, to: &DataType, limit: Limit) -> Result<ArrayRef> {
     pieces(texts, texts.shape.nulls(), to, limit, |_, bytes| {
-        let text = as_text(bytes)?;
+        let text = as_text(bytes.value())?;
         let end = if ends == Ends::Start {
             text.len()
         } else {
@@ -143,50 +149,79 @@ pub(crate) fn split_part(
     to: &DataType,
     limit: Limit,
 ) -> Result<ArrayRef> {
-    let needles = Needles::new(delimiters);
-    pieces(
-        texts,
+    let (needles, nulls) = (
+        Needles::new(delimiters),
         any_null([&texts.shape, &delimiters.shape, &fields.shape]),
-        to,
-        limit,
-        |row, text| {
-            let (delimiter, field) = (needles.get(row), fields.get(row));
-            let passed = match field {
-                0 => return refuse!("the field position must not be zero"),
-                _ if delimiter.is_empty() => {
-                    return Ok(if field.unsigned_abs() == 1 {
-                        0..text.len()
-                    } else {
-                        0..0
-                    });
-                }
-                1.. => Some(field as u64 - 1),
-                _ if backwards == Backwards::MatchFromStart => {
-                    (needles.matches(row, text).count() as u64 + 1)
-                        .checked_sub(field.unsigned_abs())
-                }
-                _ => {
-                    let mut starts =
-                        std::iter::once(text.len()).chain(memmem::rfind_iter(text, delimiter));
-                    let Some(end) = usize::try_from(field.unsigned_abs() - 1)
-                        .ok()
-                        .and_then(|nth| starts.nth(nth))
-                    else {
-                        return Ok(0..0);
-                    };
-                    return Ok(starts.next().map_or(0, |start| start + delimiter.len())..end);
-                }
-            };
-            let mut matches = needles.matches(row, text);
-            let start = match passed.and_then(|passed| usize::try_from(passed).ok()) {
-                Some(0) => Some(0),
-                passed => passed
-                    .and_then(|passed| matches.nth(passed - 1))
-                    .map(|found| found + delimiter.len()),
-            };
-            Ok(start.map_or(0..0, |start| start..matches.next().unwrap_or(text.len())))
-        },
-    )
+    );
+    let general =
+        |row: usize, text: Tailed| field(&needles, row, text.value(), fields.get(row), backwards);
+    let (&[delimiter], number @ 1..=64, true) = (
+        delimiters.get(0),
+        fields.get(0),
+        delimiters.shape.is_constant() && fields.shape.is_constant(),
+    ) else {
+        return pieces(texts, nulls, to, limit, general);
+    };
+    dispatch!(Level::new(), simd => pieces(texts, nulls, to, limit, #[inline(always)] |row, text| {
+        early_field(simd, text, delimiter, number).map_or_else(|| general(row, text), Ok)
+    }))
+}
+
+/// Finds a field among the first 64 bytes from the bit mask of its delimiters, if it ends there.
+#[inline(always)]
+fn early_field<S: Simd>(simd: S, text: Tailed, delimiter: u8, number: i64) -> Option<Range<usize>> {
+    let mut ends = u8x64::from_slice(simd, text.bytes.first_chunk::<64>()?)
+        .simd_eq(delimiter)
+        .to_bitmask();
+    let mut start = 0;
+    for _ in 1..number {
+        start = ends.trailing_zeros() as usize + 1;
+        ends &= ends.wrapping_sub(1);
+    }
+    let end = ends.trailing_zeros() as usize;
+    ((ends != 0) | (text.length <= 64)).then_some(start.min(text.length)..end.min(text.length))
+}
+
+#[inline(never)]
+fn field(
+    needles: &Needles,
+    row: usize,
+    text: &[u8],
+    number: i64,
+    backwards: Backwards,
+) -> Result<Range<usize>> {
+    let delimiter = needles.get(row);
+    let passed = match number {
+        0 => return refuse!("the field position must not be zero"),
+        _ if delimiter.is_empty() => {
+            return Ok(if number.unsigned_abs() == 1 {
+                0..text.len()
+            } else {
+                0..0
+            });
+        }
+        1.. => Some(number as u64 - 1),
+        _ if backwards == Backwards::MatchFromStart => {
+            (needles.matches(row, text).count() as u64 + 1).checked_sub(number.unsigned_abs())
+        }
+        _ => {
+            let mut starts = std::iter::once(text.len()).chain(memmem::rfind_iter(text, delimiter));
+            let end = usize::try_from(number.unsigned_abs() - 1)
+                .ok()
+                .and_then(|nth| starts.nth(nth));
+            return Ok(end.map_or(0..0, |end| {
+                starts.next().map_or(0, |start| start + delimiter.len())..end
+            }));
+        }
+    };
+    let mut matches = needles.matches(row, text);
+    let start = match passed.and_then(|passed| usize::try_from(passed).ok()) {
+        Some(0) => Some(0),
+        passed => passed
+            .and_then(|passed| matches.nth(passed - 1))
+            .map(|found| found + delimiter.len()),
+    };
+    Ok(start.map_or(0..0, |start| start..matches.next().unwrap_or(text.len())))
 }
 
 /// All fields. An empty delimiter splits into characters, and empty text is one empty field.
@@ -219,10 +254,11 @@ pub(crate) fn split(
     );
     for row in 0..texts.rows() {
         if is_valid(nulls.as_ref(), row) {
-            let ((bytes, length), width) = (texts.with_tail(row), needles.get(row).len());
+            let (text, width) = (texts.with_tail(row), needles.get(row).len());
+            let (bytes, length) = (text.bytes, text.length);
             let mut start = 0;
             let mut end_field = |end: usize| {
-                fields.push_front_of(&bytes[start..], end - start);
+                fields.push_word(text.part(start..end));
                 fields.end_row();
                 start = end + width;
             };

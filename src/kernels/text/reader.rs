@@ -1,5 +1,6 @@
 //! One reader for every layout of text and binary. It copies nothing.
 
+use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use arrow::array::{ArrayRef, MAX_INLINE_VIEW_LEN};
@@ -19,6 +20,7 @@ enum Bounds {
 pub(crate) struct Strings {
     pub(crate) shape: Shape,
     bounds: Bounds,
+    /// For views, the buffer of views comes first: it holds the short values.
     buffers: Vec<Buffer>,
     is_text: bool,
 }
@@ -52,6 +54,9 @@ impl Strings {
         };
         let buffers = match bounds {
             Bounds::Fixed(width) => vec![index().slice(first * width)],
+            Bounds::Views(ref views) => {
+                [std::slice::from_ref(views.inner()), &data.buffers()[1..]].concat()
+            }
             _ => data.buffers()[1..].to_vec(),
         };
         Ok(Self {
@@ -74,59 +79,78 @@ impl Strings {
         &self.buffers
     }
 
-    /// The buffer that holds the row's bytes, and their place in it. `None` stands for the
-    /// buffer of views, which holds short values.
+    /// The buffer that holds the row's bytes, and their place in it.
     #[inline(always)]
-    pub(super) fn locate(&self, row: usize) -> (Option<usize>, Range<usize>) {
+    pub(super) fn locate(&self, row: usize) -> (usize, Range<usize>) {
         let slot = self.shape.slot(row);
         match &self.bounds {
-            Bounds::Offsets(offsets) => {
-                (Some(0), offsets[slot] as usize..offsets[slot + 1] as usize)
-            }
+            Bounds::Offsets(offsets) => (0, offsets[slot] as usize..offsets[slot + 1] as usize),
             Bounds::LargeOffsets(offsets) => {
-                (Some(0), offsets[slot] as usize..offsets[slot + 1] as usize)
+                (0, offsets[slot] as usize..offsets[slot + 1] as usize)
             }
-            Bounds::Fixed(width) => (Some(0), slot * width..(slot + 1) * width),
+            Bounds::Fixed(width) => (0, slot * width..(slot + 1) * width),
             Bounds::Views(views) => {
                 let view = views[slot];
-                let (buffer, start) = match view as u32 {
-                    ..=MAX_INLINE_VIEW_LEN => (None, slot * size_of::<u128>() + size_of::<u32>()),
-                    _ => (Some((view >> 64) as u32 as usize), (view >> 96) as usize),
-                };
+                let is_inline = view as u32 <= MAX_INLINE_VIEW_LEN;
+                let buffer = select_unpredictable(is_inline, 0, (view >> 64) as u32 as usize + 1);
+                let start = select_unpredictable(
+                    is_inline,
+                    slot * size_of::<u128>() + size_of::<u32>(),
+                    (view >> 96) as usize,
+                );
                 (buffer, start..start + view as u32 as usize)
             }
         }
     }
 
-    /// The row's bytes with whatever follows them in memory, and their length. Reading a fixed
-    /// number of bytes from there is much faster than reading exactly.
     #[inline(always)]
-    pub(super) fn with_tail(&self, row: usize) -> (&[u8], usize) {
+    pub(crate) fn with_tail(&self, row: usize) -> Tailed<'_> {
         let (buffer, range) = self.locate(row);
-        let bytes = match (buffer, &self.bounds) {
-            (None, Bounds::Views(views)) => views.inner(),
-            (buffer, _) => &self.buffers[buffer.unwrap_or(0)],
+        Tailed {
+            bytes: &self.buffers[buffer].as_slice()[range.start..],
+            length: range.end - range.start,
+        }
+    }
+
+    /// Reads a Utf8 or Binary column with less ado, for loops over the many short elements of lists.
+    #[inline(always)]
+    pub(crate) fn direct<'a>(&'a self) -> Option<impl Fn(usize) -> Tailed<'a>> {
+        let (Bounds::Offsets(offsets), false) = (&self.bounds, self.shape.is_constant()) else {
+            return None;
         };
-        (&bytes.as_slice()[range.start..], range.len())
+        let (offsets, bytes): (&[i32], &[u8]) = (offsets, &self.buffers[0]);
+        Some(move |slot: usize| Tailed {
+            bytes: &bytes[offsets[slot] as usize..],
+            length: (offsets[slot + 1] - offsets[slot]) as usize,
+        })
+    }
+
+    /// All rows end to end, if they lie so and each has `width` bytes, which is not zero.
+    #[inline(always)]
+    pub(crate) fn packed(&self, width: usize) -> Option<&[u8]> {
+        let is_packed = match &self.bounds {
+            _ if self.shape.is_constant() || width == 0 || self.rows() == 0 => false,
+            Bounds::Fixed(own) => *own == width,
+            Bounds::Offsets(offsets) => offsets
+                .iter()
+                .zip(&offsets[1..])
+                .fold(true, |same, (start, end)| {
+                    same & ((end - start) as usize == width)
+                }),
+            _ => false,
+        };
+        is_packed.then(|| &self.with_tail(0).bytes[..width * self.rows()])
     }
 
     /// Arbitrary in a NULL row.
     #[inline(always)]
     pub(crate) fn get(&self, row: usize) -> &[u8] {
-        let (bytes, length) = self.with_tail(row);
-        &bytes[..length]
+        self.with_tail(row).value()
     }
 
     #[inline(always)]
     pub(crate) fn try_get(&self, row: usize) -> Option<&[u8]> {
         self.shape.is_valid(row).then(|| self.get(row))
-    }
-
-    /// A value of up to 15 bytes and its length as one integer, which hashes and compares fast.
-    #[inline(always)]
-    pub(crate) fn packed(&self, row: usize) -> Option<u128> {
-        let (bytes, length) = self.with_tail(row);
-        (length < 16).then(|| leading_bytes(bytes, length) | (length as u128) << 120)
     }
 
     /// The sum of all rows' lengths.
@@ -140,14 +164,62 @@ impl Strings {
     }
 }
 
-/// The first `length` bytes, which are fewer than 16, as a little-endian integer.
-#[inline(always)]
-pub(super) fn leading_bytes(bytes: &[u8], length: usize) -> u128 {
-    match bytes.first_chunk() {
-        Some(chunk) => u128::from_le_bytes(*chunk) & ((1 << (8 * length)) - 1),
-        None => bytes[..length]
-            .iter()
-            .rev()
-            .fold(0, |word, &byte| word << 8 | u128::from(byte)),
+/// A value with whatever follows it in memory. Reading a fixed number of bytes and ignoring the
+/// excess is much faster than reading exactly, which mispredicts on every length.
+#[derive(Clone, Copy)]
+pub(crate) struct Tailed<'a> {
+    pub(crate) bytes: &'a [u8],
+    pub(crate) length: usize,
+}
+
+impl<'a> Tailed<'a> {
+    #[inline(always)]
+    pub(crate) fn value(self) -> &'a [u8] {
+        &self.bytes[..self.length]
+    }
+
+    #[inline(always)]
+    pub(crate) fn part(self, range: Range<usize>) -> Self {
+        Self {
+            bytes: &self.bytes[range.start..],
+            length: range.end - range.start,
+        }
+    }
+
+    /// The first `count` bytes, which are fewer than 16, as a little-endian integer.
+    #[inline(always)]
+    pub(crate) fn leading(self, count: usize) -> u128 {
+        const MASKS: [u128; 16] = {
+            let (mut masks, mut count) = ([0; 16], 0);
+            while count < 16 {
+                masks[count] = (1 << (8 * count)) - 1;
+                count += 1;
+            }
+            masks
+        };
+        match self.bytes.first_chunk() {
+            Some(chunk) => u128::from_le_bytes(*chunk) & MASKS[count % 16],
+            None => self.bytes[..count]
+                .iter()
+                .rev()
+                .fold(0, |word, &byte| word << 8 | u128::from(byte)),
+        }
+    }
+}
+
+/// A constant with a tail of its own.
+pub(crate) struct Padded(Vec<u8>);
+
+impl Padded {
+    pub(crate) fn new(value: &[u8]) -> Self {
+        Self([value, &[0; super::writer::LINE]].concat())
+    }
+
+    #[inline(always)]
+    pub(crate) fn tailed(&self) -> Tailed<'_> {
+        Tailed {
+            bytes: &self.0,
+            length: self.0.len() - super::writer::LINE,
+        }
     }
 }

@@ -1,8 +1,10 @@
 //! Replaces parts of text.
 
+use fearless_simd::{Level, dispatch};
+
 use super::characters::skip;
-use super::find::Needles;
-use super::{NewStrings, Strings};
+use super::find::{Needles, Scanner};
+use super::{NewStrings, Padded, Strings};
 use crate::kernels::Result;
 use crate::kernels::integers::Integers;
 use crate::kernels::limit::Limit;
@@ -44,23 +46,26 @@ pub(crate) fn replace(
             (0..texts.rows()).map(|row| size(row, &|text| needles.matches(row, text).count())),
         )?;
     }
-    NewStrings::build(
-        texts.rows(),
-        nulls.clone(),
-        (input + input / 8).min(limit.bytes),
-        |row, out| {
-            let (text, width, mut start) = (texts.get(row), needles.get(row).len(), 0);
-            if width > 0 {
-                for found in needles.matches(row, text) {
-                    out.push(&text[start..found]);
-                    out.push_row(replacements, row);
-                    start = found + width;
-                }
-            }
-            out.push(&text[start..]);
-            Ok(())
-        },
-    )
+    let mut scanner = Scanner::new(texts, &needles);
+    let constant = replacements
+        .shape
+        .is_constant()
+        .then(|| Padded::new(replacements.get(0)));
+    let capacity = (input + input / 8).min(limit.bytes);
+    dispatch!(Level::new(), _simd => NewStrings::build(texts.rows(), nulls, capacity, #[inline(always)] |row, out| {
+        let (text, mut start) = (texts.with_tail(row), 0);
+        loop {
+            let found = match &mut scanner {
+                Some(scanner) => scanner.find(row, start),
+                None if needles.get(row).is_empty() => None,
+                None => needles.matches(row, &text.value()[start..]).next().map(|offset| start + offset),
+            };
+            out.push_line(text.part(start..found.unwrap_or(text.length)));
+            let Some(found) = found else { return Ok(()) };
+            out.push_word(constant.as_ref().map_or_else(|| replacements.with_tail(row), Padded::tailed));
+            start = found + needles.get(row).len();
+        }
+    }))
 }
 
 /// Puts `replacements` in place of `counts` characters from `starts`, or of as many as it has.

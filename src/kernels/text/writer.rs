@@ -1,5 +1,6 @@
 //! Builds text and binary results: all bytes in one buffer, in any layout at the end.
 
+use std::hint::select_unpredictable;
 use std::sync::Arc;
 
 use arrow::array::{
@@ -8,16 +9,17 @@ use arrow::array::{
 };
 use arrow::buffer::{Buffer, NullBuffer, OffsetBuffer};
 use arrow::datatypes::DataType;
+use fearless_simd::{Level, dispatch};
 
-use super::Strings;
-use super::characters::is_boundary;
-use super::reader::leading_bytes;
+use super::Tailed;
+use super::characters::{is_ascii, is_boundary};
 use crate::kernels::Result;
 use crate::kernels::limit::check_offsets;
 use crate::kernels::operand::{is_valid, strict_cast};
 
-/// Copying this many bytes and cutting back is faster than a copy of unknown short length.
-const SHORT: usize = 16;
+/// How many bytes are copied at once for a value that is most likely a word, or a line.
+pub(super) const WORD: usize = 16;
+pub(super) const LINE: usize = 192;
 
 pub(crate) struct NewStrings {
     pub(super) bytes: Vec<u8>,
@@ -31,7 +33,7 @@ impl NewStrings {
         let mut offsets = Vec::with_capacity(rows + 1);
         offsets.push(0);
         Self {
-            bytes: Vec::with_capacity(bytes + SHORT),
+            bytes: Vec::with_capacity(bytes + LINE),
             offsets,
             nulls: None,
         }
@@ -77,28 +79,48 @@ impl NewStrings {
         }
     }
 
-    /// Pushes `bytes[..length]`.
     #[inline(always)]
-    pub(super) fn push_front_of(&mut self, bytes: &[u8], length: usize) {
-        match bytes.first_chunk::<SHORT>() {
-            Some(chunk) if length <= SHORT => {
-                let end = self.bytes.len() + length;
+    fn push_and_cut<const COPIED: usize>(&mut self, value: Tailed) {
+        match value.bytes.first_chunk::<COPIED>() {
+            Some(chunk) if value.length <= COPIED => {
+                let end = self.bytes.len() + value.length;
                 self.bytes.extend_from_slice(chunk);
                 self.bytes.truncate(end);
             }
-            _ => self.push(&bytes[..length]),
+            _ => self.push(value.value()),
         }
     }
 
     #[inline(always)]
-    pub(crate) fn push_row(&mut self, strings: &Strings, row: usize) {
-        let (bytes, length) = strings.with_tail(row);
-        self.push_front_of(bytes, length);
+    pub(crate) fn push_word(&mut self, value: Tailed) {
+        self.push_and_cut::<WORD>(value);
+    }
+
+    /// Pays off in a loop that is compiled for the CPU's widest vectors.
+    #[inline(always)]
+    pub(crate) fn push_line(&mut self, value: Tailed) {
+        self.push_and_cut::<LINE>(value);
     }
 
     #[inline(always)]
     pub(crate) fn push_char(&mut self, character: char) {
         self.push_short(character.encode_utf8(&mut [0; 4]).as_bytes());
+    }
+
+    /// Pushes `words` with `separator` between each two.
+    #[inline(always)]
+    pub(crate) fn push_joined<'a>(
+        &mut self,
+        words: impl Iterator<Item = Tailed<'a>>,
+        separator: Tailed,
+    ) {
+        let mut end = self.bytes.len();
+        for word in words {
+            self.push_word(word);
+            end = self.bytes.len();
+            self.push_word(separator);
+        }
+        self.bytes.truncate(end);
     }
 
     /// Appends `length` zero bytes for the caller to overwrite.
@@ -124,23 +146,34 @@ impl NewStrings {
                 LargeBinaryArray::try_new(self.offset_buffer(), self.bytes.into(), self.nulls)?;
             return strict_cast(&(Arc::new(binary) as ArrayRef), data_type);
         }
-        let rows_are_whole = self
-            .offsets
-            .iter()
-            .all(|&offset| is_boundary(&self.bytes, offset));
-        let lengths_agree = self
-            .nulls
-            .as_ref()
-            .is_none_or(|nulls| nulls.len() + 1 == self.offsets.len());
-        if !rows_are_whole || !lengths_agree || simdutf8::basic::from_utf8(&self.bytes).is_err() {
+        let is_utf8 = dispatch!(Level::new(), _simd => is_ascii(&self.bytes))
+            || (simdutf8::basic::from_utf8(&self.bytes).is_ok()
+                && self
+                    .offsets
+                    .iter()
+                    .all(|&offset| is_boundary(&self.bytes, offset)));
+        if !is_utf8 {
             return refuse!("the result is not UTF-8");
         }
+        assert!(self.offsets.last() <= Some(&self.bytes.len()));
+        assert!(
+            self.nulls
+                .as_ref()
+                .is_none_or(|nulls| nulls.len() + 1 == self.offsets.len())
+        );
         Ok(match data_type {
             DataType::Utf8 => self.checked_into_offsets::<i32>(),
             DataType::LargeUtf8 => self.checked_into_offsets::<i64>(),
             _ => {
                 let view = |ends: &[usize]| {
-                    make_view(&self.bytes[ends[0]..], ends[1] - ends[0], 0, ends[0])
+                    make_view(
+                        Tailed {
+                            bytes: &self.bytes[ends[0]..],
+                            length: ends[1] - ends[0],
+                        },
+                        0,
+                        ends[0],
+                    )
                 };
                 let views = self.offsets.windows(2).map(view).collect::<Vec<_>>();
                 // SAFETY: each view is a row of the one buffer, whose length fits 32 bits. That
@@ -181,13 +214,11 @@ impl NewStrings {
     }
 }
 
-/// The view of `bytes[..length]`, which starts at `offset` in the given buffer.
+/// The view of `value`, which starts at `offset` in the given buffer.
 #[inline(always)]
-pub(super) fn make_view(bytes: &[u8], length: usize, buffer: usize, offset: usize) -> u128 {
-    let content = if length <= MAX_INLINE_VIEW_LEN as usize {
-        leading_bytes(bytes, length)
-    } else {
-        leading_bytes(bytes, 4) | (buffer as u128) << 32 | (offset as u128) << 64
-    };
-    content << 32 | length as u128
+pub(super) fn make_view(value: Tailed, buffer: usize, offset: usize) -> u128 {
+    let is_inline = value.length <= MAX_INLINE_VIEW_LEN as usize;
+    let content = value.leading(select_unpredictable(is_inline, value.length, 4));
+    let place = select_unpredictable(is_inline, 0, buffer as u64 | (offset as u64) << 32);
+    u128::from(place) << 64 | content << 32 | value.length as u128
 }

@@ -22,12 +22,25 @@ pub(super) fn count(a: &[u8], b: &[u8], combine: impl Fn(u64, u64) -> u64) -> u6
             })
             .sum()
     }
-    let whole = a.len() / 8 * 8;
-    let tail = a[whole..]
-        .iter()
-        .zip(&b[whole..])
-        .map(|(&a, &b)| u64::from(combine(a.into(), b.into()).count_ones()));
-    words(a, b, &combine) + tail.sum::<u64>()
+    // Fixed sizes unroll into a few vector instructions, with none of a general loop's setup.
+    let ((a_blocks, a), (b_blocks, b)) = (a.as_chunks::<32>(), b.as_chunks::<32>());
+    let mut lanes = [0; 4];
+    for (a, b) in a_blocks.iter().zip(b_blocks) {
+        for (lane, total) in lanes.iter_mut().enumerate() {
+            *total += words(&a[8 * lane..][..8], &b[8 * lane..][..8], &combine);
+        }
+    }
+    let mut total = lanes.iter().sum();
+    if !a.is_empty() {
+        let whole = a.len() / 8 * 8;
+        total += words(a, b, &combine);
+        total += a[whole..]
+            .iter()
+            .zip(&b[whole..])
+            .map(|(&a, &b)| u64::from(combine(a.into(), b.into()).count_ones()))
+            .sum::<u64>();
+    }
+    total
 }
 
 /// Applies `measure` to each pair that is not NULL.
@@ -41,6 +54,16 @@ fn compare<T: Copy + Default>(
     let mut results = vec![T::default(); a.rows()];
     let is_text = a.is_text() && b.is_text();
     let constant = b.shape.is_constant().then(|| b.get(0));
+    // The usual search: binary of one length, end to end, against a constant.
+    if let Some((query, rows)) = constant
+        .filter(|_| !is_text)
+        .and_then(|query| Some((query, a.packed(query.len())?)))
+    {
+        for (result, row) in results.iter_mut().zip(rows.chunks_exact(query.len())) {
+            *result = measure(row, query);
+        }
+        return Ok((results, nulls));
+    }
     for (row, result) in results.iter_mut().enumerate() {
         if !is_valid(nulls.as_ref(), row) {
             continue;

@@ -35,6 +35,11 @@ impl<'a> Vector<'a> {
         }
     }
 
+    /// Whether every value is one that Float32 can hold.
+    pub(super) fn is_narrow(self) -> bool {
+        !matches!(self, Self::F64(values) if values.iter().any(|&value| f64::from(value as f32) != value))
+    }
+
     /// The values in double precision, written to `scratch` unless they are so already.
     pub(super) fn widened(self, scratch: &'a mut Vec<f64>) -> &'a [f64] {
         scratch.clear();
@@ -102,14 +107,28 @@ impl<'a> Vectors<'a> {
         })
     }
 
+    /// The elements of all rows, unless they are integers.
+    pub(super) fn floats(&self) -> Option<Vector<'a>> {
+        if let Elements::Floats(floats) = self.elements {
+            Some(floats)
+        } else {
+            None
+        }
+    }
+
+    /// The row's place among the elements; `None` if it or any of its elements is NULL.
+    #[inline(always)]
+    pub(super) fn place(&self, row: usize) -> Option<Range<usize>> {
+        let range = self.lists.row(row);
+        let has_null = |nulls: &NullBuffer| nulls.slice(range.start, range.len()).null_count() > 0;
+        (self.lists.shape.is_valid(row) && !self.element_nulls.as_ref().is_some_and(has_null))
+            .then_some(range)
+    }
+
     /// `None` if the row or any of its elements is NULL.
     #[inline(always)]
     pub(super) fn get<'b>(&'b self, row: usize, scratch: &'b mut Vec<f64>) -> Option<Vector<'b>> {
-        let range = self.lists.row(row);
-        let has_null = |nulls: &NullBuffer| nulls.slice(range.start, range.len()).null_count() > 0;
-        if !self.lists.shape.is_valid(row) || self.element_nulls.as_ref().is_some_and(has_null) {
-            return None;
-        }
+        let range = self.place(row)?;
         Some(match self.elements {
             Elements::Floats(floats) => floats.slice(range),
             Elements::Integers(widen) => {

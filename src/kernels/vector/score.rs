@@ -1,14 +1,16 @@
 //! Scores pairs of vectors. A row is NULL when either vector or any element is.
 
-use arrow::array::Float64Array;
-use arrow::buffer::{BooleanBuffer, NullBuffer};
+use std::mem::discriminant;
+
+use arrow::array::{Float64Array, NullBufferBuilder};
+use arrow::buffer::{BooleanBuffer, Buffer, NullBuffer};
 use fearless_simd::Level;
 
 use super::reader::{Vector, Vectors, check_lengths};
 use super::rescale::{self, SAFE_SQUARES};
 use super::sums::{
-    AbsoluteDifferences, Products, ProductsAndBothSquares, ProductsAndSquares, SquaredDifferences,
-    sums,
+    AbsoluteDifferences, ExactProducts, ExactProductsAndSquares, Products, ProductsAndBothSquares,
+    ProductsAndSquares, Rows, SquaredDifferences, scan,
 };
 use crate::kernels::Result;
 use crate::kernels::list::Lists;
@@ -21,6 +23,14 @@ pub(crate) enum Metric {
     CosineDistance,
     Euclidean,
     Manhattan,
+}
+
+/// A constant, prepared once.
+#[derive(Clone, Copy)]
+pub(super) struct Query {
+    squares: f64,
+    /// Whether its products with the column's elements are exact.
+    is_exact: bool,
 }
 
 /// The CPU's instruction set, and room for one widened vector of each side.
@@ -37,13 +47,16 @@ impl Scorer {
         }
     }
 
-    fn widened<'a>(&'a mut self, a: Vector<'a>, b: Vector<'a>) -> (&'a [f64], &'a [f64]) {
-        let [a_scratch, b_scratch] = &mut self.scratch;
-        (a.widened(a_scratch), b.widened(b_scratch))
-    }
-
-    fn squares(&mut self, vector: Vector) -> f64 {
-        sums::<Products, 1>(self.level, vector, vector, &mut self.scratch[0])[0]
+    fn squares(&self, vector: Vector) -> f64 {
+        let mut squares = [0.0];
+        self.quick(
+            Metric::Dot,
+            [vector, vector],
+            Rows::Single,
+            None,
+            &mut squares,
+        );
+        squares[0]
     }
 
     pub(super) fn norm(&mut self, vector: Vector) -> f64 {
@@ -53,110 +66,191 @@ impl Scorer {
         }
     }
 
-    /// `b_squares` is the sum of the squares of `b`, where that is known.
-    #[inline(always)]
+    pub(super) fn prepare(&self, query: Vector, column: Option<Vector>) -> Query {
+        Query {
+            squares: self.squares(query),
+            is_exact: matches!(column, Some(Vector::F16(_) | Vector::F32(_))) && query.is_narrow(),
+        }
+    }
+
+    /// Scores many rows. One whose sums overflowed or vanished gets a score that is not finite.
+    fn quick(
+        &self,
+        metric: Metric,
+        vectors: [Vector; 2],
+        rows: Rows,
+        query: Option<Query>,
+        scores: &mut [f64],
+    ) {
+        let (level, sum) = (self.level, |[sum]: [f64; 1]| sum);
+        let safe_cosine = |sums: [f64; 3]| {
+            if SAFE_SQUARES.contains(&sums[1]) & SAFE_SQUARES.contains(&sums[2]) {
+                cosine(sums)
+            } else {
+                f64::NAN
+            }
+        };
+        match (metric, query) {
+            (Metric::Dot, Some(Query { is_exact: true, .. })) => {
+                scan::<ExactProducts, 1>(level, vectors, rows, sum, scores)
+            }
+            (Metric::Dot, _) => scan::<Products, 1>(level, vectors, rows, sum, scores),
+            (Metric::Cosine, Some(Query { squares, is_exact })) => {
+                let finish = |[dot, a_squares]: [f64; 2]| safe_cosine([dot, a_squares, squares]);
+                let scan = if is_exact {
+                    scan::<ExactProductsAndSquares, 2>
+                } else {
+                    scan::<ProductsAndSquares, 2>
+                };
+                scan(level, vectors, rows, finish, scores);
+            }
+            (Metric::Cosine, None) => {
+                scan::<ProductsAndBothSquares, 3>(level, vectors, rows, safe_cosine, scores)
+            }
+            (Metric::CosineDistance, _) => {
+                self.quick(Metric::Cosine, vectors, rows, query, scores);
+                scores.iter_mut().for_each(|score| *score = 1.0 - *score);
+            }
+            (Metric::Euclidean, _) => {
+                let root = |[squares]: [f64; 1]| {
+                    if SAFE_SQUARES.contains(&squares) {
+                        squares.sqrt()
+                    } else {
+                        f64::NAN
+                    }
+                };
+                scan::<SquaredDifferences, 1>(level, vectors, rows, root, scores);
+            }
+            (Metric::Manhattan, _) => {
+                scan::<AbsoluteDifferences, 1>(level, vectors, rows, sum, scores)
+            }
+        }
+    }
+
+    /// Scores one pair, whatever its values.
     pub(super) fn score(
         &mut self,
         metric: Metric,
         a: Vector,
         b: Vector,
-        b_squares: Option<f64>,
+        query: Option<Query>,
     ) -> Option<f64> {
-        let (level, scratch) = (self.level, &mut self.scratch[0]);
+        let mut score = [f64::NAN];
+        self.quick(metric, [a, b], Rows::Single, query, &mut score);
+        if score[0].is_finite() {
+            return Some(score[0]);
+        }
+        let [a_scratch, b_scratch] = &mut self.scratch;
+        let (a, b) = (a.widened(a_scratch), b.widened(b_scratch));
+        let differences = a.iter().zip(b).map(|(a, b)| a - b);
+        let rescaled_cosine = || {
+            Some(rescale::cosine_sums(a, b))
+                .filter(|sums| !sums[1..].contains(&0.0))
+                .map(cosine)
+        };
         let score = match metric {
-            Metric::Dot => match sums::<Products, 1>(level, a, b, scratch) {
-                [dot] if dot.is_finite() => dot,
-                _ => {
-                    let (a, b) = self.widened(a, b);
-                    rescale::dot(a, b)
-                }
-            },
-            Metric::Cosine => self.cosine(a, b, b_squares)?,
-            Metric::CosineDistance => 1.0 - self.cosine(a, b, b_squares)?,
-            Metric::Euclidean => match sums::<SquaredDifferences, 1>(level, a, b, scratch) {
-                [squares] if SAFE_SQUARES.contains(&squares) => squares.sqrt(),
-                _ => {
-                    let (a, b) = self.widened(a, b);
-                    rescale::norm(a.iter().zip(b).map(|(a, b)| a - b))
-                }
-            },
-            Metric::Manhattan => sums::<AbsoluteDifferences, 1>(level, a, b, scratch)[0],
+            Metric::Dot => rescale::dot(a, b),
+            Metric::Cosine => rescaled_cosine()?,
+            Metric::CosineDistance => 1.0 - rescaled_cosine()?,
+            Metric::Euclidean => rescale::norm(differences),
+            Metric::Manhattan => score[0],
         };
         // CPUs differ in the sign of the NaN they make, and the sign decides where it sorts.
         Some(if score.is_nan() { f64::NAN } else { score })
     }
-
-    #[inline(always)]
-    fn cosine(&mut self, a: Vector, b: Vector, b_squares: Option<f64>) -> Option<f64> {
-        let mut totals = match b_squares {
-            Some(b_squares) => {
-                let [dot, a_squares] =
-                    sums::<ProductsAndSquares, 2>(self.level, a, b, &mut self.scratch[0]);
-                [dot, a_squares, b_squares]
-            }
-            None => sums::<ProductsAndBothSquares, 3>(self.level, a, b, &mut self.scratch[0]),
-        };
-        if !totals[1..]
-            .iter()
-            .all(|squares| SAFE_SQUARES.contains(squares))
-        {
-            let (a, b) = self.widened(a, b);
-            totals = rescale::cosine_sums(a, b);
-        }
-        let [dot, a_squares, b_squares] = totals;
-        // One root of the product: the root of x * x is exactly x, so equal vectors give 1.
-        (a_squares != 0.0 && b_squares != 0.0)
-            .then(|| (dot / (a_squares * b_squares).sqrt()).clamp(-1.0, 1.0))
-    }
 }
 
+/// One root of the product: the root of x * x is exactly x, so equal vectors give 1.
 #[inline(always)]
-fn collect(rows: usize, mut score: impl FnMut(usize) -> Option<f64>) -> Float64Array {
-    let mut scores = vec![0.0; rows];
-    let valid = BooleanBuffer::collect_bool(rows, |row| {
-        score(row).map(|score| scores[row] = score).is_some()
-    });
-    Float64Array::new(
-        scores.into(),
-        Some(NullBuffer::new(valid)).filter(|nulls| nulls.null_count() > 0),
-    )
+fn cosine([dot, a_squares, b_squares]: [f64; 3]) -> f64 {
+    (dot / (a_squares * b_squares).sqrt()).clamp(-1.0, 1.0)
 }
 
 pub(crate) fn score(metric: Metric, a: &Lists, b: &Lists) -> Result<Float64Array> {
-    (0..a.rows()).try_for_each(|row| check_lengths(a, b, row))?;
     // Every metric is symmetric to the last bit, so a constant can always go second.
-    let (a, b) = if a.shape.is_constant() {
+    let (column, other) = if a.shape.is_constant() {
         (b, a)
     } else {
         (a, b)
     };
-    let (left, right) = (Vectors::new(a)?, Vectors::new(b)?);
+    let (left, right) = (Vectors::new(column)?, Vectors::new(other)?);
     let mut scorer = Scorer::new(Level::new());
-    let [mut a_scratch, mut b_scratch, mut widened] = Default::default();
-    if !b.shape.is_constant() {
-        return Ok(collect(a.rows(), |row| {
-            scorer.score(
-                metric,
-                left.get(row, &mut a_scratch)?,
-                right.get(row, &mut b_scratch)?,
-                None,
-            )
-        }));
+    let [
+        mut a_scratch,
+        mut b_scratch,
+        mut wide_scratch,
+        mut constant_scratch,
+        mut wide_constant,
+    ] = Default::default();
+    let constant = other
+        .shape
+        .is_constant()
+        .then(|| right.get(0, &mut constant_scratch))
+        .flatten();
+    // Arrow's own buffers start on a cache line, so that no load of the constant straddles two.
+    let constant =
+        constant.map(|constant| Buffer::from_slice_ref(constant.widened(&mut wide_constant)));
+    let constant = constant
+        .as_ref()
+        .map(|aligned| Vector::F64(aligned.typed_data()));
+    let query = constant.map(|constant| scorer.prepare(constant, left.floats()));
+
+    // The scan in place settles all ordinary rows of floats. The others are left as NaN.
+    let mut scores = vec![f64::NAN; a.rows()];
+    let is_paired = |(a, b): &(Vector, Vector)| {
+        matches!(b, Vector::F64(_)) || discriminant(a) == discriminant(b)
+    };
+    if let Some((a, b)) = left
+        .floats()
+        .zip(constant.or(right.floats()))
+        .filter(is_paired)
+    {
+        let rows = if constant.is_some() {
+            Rows::ColumnAndConstant(&left)
+        } else {
+            Rows::Columns(&left, &right)
+        };
+        scorer.quick(metric, [a, b], rows, query, &mut scores);
     }
-    let query = right
-        .get(0, &mut b_scratch)
-        .map(|query| Vector::F64(query.widened(&mut widened)));
-    let squares = query.map(|query| scorer.squares(query));
-    Ok(collect(a.rows(), |row| {
-        scorer.score(metric, left.get(row, &mut a_scratch)?, query?, squares)
-    }))
+    let mut nulls = NullBufferBuilder::new(scores.len());
+    let mut settled = 0;
+    for (row, score) in scores
+        .iter_mut()
+        .enumerate()
+        .filter(|(_, score)| !score.is_finite())
+    {
+        check_lengths(a, b, row)?;
+        let b = constant.or_else(|| {
+            Some(Vector::F64(
+                right.get(row, &mut b_scratch)?.widened(&mut wide_scratch),
+            ))
+        });
+        let answer = left
+            .get(row, &mut a_scratch)
+            .zip(b)
+            .and_then(|(a, b)| scorer.score(metric, a, b, query));
+        *score = answer.unwrap_or(0.0);
+        nulls.append_n_non_nulls(row - settled);
+        nulls.append(answer.is_some());
+        settled = row + 1;
+    }
+    nulls.append_n_non_nulls(scores.len() - settled);
+    Ok(Float64Array::new(scores.into(), nulls.finish()))
 }
 
 /// The Euclidean length.
 pub(crate) fn norm(lists: &Lists) -> Result<Float64Array> {
     let (vectors, mut scorer, mut scratch) =
         (Vectors::new(lists)?, Scorer::new(Level::new()), Vec::new());
-    Ok(collect(lists.rows(), |row| {
-        Some(scorer.norm(vectors.get(row, &mut scratch)?))
-    }))
+    let mut norms = vec![0.0; lists.rows()];
+    let is_valid = BooleanBuffer::collect_bool(lists.rows(), |row| {
+        vectors
+            .get(row, &mut scratch)
+            .map(|vector| norms[row] = scorer.norm(vector))
+            .is_some()
+    });
+    Ok(Float64Array::new(
+        norms.into(),
+        Some(NullBuffer::new(is_valid)),
+    ))
 }

@@ -2,13 +2,13 @@
 //!
 //! The order of additions is part of the result. Element `i` goes to running sum `i mod 16`, in
 //! double precision, and the 16 sums are then added by halves. A product is rounded before it is
-//! added, since not every CPU can fuse the two. So a score has the same bits everywhere.
+//! added, since not every CPU can fuse the two, unless it is exact anyway. So a score has the same bits everywhere.
 
 use fearless_simd::prelude::*;
 use fearless_simd::{Level, dispatch, f32x16, f64x8};
 use half::f16;
 
-use super::reader::Vector;
+use super::reader::{Vector, Vectors};
 
 const LANES: usize = 16;
 
@@ -68,56 +68,87 @@ fearless_simd::kernel!(
     }
 );
 
-/// What each pair of elements adds to `N` sums.
+/// How a pair of elements adds to `N` sums.
 pub(super) trait Terms<const N: usize> {
-    fn of<S: Simd>(a: f64x8<S>, b: f64x8<S>) -> [f64x8<S>; N];
+    fn add<S: Simd>(sums: [f64x8<S>; N], a: f64x8<S>, b: f64x8<S>) -> [f64x8<S>; N];
 }
 
 macro_rules! terms {
-    ($($name:ident<$count:literal>($a:ident, $b:ident) = $terms:expr;)*) => {$(
+    ($($name:ident<$count:literal>($sums:ident, $a:ident, $b:ident) = $added:expr;)*) => {$(
         pub(super) struct $name;
 
         impl Terms<$count> for $name {
             #[inline(always)]
-            fn of<S: Simd>($a: f64x8<S>, $b: f64x8<S>) -> [f64x8<S>; $count] {
-                $terms
+            fn add<S: Simd>($sums: [f64x8<S>; $count], $a: f64x8<S>, $b: f64x8<S>) -> [f64x8<S>; $count] {
+                $added
             }
         }
     )*};
 }
 
 terms! {
-    Products<1>(a, b) = [a * b];
-    ProductsAndSquares<2>(a, b) = [a * b, a * a];
-    ProductsAndBothSquares<3>(a, b) = [a * b, a * a, b * b];
-    SquaredDifferences<1>(a, b) = [(a - b) * (a - b)];
-    AbsoluteDifferences<1>(a, b) = [(a - b).abs()];
+    Products<1>(s, a, b) = [s[0] + a * b];
+    ProductsAndSquares<2>(s, a, b) = [s[0] + a * b, s[1] + a * a];
+    ProductsAndBothSquares<3>(s, a, b) = [s[0] + a * b, s[1] + a * a, s[2] + b * b];
+    SquaredDifferences<1>(s, a, b) = [s[0] + (a - b) * (a - b)];
+    AbsoluteDifferences<1>(s, a, b) = [s[0] + (a - b).abs()];
+    // Only for values that fit Float32. Their products are exact, so fusing changes no bit.
+    ExactProducts<1>(s, a, b) = [a.mul_add(b, s[0])];
+    ExactProductsAndSquares<2>(s, a, b) = [a.mul_add(b, s[0]), a.mul_add(a, s[1])];
 }
 
-/// The vectors are equally long. `scratch` is used for pairs of types without a loop of their own.
-#[inline(always)]
-pub(super) fn sums<T: Terms<N>, const N: usize>(
-    level: Level,
-    a: Vector,
-    b: Vector,
-    scratch: &mut Vec<f64>,
-) -> [f64; N] {
-    match (a, b) {
-        (Vector::F32(a), Vector::F32(b)) => on_best_level::<T, N, _, _>(level, a, b),
-        (Vector::F16(a), Vector::F16(b)) => on_best_level::<T, N, _, _>(level, a, b),
-        (Vector::F16(a), b) => on_best_level::<T, N, _, _>(level, a, b.widened(scratch)),
-        (Vector::F32(a), b) => on_best_level::<T, N, _, _>(level, a, b.widened(scratch)),
-        (Vector::F64(a), b) => on_best_level::<T, N, _, _>(level, a, b.widened(scratch)),
+/// Where each row's two vectors lie among the elements.
+#[derive(Clone, Copy)]
+pub(super) enum Rows<'a> {
+    /// All elements of each side are one vector.
+    Single,
+    /// All elements of the second side are one vector.
+    ColumnAndConstant(&'a Vectors<'a>),
+    Columns(&'a Vectors<'a>, &'a Vectors<'a>),
+}
+
+impl Rows<'_> {
+    /// `None` if either is NULL or holds one, or their lengths differ.
+    #[inline(always)]
+    fn get<'a, A, B>(self, row: usize, a: &'a [A], b: &'a [B]) -> Option<(&'a [A], &'a [B])> {
+        let (a, b) = match self {
+            Self::Single => (a, b),
+            Self::ColumnAndConstant(column) => (&a[column.place(row)?], b),
+            Self::Columns(left, right) => (&a[left.place(row)?], &b[right.place(row)?]),
+        };
+        (a.len() == b.len()).then_some((a, b))
     }
 }
 
-#[inline(always)]
-fn on_best_level<T: Terms<N>, const N: usize, A: Element, B: Element>(
+/// Scores each row that has two vectors, by applying `finish` to its sums. All of that is one loop,
+/// so that it runs while the next row arrives from memory.
+///
+/// All of `b` is copied unless it is Float64 or has the type of `a`.
+pub(super) fn scan<T: Terms<N>, const N: usize>(
     level: Level,
-    a: &[A],
-    b: &[B],
-) -> [f64; N] {
-    dispatch!(level, simd => accumulate::<_, T, N, A, B>(simd, a, b))
+    [a, b]: [Vector; 2],
+    rows: Rows,
+    finish: impl Fn([f64; N]) -> f64,
+    scores: &mut [f64],
+) {
+    macro_rules! each_row {
+        ($a:expr, $b:expr) => {{
+            let (a, b) = ($a, $b);
+            dispatch!(level, simd => for (row, score) in scores.iter_mut().enumerate() {
+                if let Some((a, b)) = rows.get(row, a, b) {
+                    *score = finish(accumulate::<_, T, N, _, _>(simd, a, b));
+                }
+            })
+        }};
+    }
+    let scratch = &mut Vec::new();
+    match (a, b) {
+        (Vector::F16(a), Vector::F16(b)) => each_row!(a, b),
+        (Vector::F32(a), Vector::F32(b)) => each_row!(a, b),
+        (Vector::F16(a), b) => each_row!(a, b.widened(scratch)),
+        (Vector::F32(a), b) => each_row!(a, b.widened(scratch)),
+        (Vector::F64(a), b) => each_row!(a, b.widened(scratch)),
+    }
 }
 
 #[inline(always)]
@@ -126,12 +157,6 @@ fn accumulate<S: Simd, T: Terms<N>, const N: usize, A: Element, B: Element>(
     a: &[A],
     b: &[B],
 ) -> [f64; N] {
-    #[inline(always)]
-    fn add<S: Simd, const N: usize>(sums: &mut [f64x8<S>; N], terms: [f64x8<S>; N]) {
-        for (sum, term) in sums.iter_mut().zip(terms) {
-            *sum += term;
-        }
-    }
     #[inline(always)]
     fn padded<E: Element>(tail: &[E]) -> [E; LANES] {
         let mut chunk = [E::default(); LANES];
@@ -142,16 +167,14 @@ fn accumulate<S: Simd, T: Terms<N>, const N: usize, A: Element, B: Element>(
     let ((a_chunks, a_tail), (b_chunks, b_tail)) = (a.as_chunks(), b.as_chunks());
     for (a, b) in a_chunks.iter().zip(b_chunks) {
         let (a, b) = (A::load(simd, a), B::load(simd, b));
-        add(&mut low, T::of(a.0, b.0));
-        add(&mut high, T::of(a.1, b.1));
+        (low, high) = (T::add(low, a.0, b.0), T::add(high, a.1, b.1));
     }
     if !a_tail.is_empty() {
         let (a, b) = (
             A::load(simd, &padded(a_tail)),
             B::load(simd, &padded(b_tail)),
         );
-        add(&mut low, T::of(a.0, b.0));
-        add(&mut high, T::of(a.1, b.1));
+        (low, high) = (T::add(low, a.0, b.0), T::add(high, a.1, b.1));
     }
     let mut totals = [0.0; N];
     for (index, total) in totals.iter_mut().enumerate() {

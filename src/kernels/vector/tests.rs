@@ -110,10 +110,10 @@ fn scores_have_the_same_bits_on_every_level() {
                         .zip(plain)
                         .is_none_or(|(exact, plain)| (exact - plain).abs() < 1e-9)
                 );
-                let squares = ordered_sum(b_values.iter().map(|b| b * b));
+                let query = Scorer::new(Level::new()).prepare(Vector::F64(&b_values), Some(*a));
                 for (level, known) in levels()
                     .into_iter()
-                    .flat_map(|level| [(level, None), (level, Some(squares))])
+                    .flat_map(|level| [(level, None), (level, Some(query))])
                 {
                     let score = Scorer::new(level).score(metric, *a, b, known);
                     assert_eq!(
@@ -130,9 +130,8 @@ fn scores_have_the_same_bits_on_every_level() {
 #[test]
 fn every_half_precision_value_widens_exactly() {
     for level in levels() {
-        let mut scorer = Scorer::new(level);
         for value in (0..=u16::MAX).map(f16::from_bits) {
-            let product = scorer
+            let product = Scorer::new(level)
                 .score(
                     Metric::Dot,
                     Vector::F16(&[value]),
