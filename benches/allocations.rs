@@ -1,5 +1,6 @@
 //! Prints what each vector function allocates beyond its result, for a small and a large batch.
 
+#[path = "functions/prepared.rs"]
 mod prepared;
 
 use std::sync::Arc;

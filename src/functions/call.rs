@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, Int64Array, StringArray};
+use arrow::array::{Array, ArrayRef, Int64Array, StringArray, UInt64Array};
 use arrow::buffer::NullBuffer;
-use arrow::datatypes::DataType;
+use arrow::datatypes::{DataType, Int32Type};
 use datafusion::common::Result;
 
 use crate::kernels::integers::Integers;
@@ -82,9 +82,17 @@ impl Call<'_> {
 
     /// Casts counts or positions to the result type.
     pub(super) fn counts(&self, counts: Int64Array) -> Result<ArrayRef> {
-        Ok(strict_cast(
-            &(Arc::new(counts) as ArrayRef),
-            self.result_type,
-        )?)
+        // Arrow's checked cast takes as long as some kernels do.
+        let all_bits = counts.values().iter().fold(0, |bits, count| bits | count);
+        Ok(match self.result_type {
+            DataType::UInt64 if all_bits >= 0 => Arc::new(UInt64Array::new(
+                counts.values().inner().clone().into(),
+                counts.nulls().cloned(),
+            )),
+            DataType::Int32 if i32::try_from(all_bits).is_ok_and(|bits| bits >= 0) => {
+                Arc::new(counts.unary::<_, Int32Type>(|count| count as i32))
+            }
+            other => strict_cast(&(Arc::new(counts) as ArrayRef), other)?,
+        })
     }
 }

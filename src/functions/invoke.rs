@@ -113,7 +113,7 @@ fn to_scalar(single: &ArrayRef) -> Result<ScalarValue> {
 
 /// Whether the result is a dictionary with the keys of the only argument.
 fn rows_are_entries(call: &ScalarFunctionArgs) -> bool {
-    matches!(call.arg_fields.as_slice(), [only] if matches!(only.data_type(), DataType::Dictionary(_, values) if values.is_string()))
+    matches!(call.arg_fields.as_slice(), [only] if matches!(only.data_type(), DataType::Dictionary(_, values) if decoded_type(values).is_string()))
 }
 
 /// `None` where that would be no quicker, or the spread-out result might pass the limit.

@@ -9,7 +9,7 @@ use datafusion::logical_expr::{Expr, ScalarUDF};
 
 /// Array constants with more elements than this are folded early and shortened in column names.
 pub(crate) const LONG_ARRAY: usize = 32;
-const LONG_TEXT: usize = 256;
+const LONG_TEXT: usize = 128;
 
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Naming {

@@ -131,12 +131,12 @@ pub(super) fn merged(lists: &[FieldRef], added: &[FieldRef]) -> Result<DataType>
     ))
 }
 
-/// The layout of a text argument; Utf8 for an argument of another type.
+/// The layout of a text argument; Utf8View for an argument of another type.
 pub(super) fn text_like(arg: &FieldRef) -> DataType {
     if arg.data_type().is_string() {
         arg.data_type().clone()
     } else {
-        DataType::Utf8
+        DataType::Utf8View
     }
 }
 

@@ -16,7 +16,7 @@ use datafusion::logical_expr::{
 use super::Function;
 use super::builtin::Fallback;
 use super::naming::Naming;
-use super::spec::Spec;
+use super::spec::{Kind, Spec};
 use crate::kernels::operand::decoded_type;
 
 #[derive(Debug, Clone)]
@@ -156,6 +156,14 @@ impl Udf {
 
     fn named(&self, error: DataFusionError) -> DataFusionError {
         name_error(&self.naming.in_sql, error)
+    }
+
+    pub(crate) fn takes_only_vectors(&self) -> bool {
+        self.forms
+            .own
+            .iter()
+            .flat_map(|form| &form.spec.parameters)
+            .all(|parameter| parameter.kind == Kind::Vector)
     }
 
     /// See [`Function::analyze`].

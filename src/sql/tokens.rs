@@ -12,7 +12,9 @@ use datafusion::sql::sqlparser::tokenizer::{Span, Token, TokenWithSpan};
 use super::syntax_error;
 use super::types::ResolvedTypes;
 use crate::dialect::{Dialect, catalog};
+use crate::functions::naming::LONG_ARRAY;
 use crate::functions::options::Options;
+use crate::functions::udf::Udf;
 use crate::kernels::limit::DEPTH_SETTING;
 
 type Tokens = Vec<TokenWithSpan>;
@@ -37,14 +39,16 @@ struct Group {
     first_in: Option<usize>,
 }
 
-#[derive(Default)]
-struct Translator {
+struct Translator<'a> {
+    state: &'a SessionState,
     out: Tokens,
     groups: Vec<Group>,
     /// Within the part of a CREATE, ALTER or PREPARE statement that declares types.
     is_declaring: bool,
     /// How many `[]` in a row came last.
     dimensions: usize,
+    /// Whether a comma or a closing parenthesis follows the `]` at hand.
+    ends_argument: bool,
 }
 
 pub(super) fn translate(
@@ -56,8 +60,12 @@ pub(super) fn translate(
     let max_groups = state.config_options().sql_parser.recursion_limit.get();
     let (mut translator, mut types) = (
         Translator {
+            state,
             out: Vec::with_capacity(written.len()),
-            ..Translator::default()
+            groups: Vec::new(),
+            is_declaring: false,
+            dimensions: 0,
+            ends_argument: false,
         },
         ResolvedTypes::default(),
     );
@@ -71,6 +79,9 @@ pub(super) fn translate(
             rest.nth(length - 1);
             translator.out.push(TokenWithSpan::new(word, span));
         } else if let Some(token) = rest.next() {
+            let next = || rest.as_slice().iter().find(|token| is_significant(token));
+            translator.ends_argument = token.token == Token::RBracket
+                && next().is_some_and(|next| matches!(next.token, Token::Comma | Token::RParen));
             translator.take(token)?;
         }
         if translator.dimensions > max_dimensions {
@@ -89,7 +100,7 @@ pub(super) fn translate(
     Ok((translator.out, types))
 }
 
-impl Translator {
+impl Translator<'_> {
     /// The significant tokens so far, last first, with their places.
     fn before(&self, end: usize) -> impl Iterator<Item = (usize, &TokenWithSpan)> {
         self.out[..end]
@@ -201,6 +212,9 @@ impl Translator {
         }) {
             self.out.truncate(comma);
         }
+        if is_square && group.commas.len() >= LONG_ARRAY && self.quote_vector(&group) {
+            return Ok(());
+        }
         match group.head {
             // With a single item it is a subscript of a column named "map".
             Some((head, Keyword::MAP)) if is_square && !group.commas.is_empty() => {
@@ -212,6 +226,56 @@ impl Translator {
                 Ok(())
             }
         }
+    }
+
+    /// Turns a long array of numbers that a vector function takes into its text, which that
+    /// function reads too. One token costs the parser and planner far less than thousands.
+    fn quote_vector(&mut self, array: &Group) -> bool {
+        let Some((call, (head, _))) = self.groups.last().and_then(|call| Some((call, call.head?)))
+        else {
+            return false;
+        };
+        let function = self
+            .state
+            .scalar_functions()
+            .get(&self.out[head].to_string().to_ascii_lowercase());
+        let takes_vectors = function
+            .and_then(|function| function.inner().downcast_ref::<Udf>())
+            .is_some_and(Udf::takes_only_vectors);
+        let is_first = array
+            .head
+            .is_some_and(|(before, _)| before == call.open || call.commas.last() == Some(&before));
+        if !takes_vectors || !is_first || !self.ends_argument {
+            return false;
+        }
+        let (mut text, mut previous) = (String::new(), &Token::Comma);
+        for token in self.out[array.open + 1..]
+            .iter()
+            .filter(|token| is_significant(token))
+        {
+            match (previous, &token.token) {
+                (Token::Comma | Token::Minus, Token::Number(digits, false))
+                    if !digits.contains('_') =>
+                {
+                    text.push_str(digits)
+                }
+                (Token::Comma, Token::Minus) => text.push('-'),
+                (Token::Number(..), Token::Comma) => text.push(','),
+                _ => return false,
+            }
+            previous = &token.token;
+        }
+        // Integers would lose their type, which decides how they are rounded.
+        let is_floats = matches!(previous, Token::Number(..)) && text.contains('.');
+        if is_floats {
+            let span = self.out[array.open].span;
+            self.out.truncate(array.open);
+            self.out.push(TokenWithSpan::new(
+                Token::SingleQuotedString(format!("[{text}]")),
+                span,
+            ));
+        }
+        is_floats
     }
 
     /// Takes the group's content off the output, cut at `separators`, and all from `start` on.

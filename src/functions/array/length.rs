@@ -25,9 +25,7 @@ impl Function for Length {
 
     fn invoke(&self, call: &Call) -> Result<ArrayRef> {
         let lists = call.lists(0)?;
-        let lengths: Vec<_> = (0..call.rows)
-            .map(|row| lists.row(row).len() as i64)
-            .collect();
+        let lengths = lists.map_rows(|_, range| (range.end - range.start) as i64);
         call.counts(Int64Array::new(lengths.into(), call.any_null()))
     }
 }

@@ -36,10 +36,7 @@ impl Function for Keep {
     }
 
     fn result_type(&self, args: &[FieldRef]) -> Result<DataType> {
-        Ok(match (self, args[0].data_type()) {
-            (Self::Reversed, same_layout) => same_layout.clone(),
-            _ => types::part_of(&args[0]),
-        })
+        Ok(types::part_of(&args[0]))
     }
 
     fn invoke(&self, call: &Call) -> Result<ArrayRef> {

@@ -119,8 +119,11 @@ fn number_bytes(arrays: &[&Strings], ids: &mut Vec<u32>) -> usize {
     let (mut tables, mut next) = (Default::default(), NULL_ID + 1);
     for strings in arrays {
         match strings.direct() {
-            Some(value) => ids
-                .extend((0..strings.rows()).map(|index| id(value(index), &mut tables, &mut next))),
+            Some(direct) => ids.extend(
+                direct
+                    .range(0..strings.rows())
+                    .map(|value| id(value, &mut tables, &mut next)),
+            ),
             None => ids.extend(
                 (0..strings.rows())
                     .map(|index| id(strings.with_tail(index), &mut tables, &mut next)),

@@ -2,7 +2,7 @@
 
 use super::Lists;
 use crate::kernels::Result;
-use crate::kernels::limit::{Limit, bytes_of};
+use crate::kernels::limit::Limit;
 use crate::kernels::operand::is_valid;
 use crate::kernels::text::{NewStrings, Padded, Strings};
 use arrow::buffer::NullBuffer;
@@ -34,7 +34,7 @@ pub(crate) fn join(
     let content = if lists.shares_elements() {
         usize::MAX
     } else {
-        bytes_of(&lists.elements, 0..lists.elements.len())
+        elements.total_bytes()
     };
     let exact = |row: usize| {
         let pieces = lists
@@ -50,22 +50,19 @@ pub(crate) fn join(
         .total(live_rows().map(extra).chain([content]))
         .or_else(|_| limit.total(live_rows().map(exact)))?;
 
-    if let (Some(word), 0, true) = (
+    if let (Some(words), 0, true) = (
         elements.direct(),
         lists.elements.null_count(),
         separators.shape.is_constant(),
     ) {
-        let (separator, mut out) = (
-            Padded::new(separators.get(0)),
-            NewStrings::with_capacity(lists.rows(), size + separators.get(0).len()),
-        );
-        for row in 0..lists.rows() {
-            if is_valid(nulls.as_ref(), row) {
-                out.push_joined(lists.row(row).map(&word), separator.tailed());
-            }
-            out.end_row();
-        }
-        return Ok(out.with_nulls(nulls));
+        let separator = Padded::new(separators.get(0));
+        let separator = separator.tailed();
+        return Ok(NewStrings::fill(
+            lists.rows(),
+            nulls,
+            size + separator.length,
+            |row, out| out.put_joined(words.range(lists.row(row)), separator),
+        ));
     }
     NewStrings::build(lists.rows(), nulls.clone(), size, |row, out| {
         let (separator, placeholder) = (

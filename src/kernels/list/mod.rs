@@ -1,6 +1,7 @@
 //! Kernels over lists. They work on the flat buffer of elements, then on offsets.
 
 pub(crate) mod concat;
+mod flags;
 pub(crate) mod ids;
 pub(crate) mod join;
 pub(crate) mod parse;

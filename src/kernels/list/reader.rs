@@ -74,6 +74,8 @@ pub(crate) struct Lists {
     bounds: Bounds,
     /// Where `elements` starts in the original child array.
     base: usize,
+    /// The offsets of the usual case, a List column without NULL rows; otherwise empty.
+    plain: ScalarBuffer<i32>,
 }
 
 impl Lists {
@@ -124,11 +126,18 @@ impl Lists {
             other => return refuse!("expected an array, got {other}"),
         };
         let span = bounds.span(array.len());
+        let plain = match &bounds {
+            Bounds::Offsets(offsets) if !operand.shape.is_constant() && array.null_count() == 0 => {
+                offsets.clone()
+            }
+            _ => Vec::new().into(),
+        };
         Ok(Self {
             elements: child.slice(span.start, span.len()),
             shape: operand.shape.clone(),
             bounds,
             base: span.start,
+            plain,
         })
     }
 
@@ -140,6 +149,7 @@ impl Lists {
             shape,
             bounds: Bounds::Fixed(1),
             base: 0,
+            plain: Vec::new().into(),
         }
     }
 
@@ -162,9 +172,44 @@ impl Lists {
     /// The row's indexes into `elements`. A NULL row is empty, whatever values it hides.
     #[inline(always)]
     pub(crate) fn row(&self, row: usize) -> Range<usize> {
+        if let Some(&[start, end]) = self.plain.get(row..row + 2) {
+            return start as usize - self.base..end as usize - self.base;
+        }
         let Range { start, end } = self.bounds.get(self.shape.slot(row));
         let end = if self.shape.is_valid(row) { end } else { start };
         start - self.base..end - self.base
+    }
+
+    /// The end of each row, if the rows lie end to end over all elements and none is NULL.
+    #[inline(always)]
+    pub(crate) fn plain_ends(&self) -> Option<impl ExactSizeIterator<Item = usize>> {
+        let base = self.base;
+        Some(
+            self.plain
+                .get(1..)?
+                .iter()
+                .map(move |&end| end as usize - base),
+        )
+    }
+
+    /// Applies `function` to each row's indexes, in the tightest loop that the layout allows.
+    #[inline(always)]
+    pub(crate) fn map_rows<T: Copy + Default>(
+        &self,
+        mut function: impl FnMut(usize, Range<usize>) -> T,
+    ) -> Vec<T> {
+        let mut results = vec![T::default(); self.rows()];
+        if let Some(ends) = self.plain_ends() {
+            let mut start = 0;
+            for (row, (result, end)) in results.iter_mut().zip(ends).enumerate() {
+                *result = function(row, std::mem::replace(&mut start, end)..end);
+            }
+        } else {
+            for (row, result) in results.iter_mut().enumerate() {
+                *result = function(row, self.row(row));
+            }
+        }
+        results
     }
 
     /// Whether several rows can hold the same element, so that a result can dwarf the input.

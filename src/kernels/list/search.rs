@@ -7,6 +7,7 @@ use arrow::array::{Int64Array, UInt64Array};
 use arrow::buffer::{BooleanBuffer, NullBuffer};
 use fearless_simd::{Level, dispatch};
 
+use super::flags::{keep_flagged, pack};
 use super::{Lists, NewLists, Selection, select_rows};
 use crate::kernels::Result;
 use crate::kernels::integers::Integers;
@@ -43,70 +44,63 @@ impl<'a> Search<'a> {
         Ok(Self { lists, matches })
     }
 
+    /// The first match in `range`, or some index past the range.
     #[inline(always)]
-    fn is_match(&self, row: usize, index: usize) -> bool {
+    fn first(&self, row: usize, range: Range<usize>) -> usize {
         match &self.matches {
-            Matches::Bits(bits) => (bits[index / 64] >> (index % 64)) & 1 == 1,
-            Matches::PerRow { elements, needles } => elements.equal(index, needles, row),
+            Matches::Bits(bits) => first_bit(bits, range),
+            Matches::PerRow { elements, needles } => range
+                .clone()
+                .find(|&index| elements.equal(index, needles, row))
+                .unwrap_or(range.end),
         }
     }
 
-    /// The first match in `range`, or some index past the range. Lists of up to 64 elements take
-    /// no branch that depends on the data.
+    /// The position of each row's first match, counted from 1; 0 without one.
     #[inline(always)]
-    fn first(&self, row: usize, range: Range<usize>) -> usize {
-        let Matches::Bits(bits) = &self.matches else {
-            return range
-                .clone()
-                .find(|&index| self.is_match(row, index))
-                .unwrap_or(range.end);
+    fn first_positions<T: Copy + Default>(&self, convert: impl Fn(usize) -> T) -> Vec<T> {
+        let position = |range: Range<usize>, found: usize| {
+            convert(std::hint::select_unpredictable(
+                found < range.end,
+                found - range.start + 1,
+                0,
+            ))
         };
-        let mut start = range.start;
-        loop {
-            let pair = u128::from(bits[start / 64]) | u128::from(bits[start / 64 + 1]) << 64;
-            let found = start + ((pair >> (start % 64)) as u64).trailing_zeros() as usize;
-            start += 64;
-            if start >= range.end || found < start {
-                return found;
-            }
-        }
+        dispatch!(Level::new(), _simd => match &self.matches {
+            Matches::Bits(bits) => self.lists.map_rows(#[inline(always)] |_, range| position(range.clone(), first_bit(bits, range))),
+            Matches::PerRow { .. } => self.lists.map_rows(|row, range| position(range.clone(), self.first(row, range))),
+        })
     }
 
     pub(crate) fn contains(&self) -> BooleanBuffer {
-        BooleanBuffer::collect_bool(self.lists.rows(), |row| {
-            let range = self.lists.row(row);
-            self.first(row, range.clone()) < range.end
-        })
+        pack(&self.first_positions(|position| position > 0))
     }
 
     /// The position of the first match at or after position `from`, counted from 1; 0 without one.
     pub(crate) fn position(&self, from: Option<&Integers>) -> Result<Vec<i64>> {
-        let mut positions = Vec::with_capacity(self.lists.rows());
-        for row in 0..self.lists.rows() {
+        let Some(from) = from else {
+            return Ok(self.first_positions(|position| position as i64));
+        };
+        let position = |row: usize| {
             let range = self.lists.row(row);
-            let skipped = match from
-                .filter(|from| from.shape.is_valid(row) && self.lists.shape.is_valid(row))
-            {
-                None => 0,
-                Some(from) if (1..=range.len() + 1).contains(&from.count(row)) => {
-                    from.count(row) - 1
-                }
-                Some(from) => {
-                    return refuse!(
-                        "start_from out of bounds: {} in an array of {} elements",
-                        from.get(row),
-                        range.len()
-                    );
-                }
-            };
-            let found = self.first(row, range.start + skipped..range.end);
-            positions.push(std::hint::select_unpredictable(
-                found < range.end,
-                found - range.start + 1,
-                0,
-            ) as i64);
-        }
-        Ok(positions)
+            if !from.shape.is_valid(row) || !self.lists.shape.is_valid(row) {
+                return Ok(0);
+            }
+            if !(1..=range.len() + 1).contains(&from.count(row)) {
+                return refuse!(
+                    "start_from out of bounds: {} in an array of {} elements",
+                    from.get(row),
+                    range.len()
+                );
+            }
+            let found = self.first(row, range.start + from.count(row) - 1..range.end);
+            Ok(if found < range.end {
+                (found - range.start + 1) as i64
+            } else {
+                0
+            })
+        };
+        (0..self.lists.rows()).map(position).collect()
     }
 
     pub(crate) fn positions(&self, limit: Limit) -> Result<NewLists> {
@@ -148,6 +142,12 @@ impl<'a> Search<'a> {
         nulls: Option<NullBuffer>,
         limit: Limit,
     ) -> Result<NewLists> {
+        if let (Matches::Bits(bits), true) = (&self.matches, nulls.is_none())
+            && let Some(kept) =
+                keep_flagged(original, bits.iter().map(|matches| !matches).collect())
+        {
+            return kept;
+        }
         let mut selection = Selection::new(&[original], limit)?;
         select_rows!(selection, original.rows(), nulls, |_simd, row| {
             let mut rest = original.row(row);
@@ -160,6 +160,22 @@ impl<'a> Search<'a> {
                 rest.start = found + 1;
             }
         })
+    }
+}
+
+/// Lists of up to 64 elements take no branch that depends on the data.
+#[inline(always)]
+fn first_bit(bits: &[u64], range: Range<usize>) -> usize {
+    let mut start = range.start;
+    loop {
+        let pair = &bits[start / 64..][..2];
+        let found = start
+            + (((u128::from(pair[0]) | u128::from(pair[1]) << 64) >> (start % 64)) as u64)
+                .trailing_zeros() as usize;
+        start += 64;
+        if start >= range.end || found < start {
+            return found;
+        }
     }
 }
 

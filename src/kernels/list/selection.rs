@@ -11,7 +11,7 @@ use arrow::datatypes::DataType;
 use super::{Lists, NewLists};
 use crate::kernels::Result;
 use crate::kernels::limit::{Limit, bytes_of, check_offsets, slot_bytes};
-use crate::kernels::text::{NewStrings, Strings};
+use crate::kernels::text::{NewStrings, Strings, WORD};
 
 /// The elements at `indexes`. `limit` is absent if none is drawn twice, so that nothing can grow.
 pub(super) fn take(
@@ -29,13 +29,19 @@ pub(super) fn take(
     }
     if *data_type == DataType::Utf8 && elements.null_count() + indexes.null_count() == 0 {
         let words = Strings::of(Arc::clone(elements))?;
-        if let Some(word) = words.direct() {
-            let capacity = words.total_bytes().min(16 * indexes.len());
-            let taken = NewStrings::build(indexes.len(), None, capacity, |row, out| {
-                out.push_word(word(indexes.values()[row] as usize));
-                Ok(())
+        if let Some(direct) = words.direct() {
+            let (indexes, word) = (indexes.values().as_ref(), |index: u64| {
+                direct.get(index as usize)
             });
-            return taken?.into_array(data_type);
+            let size = if limit.is_some() {
+                indexes.iter().map(|&index| word(index).length).sum()
+            } else {
+                words.total_bytes()
+            };
+            return NewStrings::fill(indexes.len(), None, size, |row, out| {
+                out.put::<WORD>(word(indexes[row]))
+            })
+            .into_array(data_type);
         }
     }
     arrow::compute::take(elements, indexes, None)

@@ -6,10 +6,10 @@
 use std::ops::Range;
 
 use arrow::array::BooleanArray;
-use arrow::buffer::BooleanBuffer;
 use fearless_simd::prelude::*;
-use fearless_simd::{Level, dispatch, u32x16};
+use fearless_simd::{Level, dispatch, u8x32};
 
+use super::flags::pack;
 use super::ids::Ids;
 use super::{Lists, NewLists, Selection, select_rows};
 use crate::kernels::Result;
@@ -231,53 +231,60 @@ pub(crate) fn intersect(
 }
 
 pub(crate) fn overlaps(first: &Lists, second: &Lists, overlap: Overlap) -> Result<BooleanArray> {
+    let nulls = any_null([&first.shape, &second.shape]);
     let ids = Ids::new(&[&first.elements, &second.elements])?;
     let [mut held, mut sought] = Side::both(first, second, &ids);
     if matches!(overlap, Overlap::Any) && second.shape.is_constant() {
         std::mem::swap(&mut held, &mut sought);
     }
-    let mut answers = vec![false; first.rows()];
-    dispatch!(Level::new(), simd => for (row, answer) in answers.iter_mut().enumerate() {
-        let range = sought.row(row);
-        let found = count_in_short_rows(simd, &ids, range.clone(), held.row(row)).unwrap_or_else(|| {
-            held.mark(row);
-            held.members.count(range.clone())
-        });
-        *answer = match overlap {
-            Overlap::Any => found > 0,
-            Overlap::All => found == range.len(),
-        };
+    // Ids that fit a byte let one instruction compare a whole short row.
+    let mut bytes = vec![
+        0u8;
+        if ids.bound <= 256 {
+            ids.ids.len() + SHORT
+        } else {
+            0
+        }
+    ];
+    let answers = dispatch!(Level::new(), simd => {
+        for (byte, &id) in bytes.iter_mut().zip(&ids.ids) {
+            *byte = id as u8;
+        }
+        sought.lists.map_rows(#[inline(always)] |row, range| {
+            let range = sought.base + range.start..sought.base + range.end;
+            let found = count_in_short_rows(simd, &bytes, range.clone(), held.row(row)).unwrap_or_else(|| {
+                held.mark(row);
+                held.members.count(range.clone())
+            });
+            match overlap {
+                Overlap::Any => found > 0,
+                Overlap::All => found == range.len(),
+            }
+        })
     });
-    let answers = BooleanBuffer::collect_bool(answers.len(), |row| answers[row]);
-    Ok(BooleanArray::new(
-        answers,
-        any_null([&first.shape, &second.shape]),
-    ))
+    Ok(BooleanArray::new(pack(&answers), nulls))
 }
 
-/// How many of the elements in `sought` are in `held`, if both are short. All of `sought` is
-/// compared with each held element at once.
+const SHORT: usize = 32;
+
+/// How many of the elements in `sought` are in `held`, if both are short.
 #[inline(always)]
 fn count_in_short_rows<S: Simd>(
     simd: S,
-    ids: &Ids,
+    ids: &[u8],
     sought: Range<usize>,
     held: Range<usize>,
 ) -> Option<usize> {
-    let window = ids.ids[sought.start..]
-        .first_chunk::<32>()
-        .filter(|_| sought.len() <= 32 && held.len() <= 32)?;
-    let (low, high) = (
-        u32x16::from_slice(simd, &window[..16]),
-        u32x16::from_slice(simd, &window[16..]),
+    let length = sought.end - sought.start;
+    let window = u8x32::from_slice(
+        simd,
+        ids.get(sought.start..sought.start + SHORT)
+            .filter(|_| length.max(held.end - held.start) <= SHORT)?,
     );
-    let (mut low_found, mut high_found) = (low.simd_lt(0), high.simd_lt(0));
-    for &id in &ids.ids[held] {
-        low_found |= low.simd_eq(id);
-        high_found |= high.simd_eq(id);
+    // The least difference from any held id is zero for those that are held.
+    let mut nearest = u8x32::splat(simd, u8::MAX);
+    for &id in &ids[held] {
+        nearest = nearest.min(window ^ id);
     }
-    Some(
-        ((low_found.to_bitmask() | high_found.to_bitmask() << 16) & ((1 << sought.len()) - 1))
-            .count_ones() as usize,
-    )
+    Some((nearest.simd_eq(0).to_bitmask() & ((1 << length) - 1)).count_ones() as usize)
 }

@@ -5,6 +5,7 @@
 use fearless_simd::{Level, dispatch};
 
 use super::characters::{is_ascii, starts_character};
+use super::writer::LINE;
 use super::{NewStrings, Strings, Tailed, as_text};
 use crate::kernels::Result;
 
@@ -42,14 +43,10 @@ pub(crate) enum Mapping {
 }
 
 fn copy(texts: &Strings, row_at: impl Fn(usize) -> usize) -> NewStrings {
-    let mut out = NewStrings::with_capacity(texts.rows(), texts.total_bytes());
-    dispatch!(Level::new(), _simd => for row in (0..texts.rows()).map(row_at) {
-        if texts.shape.is_valid(row) {
-            out.push_line(texts.with_tail(row));
-        }
-        out.end_row();
-    });
-    out.with_nulls(texts.shape.nulls())
+    let (reader, size) = (texts.reader(), texts.total_bytes());
+    // What a NULL row hides is copied too: it is valid text, and stays hidden.
+    let copies = dispatch!(Level::new(), _simd => NewStrings::fill(texts.rows(), None, size, #[inline(always)] |row, out| out.put::<LINE>(reader.get(row_at(row)))));
+    copies.with_nulls(texts.shape.nulls())
 }
 
 pub(crate) fn convert(texts: &Strings, case: Case, mapping: Mapping) -> Result<NewStrings> {
@@ -78,14 +75,22 @@ pub(crate) fn convert(texts: &Strings, case: Case, mapping: Mapping) -> Result<N
 #[inline(always)]
 fn convert_ascii(texts: &mut NewStrings, case: Case) -> bool {
     let bytes = texts.bytes.as_mut_slice();
-    let was_ascii = is_ascii(bytes);
+    #[inline(always)]
+    fn flip(bytes: &mut [u8], first_letter: u8) -> bool {
+        let mut all_bits = 0;
+        for byte in bytes {
+            all_bits |= *byte;
+            *byte ^= if byte.wrapping_sub(first_letter) < 26 {
+                0x20
+            } else {
+                0
+            };
+        }
+        all_bits.is_ascii()
+    }
     match case {
-        Case::Upper => bytes
-            .iter_mut()
-            .for_each(|byte| *byte = byte.to_ascii_uppercase()),
-        Case::Lower => bytes
-            .iter_mut()
-            .for_each(|byte| *byte = byte.to_ascii_lowercase()),
+        Case::Upper => flip(bytes, b'a'),
+        Case::Lower => flip(bytes, b'A'),
         Case::Title(_) => {
             let mut titled = vec![0; bytes.len()];
             for ((out, &byte), &before) in titled.iter_mut().zip(&*bytes).skip(1).zip(&*bytes) {
@@ -101,9 +106,9 @@ fn convert_ascii(texts: &mut NewStrings, case: Case) -> bool {
                 titled[start] = bytes[start].to_ascii_uppercase();
             }
             texts.bytes = titled;
+            is_ascii(&texts.bytes)
         }
     }
-    was_ascii
 }
 
 /// `converted` is `text` with its ASCII letters converted, as if no other letters stood by.

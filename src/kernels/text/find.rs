@@ -3,8 +3,11 @@
 use std::ops::Range;
 
 use arrow::array::Int64Array;
+use fearless_simd::prelude::*;
+use fearless_simd::{Level, dispatch, u8x64};
 use memchr::memmem;
 
+use super::reader::RowReader;
 use super::{Strings, characters};
 use crate::kernels::Result;
 use crate::kernels::integers::Integers;
@@ -54,7 +57,7 @@ impl<'a> Needles<'a> {
 /// Finds a constant in rows that follow each other in memory. One search runs on through the rows
 /// ahead, so that those without a match cost a comparison each.
 pub(super) struct Scanner<'a> {
-    texts: &'a Strings,
+    reader: RowReader<'a>,
     finder: &'a memmem::Finder<'a>,
     /// Short views lie in a buffer of their own, between the others, and have their own state.
     searched: [Searched; 2],
@@ -75,7 +78,7 @@ impl<'a> Scanner<'a> {
             .as_ref()
             .filter(|finder| !finder.needle().is_empty())?;
         Some(Self {
-            texts,
+            reader: texts.reader(),
             finder,
             searched: Default::default(),
         })
@@ -84,7 +87,7 @@ impl<'a> Scanner<'a> {
     /// The offset of the row's first match at or after `from`.
     #[inline(always)]
     pub(super) fn find(&mut self, row: usize, from: usize) -> Option<usize> {
-        let (buffer, place) = self.texts.locate(row);
+        let (buffer, place) = self.reader.locate(row);
         let (start, searched) = (
             place.start + from,
             &mut self.searched[usize::from(buffer > 0)],
@@ -98,7 +101,7 @@ impl<'a> Scanner<'a> {
             searched
                 .search(
                     self.finder,
-                    &self.texts.buffers()[buffer],
+                    self.reader.at((buffer, 0..0)).bytes,
                     buffer,
                     start..place.end,
                 )
@@ -141,9 +144,7 @@ impl Searched {
         let found = if is_waiting {
             Some(resume)
         } else {
-            finder
-                .find(&bytes[resume..end])
-                .map(|offset| resume + offset)
+            find_ahead(finder, &bytes[resume..end]).map(|offset| resume + offset)
         };
         *self = Self {
             buffer,
@@ -151,6 +152,33 @@ impl Searched {
         };
         found.filter(|found| found + needle.len() <= range.end)
     }
+}
+
+/// For a short needle, tests three of its bytes at 64 places at once. `memmem` tests two, which in
+/// ordinary text leaves a false candidate in every few rows.
+fn find_ahead(finder: &memmem::Finder, haystack: &[u8]) -> Option<usize> {
+    let (needle, mut start) = (finder.needle(), 0);
+    if needle.len() <= 16 {
+        let (middle, last) = (needle.len() / 2, needle.len() - 1);
+        let found = dispatch!(Level::new(), simd => loop {
+            let Some(block) = haystack.get(start..start + 64 + last) else { break None };
+            let mut candidates = (u8x64::from_slice(simd, &block[..64]).simd_eq(needle[0])
+                & u8x64::from_slice(simd, &block[middle..middle + 64]).simd_eq(needle[middle])
+                & u8x64::from_slice(simd, &block[last..last + 64]).simd_eq(needle[last]))
+            .to_bitmask();
+            while candidates != 0 && last > 2 && !block[candidates.trailing_zeros() as usize..].starts_with(needle) {
+                candidates &= candidates - 1;
+            }
+            if candidates != 0 {
+                break Some(start + candidates.trailing_zeros() as usize);
+            }
+            start += 64;
+        });
+        if found.is_some() {
+            return found;
+        }
+    }
+    finder.find(&haystack[start..]).map(|offset| start + offset)
 }
 
 /// Where the needle stands, counted from 1; 0 if nowhere. The search begins at character

@@ -14,7 +14,7 @@ pub(crate) mod replace;
 mod writer;
 
 pub(crate) use reader::{Padded, Strings, Tailed};
-pub(crate) use writer::NewStrings;
+pub(crate) use writer::{NewStrings, WORD};
 
 use super::Result;
 

@@ -17,15 +17,6 @@ pub(crate) enum Side {
     Right,
 }
 
-/// Appends the first `length` bytes of `unit` repeated for ever, doubling what is there.
-fn push_cycle(out: &mut Vec<u8>, unit: &[u8], length: usize) {
-    let (start, end) = (out.len(), out.len() + length);
-    out.extend_from_slice(&unit[..unit.len().min(length)]);
-    while out.len() < end {
-        out.extend_from_within(start..start + (out.len() - start).min(end - out.len()));
-    }
-}
-
 /// Cuts or fills each text to `lengths` characters. An empty filler only cuts.
 pub(crate) fn pad(
     [texts, fillers]: [&Strings; 2],
@@ -34,8 +25,9 @@ pub(crate) fn pad(
     limit: Limit,
 ) -> Result<NewStrings> {
     // Counting bytes is right if the result turns out ASCII, and far cheaper than counting characters.
-    let in_bytes = |row: usize| {
-        let (bytes, length) = (texts.with_tail(row).length, lengths.count(row));
+    let reader = texts.reader();
+    let in_bytes = move |row: usize| {
+        let (bytes, length) = (reader.locate(row).1.len(), lengths.count(row));
         (bytes.min(length), length.saturating_sub(bytes))
     };
     let looks_ascii = (0..texts.rows().min(16)).all(|row| texts.get(row).is_ascii());
@@ -96,26 +88,31 @@ fn fill(
     )?;
 
     // A constant filler is laid out once, so that a row takes a single copy of it.
-    let mut laid_out = Vec::new();
-    if fillers.shape.is_constant() && !fillers.get(0).is_empty() {
-        push_cycle(&mut laid_out, fillers.get(0), LINE);
-    }
-    dispatch!(Level::new(), _simd => NewStrings::build(texts.rows(), nulls, total, #[inline(always)] |row, out| {
-        let (kept, filling) = sizes[row];
-        let text = texts.with_tail(row).part(0..kept);
-        if side == Side::Right {
-            out.push_line(text);
-        }
-        if filling <= laid_out.len() {
-            out.push_line(Tailed { bytes: &laid_out, length: filling });
-        } else {
-            push_cycle(&mut out.bytes, fillers.get(row), filling);
-        }
-        if side == Side::Left {
-            out.push_line(text);
-        }
-        Ok(())
-    }))
+    let laid_out: Vec<_> = fillers
+        .get(0)
+        .iter()
+        .copied()
+        .cycle()
+        .take(if fillers.shape.is_constant() { LINE } else { 0 })
+        .collect();
+    let (reader, sizes, laid_out) = (texts.reader(), sizes.as_slice(), laid_out.as_slice());
+    Ok(
+        dispatch!(Level::new(), _simd => NewStrings::fill(texts.rows(), nulls, total, #[inline(always)] |row, out| {
+            let (kept, filling) = sizes[row];
+            let text = Tailed { length: kept, ..reader.get(row) };
+            if side == Side::Right {
+                out.put::<LINE>(text);
+            }
+            if filling <= laid_out.len() {
+                out.put::<LINE>(Tailed { bytes: laid_out, length: filling });
+            } else {
+                out.put_cycle(fillers.get(row), filling);
+            }
+            if side == Side::Left {
+                out.put::<LINE>(text);
+            }
+        })),
+    )
 }
 
 /// What a negative number of repeats gives.
@@ -144,8 +141,7 @@ pub(crate) fn repeat(
             .filter(|&row| is_valid(nulls.as_ref(), row))
             .map(size),
     )?;
-    NewStrings::build(texts.rows(), nulls, total, |row, out| {
-        push_cycle(&mut out.bytes, texts.get(row), size(row));
-        Ok(())
-    })
+    Ok(NewStrings::fill(texts.rows(), nulls, total, |row, out| {
+        out.put_cycle(texts.get(row), size(row))
+    }))
 }

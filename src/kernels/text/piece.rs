@@ -50,9 +50,13 @@ fn pieces(
         );
         return copies?.into_array(to);
     }
-    let mut views = vec![0; texts.rows()];
-    for row in (0..texts.rows()).filter(|&row| is_valid(nulls.as_ref(), row)) {
-        let ((buffer, place), text) = (texts.locate(row), texts.with_tail(row));
+    let (mut views, reader, validity) = (vec![0; texts.rows()], texts.reader(), nulls.as_ref());
+    for (row, view) in views.iter_mut().enumerate() {
+        if !is_valid(validity, row) {
+            continue;
+        }
+        let (buffer, place) = reader.locate(row);
+        let text = reader.at((buffer, place.clone()));
         let piece = choose(row, text)?;
         // What follows a row need not be text, so its end counts as a boundary without a look.
         let is_whole = |offset: usize| {
@@ -61,7 +65,7 @@ fn pieces(
         if !(is_whole(piece.start) & is_whole(piece.end) & (piece.start <= piece.end)) {
             return refuse!("the result is not UTF-8");
         }
-        views[row] = make_view(text.part(piece.clone()), buffer, place.start + piece.start);
+        *view = make_view(text.part(piece.clone()), buffer, place.start + piece.start);
     }
     assert!(
         nulls
@@ -163,7 +167,10 @@ pub(crate) fn split_part(
         return pieces(texts, nulls, to, limit, general);
     };
     dispatch!(Level::new(), simd => pieces(texts, nulls, to, limit, #[inline(always)] |row, text| {
-        early_field(simd, text, delimiter, number).map_or_else(|| general(row, text), Ok)
+        match early_field(simd, text, delimiter, number) {
+            Some(field) => Ok(field),
+            None => general(row, text),
+        }
     }))
 }
 

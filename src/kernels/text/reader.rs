@@ -89,17 +89,21 @@ impl Strings {
                 (0, offsets[slot] as usize..offsets[slot + 1] as usize)
             }
             Bounds::Fixed(width) => (0, slot * width..(slot + 1) * width),
-            Bounds::Views(views) => {
-                let view = views[slot];
-                let is_inline = view as u32 <= MAX_INLINE_VIEW_LEN;
-                let buffer = select_unpredictable(is_inline, 0, (view >> 64) as u32 as usize + 1);
-                let start = select_unpredictable(
-                    is_inline,
-                    slot * size_of::<u128>() + size_of::<u32>(),
-                    (view >> 96) as usize,
-                );
-                (buffer, start..start + view as u32 as usize)
-            }
+            Bounds::Views(views) => locate_view(views[slot], slot),
+        }
+    }
+
+    /// For a hot loop: it keeps what it needs in registers, and reads views without a look at the layout.
+    #[inline(always)]
+    pub(super) fn reader(&self) -> RowReader<'_> {
+        let views: &[u128] = match &self.bounds {
+            Bounds::Views(views) if !self.shape.is_constant() => views,
+            _ => &[],
+        };
+        RowReader {
+            strings: self,
+            views,
+            buffers: &self.buffers,
         }
     }
 
@@ -114,14 +118,13 @@ impl Strings {
 
     /// Reads a Utf8 or Binary column with less ado, for loops over the many short elements of lists.
     #[inline(always)]
-    pub(crate) fn direct<'a>(&'a self) -> Option<impl Fn(usize) -> Tailed<'a>> {
+    pub(crate) fn direct(&self) -> Option<Direct<'_>> {
         let (Bounds::Offsets(offsets), false) = (&self.bounds, self.shape.is_constant()) else {
             return None;
         };
-        let (offsets, bytes): (&[i32], &[u8]) = (offsets, &self.buffers[0]);
-        Some(move |slot: usize| Tailed {
-            bytes: &bytes[offsets[slot] as usize..],
-            length: (offsets[slot + 1] - offsets[slot]) as usize,
+        Some(Direct {
+            offsets,
+            bytes: &self.buffers[0],
         })
     }
 
@@ -161,6 +164,76 @@ impl Strings {
             (Bounds::Views(views), _) => views.iter().map(|&view| view as u32 as usize).sum(),
             (_, rows) => self.locate(rows - 1).1.end - self.locate(0).1.start,
         }
+    }
+}
+
+#[inline(always)]
+fn locate_view(view: u128, slot: usize) -> (usize, Range<usize>) {
+    let is_inline = view as u32 <= MAX_INLINE_VIEW_LEN;
+    let buffer = select_unpredictable(is_inline, 0, (view >> 64) as u32 as usize + 1);
+    let start = select_unpredictable(
+        is_inline,
+        slot * size_of::<u128>() + size_of::<u32>(),
+        (view >> 96) as usize,
+    );
+    (buffer, start..start + view as u32 as usize)
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct RowReader<'a> {
+    strings: &'a Strings,
+    views: &'a [u128],
+    buffers: &'a [Buffer],
+}
+
+impl<'a> RowReader<'a> {
+    #[inline(always)]
+    pub(super) fn locate(self, row: usize) -> (usize, Range<usize>) {
+        match self.views.get(row) {
+            Some(&view) => locate_view(view, row),
+            None => self.strings.locate(row),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn at(self, (buffer, range): (usize, Range<usize>)) -> Tailed<'a> {
+        Tailed {
+            bytes: &self.buffers[buffer].as_slice()[range.start..],
+            length: range.end - range.start,
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn get(self, row: usize) -> Tailed<'a> {
+        self.at(self.locate(row))
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Direct<'a> {
+    offsets: &'a [i32],
+    bytes: &'a [u8],
+}
+
+impl<'a> Direct<'a> {
+    #[inline(always)]
+    fn between(self, ends: &[i32]) -> Tailed<'a> {
+        Tailed {
+            bytes: &self.bytes[ends[0] as usize..],
+            length: (ends[1] - ends[0]) as usize,
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn get(self, slot: usize) -> Tailed<'a> {
+        self.between(&self.offsets[slot..slot + 2])
+    }
+
+    #[inline(always)]
+    pub(crate) fn range(self, slots: Range<usize>) -> impl Iterator<Item = Tailed<'a>> {
+        self.offsets[slots.start..slots.end + 1]
+            .windows(2)
+            .map(move |ends| self.between(ends))
     }
 }
 

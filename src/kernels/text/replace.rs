@@ -46,25 +46,39 @@ pub(crate) fn replace(
             (0..texts.rows()).map(|row| size(row, &|text| needles.matches(row, text).count())),
         )?;
     }
-    let mut scanner = Scanner::new(texts, &needles);
-    let constant = replacements
-        .shape
-        .is_constant()
-        .then(|| Padded::new(replacements.get(0)));
     let capacity = (input + input / 8).min(limit.bytes);
+    let (Some(mut scanner), true) = (
+        Scanner::new(texts, &needles),
+        replacements.shape.is_constant(),
+    ) else {
+        return NewStrings::build(texts.rows(), nulls, capacity, |row, out| {
+            let (text, width, mut start) = (texts.get(row), needles.get(row).len(), 0);
+            for found in needles
+                .matches(row, text)
+                .take(if width == 0 { 0 } else { usize::MAX })
+            {
+                out.push(&text[start..found]);
+                out.push(replacements.get(row));
+                start = found + width;
+            }
+            out.push(&text[start..]);
+            Ok(())
+        });
+    };
+    let (reader, width, replacement) = (
+        texts.reader(),
+        needles.get(0).len(),
+        Padded::new(replacements.get(0)),
+    );
     dispatch!(Level::new(), _simd => NewStrings::build(texts.rows(), nulls, capacity, #[inline(always)] |row, out| {
-        let (text, mut start) = (texts.with_tail(row), 0);
-        loop {
-            let found = match &mut scanner {
-                Some(scanner) => scanner.find(row, start),
-                None if needles.get(row).is_empty() => None,
-                None => needles.matches(row, &text.value()[start..]).next().map(|offset| start + offset),
-            };
-            out.push_line(text.part(start..found.unwrap_or(text.length)));
-            let Some(found) = found else { return Ok(()) };
-            out.push_word(constant.as_ref().map_or_else(|| replacements.with_tail(row), Padded::tailed));
-            start = found + needles.get(row).len();
+        let (text, mut start) = (reader.get(row), 0);
+        while let Some(found) = scanner.find(row, start) {
+            out.push_line(text.part(start..found));
+            out.push_word(replacement.tailed());
+            start = found + width;
         }
+        out.push_line(text.part(start..text.length));
+        Ok(())
     }))
 }
 

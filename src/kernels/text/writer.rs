@@ -18,7 +18,7 @@ use crate::kernels::limit::check_offsets;
 use crate::kernels::operand::{is_valid, strict_cast};
 
 /// How many bytes are copied at once for a value that is most likely a word, or a line.
-pub(super) const WORD: usize = 16;
+pub(crate) const WORD: usize = 16;
 pub(super) const LINE: usize = 192;
 
 pub(crate) struct NewStrings {
@@ -55,6 +55,34 @@ impl NewStrings {
             out.end_row();
         }
         Ok(out.with_nulls(nulls))
+    }
+
+    /// Like `build`, and quicker, for a result known to take at most `size` bytes.
+    #[inline(always)]
+    pub(crate) fn fill(
+        rows: usize,
+        nulls: Option<NullBuffer>,
+        size: usize,
+        mut write: impl FnMut(usize, &mut Cursor),
+    ) -> Self {
+        let (mut bytes, mut offsets) = (vec![0; size + LINE], vec![0; rows + 1]);
+        let mut cursor = Cursor {
+            bytes: &mut bytes,
+            end: 0,
+        };
+        let validity = nulls.as_ref();
+        for (row, offset) in offsets[1..].iter_mut().enumerate() {
+            if is_valid(validity, row) {
+                write(row, &mut cursor);
+            }
+            *offset = cursor.end;
+        }
+        bytes.truncate(offsets[rows]);
+        Self {
+            bytes,
+            offsets,
+            nulls,
+        }
     }
 
     pub(crate) fn with_nulls(self, nulls: Option<NullBuffer>) -> Self {
@@ -105,22 +133,6 @@ impl NewStrings {
     #[inline(always)]
     pub(crate) fn push_char(&mut self, character: char) {
         self.push_short(character.encode_utf8(&mut [0; 4]).as_bytes());
-    }
-
-    /// Pushes `words` with `separator` between each two.
-    #[inline(always)]
-    pub(crate) fn push_joined<'a>(
-        &mut self,
-        words: impl Iterator<Item = Tailed<'a>>,
-        separator: Tailed,
-    ) {
-        let mut end = self.bytes.len();
-        for word in words {
-            self.push_word(word);
-            end = self.bytes.len();
-            self.push_word(separator);
-        }
-        self.bytes.truncate(end);
     }
 
     /// Appends `length` zero bytes for the caller to overwrite.
@@ -178,7 +190,7 @@ impl NewStrings {
                 let views = self.offsets.windows(2).map(view).collect::<Vec<_>>();
                 // SAFETY: each view is a row of the one buffer, whose length fits 32 bits. That
                 // buffer is UTF-8 and rows start at character boundaries, so each row is UTF-8.
-                // Arrow's own check, row by row, is what `cargo bench --bench string` saves.
+                // The benchmark `string/validation` shows what Arrow's own check would cost.
                 Arc::new(unsafe {
                     StringViewArray::new_unchecked(
                         views.into(),
@@ -211,6 +223,57 @@ impl NewStrings {
                 self.nulls,
             )
         })
+    }
+}
+
+/// Writes into room that exists already, and so lives in registers.
+pub(crate) struct Cursor<'a> {
+    bytes: &'a mut [u8],
+    end: usize,
+}
+
+impl Cursor<'_> {
+    /// Copies `COPIED` bytes if the value is no longer, and then steps over the value alone.
+    #[inline(always)]
+    pub(crate) fn put<const COPIED: usize>(&mut self, value: Tailed) {
+        match value.bytes.first_chunk::<COPIED>() {
+            Some(chunk) if value.length <= COPIED => {
+                self.bytes[self.end..self.end + COPIED].copy_from_slice(chunk)
+            }
+            _ => self.bytes[self.end..self.end + value.length].copy_from_slice(value.value()),
+        }
+        self.end += value.length;
+    }
+
+    /// Puts `words` with `separator` between each two. It needs room for one more separator.
+    #[inline(always)]
+    pub(crate) fn put_joined<'a>(
+        &mut self,
+        words: impl Iterator<Item = Tailed<'a>>,
+        separator: Tailed,
+    ) {
+        let mut end = self.end;
+        for word in words {
+            self.put::<WORD>(word);
+            end = self.end;
+            self.put::<WORD>(separator);
+        }
+        self.end = end;
+    }
+
+    /// Puts the first `length` bytes of `unit` repeated for ever, by doubling what is there.
+    #[inline(always)]
+    pub(crate) fn put_cycle(&mut self, unit: &[u8], length: usize) {
+        let (room, mut done) = (
+            &mut self.bytes[self.end..self.end + length],
+            unit.len().min(length),
+        );
+        room[..done].copy_from_slice(&unit[..done]);
+        while done < length {
+            room.copy_within(..done.min(length - done), done);
+            done *= 2;
+        }
+        self.end += length;
     }
 }
 

@@ -1,24 +1,19 @@
 //! The vector kernels on one core, beside `simsimd` and a plain read of the same bytes.
 
-mod prepared;
-
 use std::hint::black_box;
 use std::sync::Arc;
-use std::time::Duration;
 
-use criterion::{Criterion, Throughput, criterion_group, criterion_main};
+use criterion::{Criterion, Throughput};
 use datafusion::arrow::array::{
     Array, ArrayRef, AsArray, FixedSizeListArray, Float32Array, RecordBatch,
 };
 use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::{DataType, Field};
 use fearless_simd::{Level, dispatch};
-use prepared::Prepared;
 use rand::prelude::*;
 use simsimd::{BinarySimilarity, SpatialSimilarity};
 
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+use crate::prepared::Prepared;
 
 /// Within a core's own cache, and far beyond the shared one.
 const PLACES: [(&str, usize); 2] = [("cache", 512 << 10), ("memory", 512 << 20)];
@@ -71,7 +66,7 @@ fn simsimd_scores<T: SpatialSimilarity>(values: &[T], dimensions: usize, metric:
         .sum()
 }
 
-fn scores(criterion: &mut Criterion) {
+pub fn scores(criterion: &mut Criterion) {
     for element in [DataType::Float32, DataType::Float64, DataType::Float16] {
         for (dimensions, (place, bytes)) in [128, 768, 1536]
             .into_iter()
@@ -104,7 +99,8 @@ fn scores(criterion: &mut Criterion) {
                     .collect(),
                 _ => Vec::new(),
             };
-            let mut group = criterion.benchmark_group(format!("{element}/{dimensions}/{place}"));
+            let mut group =
+                criterion.benchmark_group(format!("vector/{element}/{dimensions}/{place}"));
             group.throughput(Throughput::Bytes((bytes / row_bytes * row_bytes) as u64));
             group.bench_function("read", |b| {
                 b.iter(|| {
@@ -143,7 +139,7 @@ fn scores(criterion: &mut Criterion) {
 }
 
 /// The same rows as Float32 and as bits.
-fn hamming(criterion: &mut Criterion) {
+pub fn hamming(criterion: &mut Criterion) {
     for dimensions in [128, 768, 1536] {
         let floats = batches(20 * BATCH_ROWS, dimensions, &DataType::Float32);
         let quantize = Prepared::new("ours", "binary_quantize(v)", &floats[0]);
@@ -151,7 +147,7 @@ fn hamming(criterion: &mut Criterion) {
             .iter()
             .map(|batch| RecordBatch::try_from_iter([("v", quantize.evaluate(batch))]).unwrap())
             .collect();
-        let mut group = criterion.benchmark_group(format!("hamming/{dimensions}"));
+        let mut group = criterion.benchmark_group(format!("vector/hamming/{dimensions}"));
         group.throughput(Throughput::Elements(20 * BATCH_ROWS as u64));
         let query = query(dimensions);
         for (name, sql, batches) in [
@@ -191,10 +187,3 @@ fn hamming(criterion: &mut Criterion) {
         });
     }
 }
-
-criterion_group! {
-    name = benches;
-    config = Criterion::default().sample_size(10).warm_up_time(Duration::from_millis(100)).measurement_time(Duration::from_millis(500)).nresamples(2000);
-    targets = scores, hamming
-}
-criterion_main!(benches);

@@ -1,21 +1,16 @@
 //! The string functions beside DataFusion's own, on ASCII and on other text.
 
-mod prepared;
-
 use std::sync::Arc;
-use std::time::Duration;
 
-use criterion::{Criterion, Throughput, criterion_group, criterion_main};
+use criterion::{Criterion, Throughput};
 use datafusion::arrow::array::{
     ArrayRef, AsArray, Float32Array, RecordBatch, StringArray, StringViewArray,
 };
 use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::DataType;
-use prepared::Prepared;
 use rand::prelude::*;
 
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+use crate::prepared::Prepared;
 
 const ROWS: usize = 8192;
 const CALLS: [&str; 8] = [
@@ -46,7 +41,7 @@ fn batch(alphabet: &str) -> RecordBatch {
     .unwrap()
 }
 
-fn strings(criterion: &mut Criterion) {
+pub fn strings(criterion: &mut Criterion) {
     let batches = [
         ("ascii", "abcdefgHIJklmn  "),
         ("latin", "abcdéfgHIJklmn  "),
@@ -54,7 +49,7 @@ fn strings(criterion: &mut Criterion) {
     ]
     .map(|(name, alphabet)| (name, batch(alphabet)));
     for sql in CALLS {
-        let mut group = criterion.benchmark_group(sql);
+        let mut group = criterion.benchmark_group(format!("string/{sql}"));
         group.throughput(Throughput::Elements(ROWS as u64));
         for ((name, batch), engine) in batches
             .iter()
@@ -68,7 +63,7 @@ fn strings(criterion: &mut Criterion) {
     }
 
     // What the `unsafe` constructors of results save: Arrow's own validation of the same text.
-    let mut group = criterion.benchmark_group("validation");
+    let mut group = criterion.benchmark_group("string/validation");
     for (name, batch) in &batches {
         let (views, offsets) = (
             batch.column(0).as_string_view(),
@@ -89,7 +84,7 @@ fn strings(criterion: &mut Criterion) {
 }
 
 /// Embeddings stored as text, beside `str::parse` on numbers that are split already.
-fn array_text(criterion: &mut Criterion) {
+pub fn array_text(criterion: &mut Criterion) {
     let mut rng = SmallRng::seed_from_u64(2);
     let rows: Vec<Vec<_>> = (0..256)
         .map(|_| {
@@ -100,7 +95,7 @@ fn array_text(criterion: &mut Criterion) {
         .collect();
     let texts =
         StringArray::from_iter_values(rows.iter().map(|row| format!("[{}]", row.join(", "))));
-    let mut group = criterion.benchmark_group("array text");
+    let mut group = criterion.benchmark_group("string/array text");
     group.throughput(Throughput::Bytes(texts.values().len() as u64));
     let batch = RecordBatch::try_from_iter([("s", Arc::new(texts) as ArrayRef)]).unwrap();
     let prepared = Prepared::new("ours", "hyper.parse_array(s, NULL::real[])", &batch);
@@ -114,10 +109,3 @@ fn array_text(criterion: &mut Criterion) {
         })
     });
 }
-
-criterion_group! {
-    name = benches;
-    config = Criterion::default().sample_size(10).warm_up_time(Duration::from_millis(100)).measurement_time(Duration::from_millis(300)).nresamples(2000);
-    targets = strings, array_text
-}
-criterion_main!(benches);

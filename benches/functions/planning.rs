@@ -1,13 +1,10 @@
 //! From SQL text to a physical plan, for a top-k query with a literal of 1,536 elements.
 
-use criterion::{Criterion, criterion_group, criterion_main};
+use criterion::Criterion;
 use datafusion::prelude::SessionContext;
 use datafusion_dialects::DialectSql;
 
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
-
-fn planning(criterion: &mut Criterion) {
+pub fn planning(criterion: &mut Criterion) {
     let runtime = tokio::runtime::Runtime::new().unwrap();
     let (stock, ours) = (SessionContext::new(), SessionContext::new());
     datafusion_dialects::register_all(&ours).unwrap();
@@ -31,10 +28,6 @@ fn planning(criterion: &mut Criterion) {
     );
 
     let mut group = criterion.benchmark_group("planning");
-    group
-        .sample_size(20)
-        .warm_up_time(std::time::Duration::from_millis(300))
-        .measurement_time(std::time::Duration::from_secs(1));
     for (name, ctx, sql) in [
         ("sql/datafusion", &stock, &literal),
         ("sql/ours", &ours, &literal),
@@ -53,6 +46,3 @@ fn planning(criterion: &mut Criterion) {
         group.bench_function(name, |b| b.iter(|| runtime.block_on(plan()).unwrap()));
     }
 }
-
-criterion_group!(benches, planning);
-criterion_main!(benches);

@@ -1,19 +1,14 @@
 //! The array functions beside DataFusion's own, on the same elements cut into rows of three lengths.
 
-mod prepared;
-
 use std::sync::Arc;
-use std::time::Duration;
 
-use criterion::{Criterion, Throughput, criterion_group, criterion_main};
+use criterion::{Criterion, Throughput};
 use datafusion::arrow::array::{ArrayRef, Int64Array, ListArray, RecordBatch, StringArray};
 use datafusion::arrow::buffer::OffsetBuffer;
 use datafusion::arrow::datatypes::Field;
-use prepared::Prepared;
 use rand::prelude::*;
 
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+use crate::prepared::Prepared;
 
 const ELEMENTS: usize = 100_000;
 
@@ -58,10 +53,10 @@ fn batch(length: usize) -> RecordBatch {
     RecordBatch::try_from_iter([("a", a), ("b", b), ("s", lists(Arc::new(words)))]).unwrap()
 }
 
-fn arrays(criterion: &mut Criterion) {
+pub fn arrays(criterion: &mut Criterion) {
     let batches = [10, 1000, 100_000].map(|length| (length, batch(length)));
     for (ours, theirs) in CALLS {
-        let mut group = criterion.benchmark_group(ours);
+        let mut group = criterion.benchmark_group(format!("array/{ours}"));
         group.throughput(Throughput::Elements(ELEMENTS as u64));
         for (length, batch) in &batches {
             for (engine, sql) in [("ours", ours), ("datafusion", theirs.unwrap_or(ours))] {
@@ -73,10 +68,3 @@ fn arrays(criterion: &mut Criterion) {
         }
     }
 }
-
-criterion_group! {
-    name = benches;
-    config = Criterion::default().sample_size(10).warm_up_time(Duration::from_millis(100)).measurement_time(Duration::from_millis(300)).nresamples(2000);
-    targets = arrays
-}
-criterion_main!(benches);

@@ -1,0 +1,134 @@
+"""The real engines, and this project's command, behind one call: SQL in, rows of JSON values out."""
+
+import json
+import math
+import re
+import subprocess
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from decimal import Decimal
+from typing import Any
+
+Rows = list[list[Any]]
+# None stands for an error.
+Ask = Callable[[str], Rows | None]
+
+
+def leaf(value: Any) -> Any:
+    """A value that holds no others, in the form of the .slt files."""
+    if isinstance(value, bytes | bytearray):
+        return {"hex": bytes(value).hex()}
+    if isinstance(value, float | Decimal):
+        return float(value) if math.isfinite(value) else {"float": str(float(value))}
+    return value if value is None or isinstance(value, bool | int | str) else str(value)
+
+
+def as_map(entries: Rows) -> dict[str, Rows]:
+    return {"map": sorted(entries, key=json.dumps)}
+
+
+def agree(a: Any, b: Any) -> bool:
+    if isinstance(a, list) and isinstance(b, list):
+        return len(a) == len(b) and all(agree(x, y) for x, y in zip(a, b, strict=True))
+    if type(a) in (int, float) and type(b) in (int, float):
+        return math.isclose(a, b, rel_tol=1e-6, abs_tol=1e-9)
+    return type(a) is type(b) and bool(a == b)
+
+
+def hyper_array(text: str) -> list[Any]:
+    bare = {"NULL": None, "t": True, "f": False}
+
+    def element(token: str) -> Any:
+        if token.startswith('"'):
+            return re.sub(r"\\(.)", r"\1", token[1:-1], flags=re.DOTALL)
+        if token in bare:
+            return bare[token]
+        return int(token) if token.lstrip("-").isdigit() else leaf(float(token))
+
+    return [element(token) for token in re.findall(r'"(?:\\.|[^"\\])*"|[^,]+', text[1:-1], re.S)]
+
+
+@contextmanager
+def hyper() -> Iterator[Ask]:
+    """Needs `pip install tableauhyperapi`. Takes queries of one column."""
+    import tableauhyperapi as api
+
+    quiet = api.Telemetry.DO_NOT_SEND_USAGE_DATA_TO_TABLEAU
+    with (
+        api.HyperProcess(quiet, parameters={"log_config": ""}) as process,
+        api.Connection(process.endpoint) as connection,
+    ):
+
+        def ask(sql: str) -> Rows | None:
+            run = connection.execute_list_query
+            try:
+                # The client library cannot fetch an array, only its text.
+                described = run(f"SELECT x::text, pg_typeof(x)::text FROM ({sql}) answer(x)")
+                if any(kind.startswith("array") for _, kind in described):
+                    return [[text and hyper_array(text)] for text, _ in described]
+                return [[leaf(value)] for (value,) in run(sql)]
+            except api.HyperException:
+                return None
+
+        yield ask
+
+
+@contextmanager
+def flink() -> Iterator[Ask]:
+    """Needs Java and `pip install apache-flink`."""
+    from py4j.java_collections import JavaArray, JavaMap
+    from py4j.java_gateway import JavaObject
+    from pyflink.common import Configuration
+    from pyflink.table import EnvironmentSettings, TableEnvironment
+
+    def convert(value: Any) -> Any:
+        if isinstance(value, JavaArray):
+            return [convert(item) for item in value]
+        if isinstance(value, JavaMap):
+            return as_map([[convert(key), convert(value[key])] for key in value])
+        if isinstance(value, JavaObject) and value.getClass().getName().endswith(".Row"):
+            return [convert(value.getField(index)) for index in range(value.getArity())]
+        return leaf(value)
+
+    options = Configuration().set_string("parallelism.default", "1")
+    for role in ("jobmanager.bind-host", "taskmanager.bind-host", "taskmanager.host"):
+        options.set_string(role, "localhost")
+    options.set_string("rest.address", "localhost").set_string("rest.bind-address", "localhost")
+    builder = EnvironmentSettings.new_instance().with_configuration(options).in_batch_mode()
+    tables = TableEnvironment.create(builder.build())
+
+    def ask(sql: str) -> Rows | None:
+        try:
+            # PyFlink's own rows cannot hold a NULL inside an array.
+            return [convert(row) for row in tables.sql_query(sql)._j_table.execute().collect()]
+        except Exception:  # Java's exceptions have no common Python type.
+            return None
+
+    yield ask
+
+
+ENGINES = {"hyper": hyper, "flink": flink}
+
+
+def command(binary: str, dialect: str, sql: str) -> Rows | None:
+    """Needs `pip install pyarrow`."""
+    import pyarrow as pa
+
+    def convert(value: Any) -> Any:
+        if not value.is_valid:
+            return None
+        if isinstance(value, pa.MapScalar):
+            return as_map([convert(entry) for entry in value.values])
+        if isinstance(value, pa.ListScalar):
+            return [convert(item) for item in value.values]
+        if isinstance(value, pa.StructScalar):
+            return [convert(field) for field in value.values()]
+        return leaf(value.as_py())
+
+    flags = ["--dialect", dialect, "--format", "arrow", "-c", sql]
+    done = subprocess.run([binary, *flags], capture_output=True, check=False)
+    if done.returncode == 1:
+        return None
+    done.check_returncode()
+    table = pa.ipc.open_stream(done.stdout).read_all()
+    return [[convert(value) for value in row] for row in zip(*table.columns, strict=True)]

@@ -1,0 +1,148 @@
+#!/usr/bin/env python3
+"""Run random nested calls on a real engine and on `dialect-sql`, and print where they differ."""
+
+import argparse
+import random
+import re
+import sys
+
+from engines import ENGINES, agree, command
+
+
+def forms(text: str) -> list[str]:
+    return [form.strip() for form in text.split(";")]
+
+
+# For each type, its constants and the calls that return it. `$t` is a value of type t, `#t` a
+# constant. Types: n number, t text, b bytes, p boolean, a integers, w words, v vector, f float.
+Grammar = dict[str, tuple[list[str], list[str]]]
+
+NUMBERS = forms("0; 1; 1; 2; 2; 3; 5; 9; (-1); (-2); (-7); CAST(NULL AS INT)")
+
+HYPER: Grammar = {
+    "n": (
+        NUMBERS,
+        forms("""array_length($a); ($a)[$n]; array_position($a, $n); array_position($w, $t);
+        length($t); octet_length($t); octet_length($b); bit_length($t); ascii($t); strpos($t, #t);
+        position(#t in $t); position(#t in $t, start => $n); position(#t in $t, occurrence => $n);
+        position(#t in $t, start => #n, occurrence => #n)"""),
+    ),
+    "t": (
+        forms(r"""''; 'a'; 'aa'; ' '; 'b,a,,aab'; 'aaaaa'; ' É ß '; 'ΟΔΟΣ x1y'; 'a😀b'; 'o''c\d';
+        'say "hi"'; 'order'; CAST(NULL AS TEXT)"""),
+        forms("""upper($t); lower($t); initcap($t); reverse($t); left($t, $n); right($t, $n);
+        lpad($t, #n, $t); rpad($t, #n); repeat($t, #n); replace($t, #t, $t); space(#n); md5($t);
+        split_part($t, #t, $n); substr($t, $n); substring($t from $n for $n); btrim($t, #t);
+        trim(both from $t); trim(leading #t from $t); rtrim($t); ($t || $t); ($t || $n);
+        ($t || $p); concat($t, $n, $b); concat(#f, $a); concat($w, 1.50); quote_ident($t);
+        overlay($t placing $t from $n for $n); quote_literal($t); encode($b, 'base64');
+        encode($b, 'escape'); encode($b, 'hex'); to_hex($b); to_hex(#n); to_base64(#n);
+        to_base64($b); array_to_string($a, $t); array_to_string($w, $t, $t); ($w)[$n]"""),
+    ),
+    "b": (
+        forms(r"'\x00ff5c'::bytea; 'a\001'::bytea; ''::bytea; CAST(NULL AS bytea)"),
+        forms("sha256($t); sha256($b); decode(md5($t), 'hex'); decode(to_base64($b), 'base64')"),
+    ),
+    "p": (
+        forms("true; false"),
+        forms("""array_contains($a, $n); array_contains($w, $t); array_contains_any($a, $a);
+        array_contains_any($w, $w); starts_with($t, #t); ends_with($t, #t)"""),
+    ),
+    "a": (
+        forms("""'[]'::array(int); '[1]'::array(int not null); '[2,NULL,2,1,NULL]'::array(int);
+        array[3,1,2,3,5]::int[]; CAST(NULL AS array(int))"""),
+        forms("""($a)[$n:$n]; array_append($a, $n); array_prepend($n, $a); array_cat($a, $a);
+        ($a || $a); ($n || $a); array_remove($a, $n); array_remove_at($a, $n); array_distinct($a);
+        array_compact($a); trim_array($a, #n); array_positions($a, $n); array_positions($w, $t);
+        array_generate_series(#n, #n, #n)"""),
+    ),
+    "w": (
+        forms("""'[]'::array(text); '[a, "", NULL, aa, a]'::array(text); array['É', ' ']::text[];
+        CAST(NULL AS array(text))"""),
+        forms("""($w)[$n:$n]; array_append($w, $t); ($w || $w); array_remove($w, $t);
+        array_distinct($w); array_compact($w); array_remove_at($w, $n)"""),
+    ),
+    "v": (
+        forms("""'[1,-2,0.5]'::array(real not null); '[0,0,0]'::array(real not null);
+        '[3,4,-0.25]'::array(real not null); '[1]'::array(real not null)"""),
+        [],
+    ),
+    "f": (
+        forms("2.5::float8; 1e20::float8; 1e-7::float8; 1234567::real; 0.1::real; 'NaN'::float8"),
+        forms("""dot_product($v, $v); cosine_similarity($v, $v);
+        hamming_similarity(binary_quantize($v), binary_quantize($v, $v))"""),
+    ),
+}
+
+COLLECTION_CALLS = """ARRAY_APPEND($L, $E); ARRAY_PREPEND($L, $E); ARRAY_CONCAT($L, $L);
+    ARRAY_DISTINCT($L); ARRAY_EXCEPT($L, $L); ARRAY_INTERSECT($L, $L); ARRAY_UNION($L, $L);
+    ARRAY_REMOVE($L, $E); ARRAY_REVERSE($L); ARRAY_SLICE($L, #n); ARRAY_SLICE($L, #n, #n);
+    ARRAY_SORT($L); ARRAY_SORT($L, #p); ARRAY_SORT($L, #p, #p)"""
+
+FLINK: Grammar = {
+    "n": (
+        NUMBERS,
+        forms("""CARDINALITY($a); CARDINALITY($m); ARRAY_POSITION($a, $n); ARRAY_POSITION($w, $t);
+        ARRAY_MAX($a); ARRAY_MIN($a); $m[#t]; ELEMENT(ARRAY_SLICE($a, 1, 1))"""),
+    ),
+    "t": (
+        [f"CAST({text} AS STRING)" for text in forms("'a'; 'b'; ','; 'a,,b'; 'É'; NULL")],
+        forms("ARRAY_JOIN($w, $t); ARRAY_JOIN($w, #t, #t); ARRAY_MAX($w); ARRAY_MIN($w)"),
+    ),
+    "p": (forms("TRUE; FALSE"), forms("ARRAY_CONTAINS($a, $n); ARRAY_CONTAINS($w, $t)")),
+    "a": (
+        [f"CAST({a} AS ARRAY<INT>)" for a in forms("ARRAY[1]; ARRAY[2,NULL,2,1]; ARRAY[3,1,2,3,5]")],
+        forms(COLLECTION_CALLS.replace("$L", "$a").replace("$E", "$n"))
+        + forms("ARRAY_SORT(MAP_VALUES($m)); CAST(NULL AS ARRAY<INT>)"),
+    ),
+    "w": (
+        [f"CAST({a} AS ARRAY<STRING>)" for a in forms("ARRAY['a']; ARRAY['b',NULL,'a','b','É']")],
+        forms(COLLECTION_CALLS.replace("$L", "$w").replace("$E", "$t"))
+        + forms("SPLIT(#t, #t); ARRAY_SORT(MAP_KEYS($m))"),
+    ),
+    "m": (
+        forms("MAP['a', 1, 'b', 2]; MAP['b', 3, 'b', 4]; CAST(NULL AS MAP<STRING, INT>)"),
+        forms("MAP_UNION($m, $m); MAP_FROM_ARRAYS(ARRAY['a', 'b'], ARRAY[$n, $n])"),
+    ),
+}
+
+
+def expression(rng: random.Random, grammar: Grammar, kind: str, depth: int) -> str:
+    constants, calls = grammar[kind]
+    if depth <= 0 or not calls:
+        return rng.choice(constants)
+
+    def argument(hole: re.Match[str]) -> str:
+        return expression(rng, grammar, hole[2], rng.randrange(depth) if hole[1] == "$" else 0)
+
+    return re.sub(r"([$#])([a-z])", argument, rng.choice(calls))
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("engine", choices=ENGINES)
+    parser.add_argument("--bin", required=True, help="the dialect-sql command")
+    parser.add_argument("--count", type=int, default=300)
+    parser.add_argument("--seed", type=int, default=0)
+    args = parser.parse_args()
+    rng, grammar = random.Random(args.seed), HYPER if args.engine == "hyper" else FLINK
+    kinds = [kind for kind, (_, calls) in grammar.items() for _ in calls]
+    queries: dict[str, None] = {}
+    while len(queries) < args.count:
+        queries["SELECT " + expression(rng, grammar, rng.choice(kinds), 3)] = None
+
+    differing = more_lenient = 0
+    with ENGINES[args.engine]() as ask:
+        for sql in queries:
+            theirs, ours = ask(sql), command(args.bin, args.engine, sql)
+            if not agree(theirs, ours):
+                # Answering what the engine refuses is allowed, but worth a look.
+                more_lenient += theirs is None
+                differing += theirs is not None
+                print(f"{sql}\n  {args.engine}: {theirs}\n  ours: {ours}", flush=True)
+    print(f"{len(queries)} queries: {differing} differ, {more_lenient} only the engine refuses")
+    return int(differing > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,41 @@
+#!/usr/bin/env python3
+"""Ask a real engine again for each answer marked `onlyif recorded-<engine>`, and write it down.
+
+To record a new case, add that line, `query T` and the SQL to a .slt file.
+"""
+
+import argparse
+import json
+from pathlib import Path
+
+from engines import ENGINES, Ask
+
+
+def refreshed(record: str, ask: Ask) -> str:
+    condition, _, body = record.split("\n", 2)
+    sql = body.split("\n----")[0]
+    rows = ask(sql)
+    if rows is None:
+        return f"{condition}\nquery error\n{sql}"
+    lines = [json.dumps(row, ensure_ascii=False)[1:-1] for row in rows]
+    return "\n".join([condition, f"query {'T' * len(rows[0] if rows else 'T')}", sql, "----", *lines])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("engine", choices=ENGINES)
+    parser.add_argument("files", nargs="*", type=Path, help="default: all")
+    args = parser.parse_args()
+    marker, asked, changed = f"onlyif recorded-{args.engine}\n", 0, 0
+    with ENGINES[args.engine]() as ask:
+        for path in args.files or sorted(Path(__file__).parent.glob("*/*.slt")):
+            old = path.read_text(encoding="utf-8").rstrip("\n").split("\n\n")
+            new = [refreshed(part, ask) if part.startswith(marker) else part for part in old]
+            asked += sum(part.startswith(marker) for part in old)
+            changed += sum(a != b for a, b in zip(old, new, strict=True))
+            path.write_text("\n\n".join(new) + "\n", encoding="utf-8")
+    print(f"{asked} answers asked for, {changed} changed")
+
+
+if __name__ == "__main__":
+    main()
