@@ -1,4 +1,4 @@
-"""The real engines, and this project's command, behind one call: SQL in, rows of JSON values out."""
+"""The real engines and this project's command, each as SQL in, rows of JSON values out."""
 
 import json
 import math

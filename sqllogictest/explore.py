@@ -91,7 +91,10 @@ FLINK: Grammar = {
     ),
     "p": (forms("TRUE; FALSE"), forms("ARRAY_CONTAINS($a, $n); ARRAY_CONTAINS($w, $t)")),
     "a": (
-        [f"CAST({a} AS ARRAY<INT>)" for a in forms("ARRAY[1]; ARRAY[2,NULL,2,1]; ARRAY[3,1,2,3,5]")],
+        [
+            f"CAST({a} AS ARRAY<INT>)"
+            for a in forms("ARRAY[1]; ARRAY[2,NULL,2,1]; ARRAY[3,1,2,3,5]")
+        ],
         forms(COLLECTION_CALLS.replace("$L", "$a").replace("$E", "$n"))
         + forms("ARRAY_SORT(MAP_VALUES($m)); CAST(NULL AS ARRAY<INT>)"),
     ),

@@ -18,7 +18,9 @@ def refreshed(record: str, ask: Ask) -> str:
     if rows is None:
         return f"{condition}\nquery error\n{sql}"
     lines = [json.dumps(row, ensure_ascii=False)[1:-1] for row in rows]
-    return "\n".join([condition, f"query {'T' * len(rows[0] if rows else 'T')}", sql, "----", *lines])
+    return "\n".join(
+        [condition, f"query {'T' * len(rows[0] if rows else 'T')}", sql, "----", *lines]
+    )
 
 
 def main() -> None:

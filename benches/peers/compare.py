@@ -43,7 +43,9 @@ def measure(queries: list[Query], jobs: list[runners.Job], suffix: str = "") -> 
         for name, answer, seconds in zip(spelt, outcome.answers, outcome.seconds, strict=True):
             # Some engines sum vectors in single precision.
             pairs = zip(answer, expected.setdefault(name, answer), strict=True)
-            if not all(math.isclose(a, b, rel_tol=1e-4 if job.has_vectors else 0) for a, b in pairs):
+            if not all(
+                math.isclose(a, b, rel_tol=1e-4 if job.has_vectors else 0) for a, b in pairs
+            ):
                 sys.exit(f"{name}: {job.engine} answers {answer}, not {expected[name]}")
             times.setdefault(name + suffix, {})[job.engine] = seconds
         if not job.is_loaded:

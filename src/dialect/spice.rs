@@ -1,4 +1,4 @@
-//! Spice. Its engine is DataFusion, so these are DataFusion's answers but for `signum`.
+//! Spice. Its engine is DataFusion, so these are DataFusion's answers, unless its manual differs.
 
 use super::table::*;
 use crate::functions::array::parse::ParseArray;
@@ -23,8 +23,9 @@ pub(super) fn table() -> Vec<Row> {
         builtin("union_extract union_tag"),
 
         builtin("abs acos acosh asin asinh atan atan2 atanh cbrt ceil cos cosh cot degrees exp"),
-        builtin("factorial floor gcd isnan iszero lcm ln log log10 log2 nanvl pi pow power"),
+        builtin("floor gcd isnan iszero lcm ln log log10 log2 nanvl pi pow power"),
         builtin("radians random round sin sinh sqrt tan tanh trunc"),
+        own("factorial", Math::FactorialOrOne),
         own("signum", Math::SignWithPositiveZero),
         builtin("coalesce greatest least nullif"),
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, AsArray};
-use arrow::datatypes::{DataType, Decimal256Type, Float64Type, i256};
+use arrow::datatypes::{DataType, Decimal256Type, Float64Type, Int64Type, i256};
 
 use super::Result;
 use super::operand::strict_cast;
@@ -40,6 +40,12 @@ pub(crate) fn round_half_even(numbers: &ArrayRef, to: &DataType) -> Result<Array
         _ => Arc::clone(numbers),
     };
     strict_cast(&rounded, to)
+}
+
+/// The factorial, and 1 for any number below 2.
+pub(crate) fn factorial(numbers: &ArrayRef) -> Result<ArrayRef> {
+    let factorial = |n: i64| (2..=n).try_fold(1, i64::checked_mul).ok_or_else(|| refusal!("the factorial of {n} does not fit a BIGINT"));
+    Ok(Arc::new(strict_cast(numbers, &DataType::Int64)?.as_primitive::<Int64Type>().try_unary::<_, Int64Type, _>(factorial)?))
 }
 
 /// Applies `function` to numbers of any type, in double precision.

@@ -3,7 +3,7 @@
 use arrow::compute::cast;
 
 use crate::functions::prelude::*;
-use crate::kernels::numbers::{map_floats, round_half_even};
+use crate::kernels::numbers::{factorial, map_floats, round_half_even};
 use crate::kernels::operand::strict_cast;
 
 #[derive(Debug)]
@@ -12,6 +12,7 @@ pub(crate) enum Math {
     RoundHalfEven,
     IntegerSign,
     SignWithPositiveZero,
+    FactorialOrOne,
 }
 
 impl Function for Math {
@@ -28,16 +29,16 @@ impl Function for Math {
                 "-1 for a negative number, and 1 for zero or a positive one.",
                 "0",
                 "1.0",
-            ),
+            )            Self::FactorialOrOne => ("The factorial, and 1 for any number below 2.", "-1", "1"),
         };
-        Spec::new(Family::Scalar, description)
-            .takes("number", Kind::Number)
+        let kind = if matches!(self, Self::FactorialOrOne) { Kind::Integer } else { Kind::Number };
+        Spec::new(Family::Scalar, description).takes("number", kind)
             .example(arguments, result)
     }
 
     fn result_type(&self, args: &[FieldRef]) -> Result<DataType> {
         Ok(match (self, args[0].data_type()) {
-            (Self::IntegerSign, _) => DataType::Int64,
+            (Self::IntegerSign | Self::FactorialOrOne, _) => DataType::Int64,
             // Without a fraction there is room for the carry in 9.5.
             (Self::RoundHalfEven, &DataType::Decimal256(precision, 1..)) => {
                 DataType::Decimal256(precision, 0)
@@ -61,6 +62,7 @@ impl Function for Math {
                 map_floats(numbers, |x| if x < 0.0 { f64::NAN } else { x.sqrt() })
             }
             Self::RoundHalfEven => round_half_even(numbers, call.result_type),
+            Self::FactorialOrOne => factorial(numbers),
             // This cast makes a NULL of NaN.
             Self::IntegerSign => cast(
                 &map_floats(numbers, |x| if x == 0.0 { 0.0 } else { x.signum() })?,

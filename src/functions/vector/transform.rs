@@ -30,7 +30,7 @@ impl Function for Normalize {
     }
 
     fn invoke(&self, call: &Call) -> Result<ArrayRef> {
-        Ok(normalize(&call.vectors(0)?, call.limit)?.into_array(call.result_type)?)
+        Ok(normalize(&call.vectors(0)?, call.result_type, call.limit)?)
     }
 }
 
@@ -54,6 +54,6 @@ impl Function for Quantize {
             Some([vectors, thresholds]) => quantize(&vectors, Some(&thresholds), call.limit),
             None => quantize(&call.vectors(0)?, None, call.limit),
         };
-        Ok(bits?.into_array(call.result_type)?)
+        Ok(Arc::new(bits?))
     }
 }

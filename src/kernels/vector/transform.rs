@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use arrow::array::{ArrowPrimitiveType, AsArray, NullBufferBuilder, PrimitiveArray};
+use arrow::array::{ArrayRef, ArrowPrimitiveType, AsArray, BinaryArray, BinaryBuilder, FixedSizeListArray, LargeListArray, ListArray, NullBufferBuilder, PrimitiveArray};
+use arrow::buffer::{NullBuffer, OffsetBuffer};
 use arrow::datatypes::{DataType, Float16Type, Float32Type, Float64Type};
 use fearless_simd::Level;
 use half::f16;
@@ -11,9 +12,9 @@ use super::reader::{Vectors, check_lengths};
 use super::rescale;
 use super::score::Scorer;
 use crate::kernels::Result;
-use crate::kernels::limit::Limit;
-use crate::kernels::list::{Lists, NewLists};
-use crate::kernels::text::NewStrings;
+use crate::kernels::limit::{Limit, check_offsets};
+use crate::kernels::list::{Lists, element_field};
+use crate::kernels::operand::is_valid;
 
 /// Rounds a constant to the precision of the column it is compared with, so that the text of a
 /// stored vector equals that vector. An element that the narrower type cannot hold stays.
@@ -35,20 +36,28 @@ pub(crate) fn round_to(constant: &Lists, precision: &DataType) -> Result<Lists> 
     Ok(constant.with_elements(Arc::new(rounded)))
 }
 
-/// Scales to length 1; a zero vector stays. Floats keep their type and integers become Float64.
-pub(crate) fn normalize(lists: &Lists, limit: Limit) -> Result<NewLists> {
-    match lists.elements.data_type() {
-        DataType::Float16 => normalize_to::<Float16Type>(lists, limit, f16::from_f64),
-        DataType::Float32 => normalize_to::<Float32Type>(lists, limit, |value| value as f32),
-        _ => normalize_to::<Float64Type>(lists, limit, |value| value),
-    }
+/// Scales to length 1; a zero vector stays. `to` is a List, LargeList or FixedSizeList of floats.
+pub(crate) fn normalize(lists: &Lists, to: &DataType, limit: Limit) -> Result<ArrayRef> {
+    let Some(field) = element_field(to).map(Arc::clone) else { return refuse!("{to} is no vector") };
+    // A NULL row of a FixedSizeList takes as much room as any other.
+    let null_length = if let DataType::FixedSizeList(_, size) = to { *size as usize } else { 0 };
+    let (values, nulls) = match field.data_type() {
+        DataType::Float16 => normalize_to::<Float16Type>(lists, null_length, limit, f16::from_f64),
+        DataType::Float32 => normalize_to::<Float32Type>(lists, null_length, limit, |value| value as f32),
+        _ => normalize_to::<Float64Type>(lists, null_length, limit, |value| value),
+    }?;
+    let lengths = (0..lists.rows()).map(|row| if is_valid(nulls.as_ref(), row) { lists.row(row).len() } else { 0 });
+    Ok(match to {
+        DataType::FixedSizeList(_, size) => Arc::new(FixedSizeListArray::try_new_with_length(field, *size, values, nulls, lists.rows())?),
+        DataType::LargeList(_) => Arc::new(LargeListArray::try_new(field, OffsetBuffer::from_lengths(lengths), values, nulls)?),
+        _ => {
+            check_offsets(values.len())?;
+            Arc::new(ListArray::try_new(field, OffsetBuffer::from_lengths(lengths), values, nulls)?)
+        }
+    })
 }
 
-fn normalize_to<T: ArrowPrimitiveType>(
-    lists: &Lists,
-    limit: Limit,
-    narrow: impl Fn(f64) -> T::Native,
-) -> Result<NewLists> {
+fn normalize_to<T: ArrowPrimitiveType>(lists: &Lists, null_length: usize, limit: Limit, narrow: impl Fn(f64) -> T::Native) -> Result<(ArrayRef, Option<NullBuffer>)> {
     if lists.shares_elements() {
         limit.check(lists.element_count().saturating_mul(size_of::<T::Native>()))?;
     }
@@ -58,8 +67,6 @@ fn normalize_to<T: ArrowPrimitiveType>(
         Vec::with_capacity(lists.element_count()),
         NullBufferBuilder::new(lists.rows()),
     );
-    let mut offsets = Vec::with_capacity(lists.rows() + 1);
-    offsets.push(0);
     for row in 0..lists.rows() {
         let vector = vectors.get(row, &mut scratch);
         if let Some(vector) = vector {
@@ -72,15 +79,12 @@ fn normalize_to<T: ArrowPrimitiveType>(
                     .unwrap_or(1.0);
             }
             values.extend(elements.iter().map(|value| narrow(value * factor / norm)));
+        } else {
+            values.resize(values.len() + null_length, T::Native::default());
         }
         nulls.append(vector.is_some());
-        offsets.push(values.len() as i64);
     }
-    Ok(NewLists {
-        elements: Arc::new(PrimitiveArray::<T>::new(values.into(), None)),
-        offsets,
-        nulls: nulls.finish(),
-    })
+    Ok((Arc::new(PrimitiveArray::<T>::new(values.into(), None)), nulls.finish()))
 }
 
 /// One bit for each element, set where it exceeds its threshold or else zero. Element `i` is bit
@@ -88,8 +92,7 @@ fn normalize_to<T: ArrowPrimitiveType>(
 pub(crate) fn quantize(
     lists: &Lists,
     thresholds: Option<&Lists>,
-    limit: Limit,
-) -> Result<NewStrings> {
+    limit: Limit) -> Result<BinaryArray> {
     let size = limit.total((0..lists.rows()).map(|row| lists.row(row).len().div_ceil(8)))?;
     let (vectors, bounds) = (
         Vectors::new(lists)?,
@@ -102,10 +105,7 @@ pub(crate) fn quantize(
         mut bound_widened,
         mut zeros,
     ] = Default::default();
-    let (mut out, mut nulls) = (
-        NewStrings::with_capacity(lists.rows(), size),
-        NullBufferBuilder::new(lists.rows()),
-    );
+    let (mut out, mut bytes) = (BinaryBuilder::with_capacity(lists.rows(), size), Vec::new());
     for row in 0..lists.rows() {
         thresholds.map_or(Ok(()), |thresholds| check_lengths(lists, thresholds, row))?;
         let bounds = match &bounds {
@@ -119,7 +119,7 @@ pub(crate) fn quantize(
         };
         let pair = vectors.get(row, &mut scratch).zip(bounds);
         if let Some((vector, bounds)) = pair {
-            let bytes = out.grow(vector.len().div_ceil(8));
+            bytes.resize(vector.len().div_ceil(8), 0);
             let ((eights, tail), (bound_eights, bound_tail)) = (
                 vector.widened(&mut widened).as_chunks::<8>(),
                 bounds.as_chunks::<8>(),
@@ -131,10 +131,9 @@ pub(crate) fn quantize(
                 *last = exceeding(tail, bound_tail);
             }
         }
-        nulls.append(pair.is_some());
-        out.end_row();
+        out.append_option(pair.map(|_| &bytes));
     }
-    Ok(out.with_nulls(nulls.finish()))
+    Ok(out.finish())
 }
 
 #[inline(always)]

@@ -3,18 +3,18 @@
 //! Strings, comments and quoted identifiers are single tokens and pass unchanged. Every token
 //! keeps its place in the text, so errors point at what the user wrote.
 
+mod calls;
+
 use datafusion::common::Result;
 use datafusion::execution::SessionState;
 use datafusion::sql::sqlparser::dialect::Dialect as ParserDialect;
 use datafusion::sql::sqlparser::keywords::Keyword;
-use datafusion::sql::sqlparser::tokenizer::{Span, Token, TokenWithSpan};
+use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan};
 
 use super::syntax_error;
 use super::types::ResolvedTypes;
-use crate::dialect::{Dialect, catalog};
 use crate::functions::naming::LONG_ARRAY;
 use crate::functions::options::Options;
-use crate::functions::udf::Udf;
 use crate::kernels::limit::DEPTH_SETTING;
 
 type Tokens = Vec<TokenWithSpan>;
@@ -226,204 +226,5 @@ impl Translator<'_> {
                 Ok(())
             }
         }
-    }
-
-    /// Turns a long array of numbers that a vector function takes into its text, which that
-    /// function reads too. One token costs the parser and planner far less than thousands.
-    fn quote_vector(&mut self, array: &Group) -> bool {
-        let Some((call, (head, _))) = self.groups.last().and_then(|call| Some((call, call.head?)))
-        else {
-            return false;
-        };
-        let function = self
-            .state
-            .scalar_functions()
-            .get(&self.out[head].to_string().to_ascii_lowercase());
-        let takes_vectors = function
-            .and_then(|function| function.inner().downcast_ref::<Udf>())
-            .is_some_and(Udf::takes_only_vectors);
-        let is_first = array
-            .head
-            .is_some_and(|(before, _)| before == call.open || call.commas.last() == Some(&before));
-        if !takes_vectors || !is_first || !self.ends_argument {
-            return false;
-        }
-        let (mut text, mut previous) = (String::new(), &Token::Comma);
-        for token in self.out[array.open + 1..]
-            .iter()
-            .filter(|token| is_significant(token))
-        {
-            match (previous, &token.token) {
-                (Token::Comma | Token::Minus, Token::Number(digits, false))
-                    if !digits.contains('_') =>
-                {
-                    text.push_str(digits)
-                }
-                (Token::Comma, Token::Minus) => text.push('-'),
-                (Token::Number(..), Token::Comma) => text.push(','),
-                _ => return false,
-            }
-            previous = &token.token;
-        }
-        // Integers would lose their type, which decides how they are rounded.
-        let is_floats = matches!(previous, Token::Number(..)) && text.contains('.');
-        if is_floats {
-            let span = self.out[array.open].span;
-            self.out.truncate(array.open);
-            self.out.push(TokenWithSpan::new(
-                Token::SingleQuotedString(format!("[{text}]")),
-                span,
-            ));
-        }
-        is_floats
-    }
-
-    /// Takes the group's content off the output, cut at `separators`, and all from `start` on.
-    fn split_off(&mut self, start: usize, group: &Group, separators: &[usize]) -> Vec<Tokens> {
-        let mut items: Vec<_> = separators
-            .iter()
-            .rev()
-            .chain([&group.open])
-            .map(|&place| self.out.drain(place..).skip(1).collect())
-            .collect();
-        items.reverse();
-        self.out.truncate(start);
-        items
-    }
-
-    fn push_list(
-        &mut self,
-        [open, close]: [Token; 2],
-        items: impl IntoIterator<Item = Tokens>,
-        span: Span,
-    ) {
-        self.out.push(TokenWithSpan::new(open, span));
-        for (index, item) in items.into_iter().enumerate() {
-            self.out
-                .extend((index > 0).then(|| TokenWithSpan::new(Token::Comma, span)));
-            self.out.extend(item);
-        }
-        self.out.push(TokenWithSpan::new(close, span));
-    }
-
-    /// One word, which DataFusion looks up as it is and the parser takes for an ordinary call.
-    fn push_name(&mut self, dialect: Dialect, name: &str, span: Span) {
-        self.out.push(TokenWithSpan::new(
-            Token::make_word(&format!("{dialect}.{name}"), None),
-            span,
-        ));
-    }
-
-    /// Makes one word of a `FLINK.SPLIT` that has just ended, and returns its place and keyword.
-    /// As three tokens it would keep its capitals, take no subscript, and hide errors in its arguments.
-    fn join_qualified_name(&mut self) -> Option<(usize, Keyword)> {
-        let mut before = self.before(self.out.len());
-        let ((_, name), (_, period), (place, qualifier)) =
-            (before.next()?, before.next()?, before.next()?);
-        let (Token::Word(name_word), Token::Period, Token::Word(qualifier_word)) =
-            (&name.token, &period.token, &qualifier.token)
-        else {
-            return None;
-        };
-        let names_table = before.next().is_some_and(|(_, word)| {
-            word.token == Token::Period
-                || matches!(
-                    keyword(word),
-                    Keyword::TABLE
-                        | Keyword::INTO
-                        | Keyword::VIEW
-                        | Keyword::EXISTS
-                        | Keyword::JOIN
-                        | Keyword::FUNCTION
-                )
-        });
-        let (dialect, bare) = (
-            qualifier_word.value.parse().ok().filter(|_| !names_table)?,
-            name_word.value.to_ascii_lowercase(),
-        );
-        let is_known = catalog::qualified(dialect, &bare).is_some()
-            || (dialect == Dialect::Flink && catalog::is_aggregate(&bare));
-        let (span, head) = (
-            qualifier.span.union(&name.span),
-            is_known.then_some((place, keyword(name)))?,
-        );
-        drop(before);
-        self.out.truncate(place);
-        self.push_name(dialect, &bare, span);
-        Some(head)
-    }
-
-    /// `MAP[k1, v1, k2, v2]` becomes `flink.map_from_arrays([k1, k2], [v1, v2])`.
-    fn map_constructor(&mut self, head: usize, group: &Group) -> Result<()> {
-        let span = self.out[head].span;
-        let items = self.split_off(head, group, &group.commas);
-        if items.len() % 2 == 1 || items.iter().any(|item| !item.iter().any(is_significant)) {
-            return Err(syntax_error("MAP[..] takes a value for each key", span));
-        }
-        self.push_name(Dialect::Flink, "map_from_arrays", span);
-        let arrays = [0, 1].map(|first| {
-            let start = self.out.len();
-            self.push_list(
-                [Token::LBracket, Token::RBracket],
-                items.iter().skip(first).step_by(2).cloned(),
-                span,
-            );
-            self.out.split_off(start)
-        });
-        self.push_list([Token::LParen, Token::RParen], arrays, span);
-        Ok(())
-    }
-
-    /// `position(a in b, start => s)` becomes `hyper.strpos(b, a, s, 1)`. The parser's own grammar
-    /// for it knows neither the options nor a qualifier.
-    fn position(&mut self, head: usize, group: &Group, close: TokenWithSpan) -> Result<()> {
-        let (span, name) = (self.out[head].span, self.out[head].to_string());
-        let qualifier = name
-            .split_once('.')
-            .and_then(|(qualifier, _)| qualifier.parse().ok());
-        let within = group.first_in.filter(|&place| {
-            group
-                .commas
-                .first()
-                .map_or(qualifier.is_some(), |&comma| place < comma)
-        });
-        let Some(within) = within else {
-            self.out.push(close);
-            return Ok(());
-        };
-        let mut items = self.split_off(head, group, &[&[within], group.commas.as_slice()].concat());
-        let mut options: [Option<Tokens>; 2] = [None, None];
-        for item in items.split_off(2) {
-            let mut tokens = item.into_iter().filter(is_significant);
-            let (option, arrow) = (
-                tokens.next().unwrap_or_else(|| close.clone()),
-                tokens.next(),
-            );
-            let slot = ["start", "occurrence"]
-                .iter()
-                .position(|known| known.eq_ignore_ascii_case(&option.to_string()));
-            match slot.map(|slot| &mut options[slot]) {
-                Some(slot @ None) if arrow.is_some_and(|arrow| arrow.token == Token::RArrow) => {
-                    *slot = Some(tokens.collect())
-                }
-                _ => {
-                    return Err(syntax_error(
-                        format!("Expected: start => or occurrence =>, once each, found: {option}"),
-                        option.span,
-                    ));
-                }
-            }
-        }
-        items.swap(0, 1);
-        let one = || vec![TokenWithSpan::new(Token::Number("1".into(), false), span)];
-        self.push_name(qualifier.unwrap_or(Dialect::Hyper), "strpos", span);
-        self.push_list(
-            [Token::LParen, Token::RParen],
-            items
-                .into_iter()
-                .chain(options.map(|option| option.unwrap_or_else(one))),
-            span,
-        );
-        Ok(())
     }
 }
