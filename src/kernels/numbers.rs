@@ -44,8 +44,16 @@ pub(crate) fn round_half_even(numbers: &ArrayRef, to: &DataType) -> Result<Array
 
 /// The factorial, and 1 for any number below 2.
 pub(crate) fn factorial(numbers: &ArrayRef) -> Result<ArrayRef> {
-    let factorial = |n: i64| (2..=n).try_fold(1, i64::checked_mul).ok_or_else(|| refusal!("the factorial of {n} does not fit a BIGINT"));
-    Ok(Arc::new(strict_cast(numbers, &DataType::Int64)?.as_primitive::<Int64Type>().try_unary::<_, Int64Type, _>(factorial)?))
+    let factorial = |n: i64| {
+        (2..=n)
+            .try_fold(1, i64::checked_mul)
+            .ok_or_else(|| refusal!("the factorial of {n} does not fit a BIGINT"))
+    };
+    Ok(Arc::new(
+        strict_cast(numbers, &DataType::Int64)?
+            .as_primitive::<Int64Type>()
+            .try_unary::<_, Int64Type, _>(factorial)?,
+    ))
 }
 
 /// Applies `function` to numbers of any type, in double precision.

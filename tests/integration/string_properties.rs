@@ -152,9 +152,29 @@ fn functions_match_their_naive_versions() {
                 .map(|_| pool.choose(rng).cloned().filter(|_| rng.random_bool(0.9)))
                 .collect()
         };
-        let (s, t, u) = (texts(slots[0], [40, 40, 40, 300][round % 4]), texts(slots[1], [2, 2, 2, 2, 5][round % 5]), texts(slots[2], 20));
+        let (s, t, u) = (
+            texts(slots[0], [40, 40, 40, 300][round % 4]),
+            texts(slots[1], [2, 2, 2, 2, 5][round % 5]),
+            texts(slots[2], 20),
+        );
         let mut integers = |count: usize| -> Vec<Option<i64>> {
-            let choices = [i64::MIN, -30, -2, -1, 0, 1, 1, 2, 2, 3, 9, 17, 50, 400, i64::MAX];
+            let choices = [
+                i64::MIN,
+                -30,
+                -2,
+                -1,
+                0,
+                1,
+                1,
+                2,
+                2,
+                3,
+                9,
+                17,
+                50,
+                400,
+                i64::MAX,
+            ];
             (0..count)
                 .map(|_| {
                     choices

@@ -29,10 +29,16 @@ impl Function for Math {
                 "-1 for a negative number, and 1 for zero or a positive one.",
                 "0",
                 "1.0",
-            )            Self::FactorialOrOne => ("The factorial, and 1 for any number below 2.", "-1", "1"),
+            ),
+            Self::FactorialOrOne => ("The factorial, and 1 for any number below 2.", "-1", "1"),
         };
-        let kind = if matches!(self, Self::FactorialOrOne) { Kind::Integer } else { Kind::Number };
-        Spec::new(Family::Scalar, description).takes("number", kind)
+        let kind = if matches!(self, Self::FactorialOrOne) {
+            Kind::Integer
+        } else {
+            Kind::Number
+        };
+        Spec::new(Family::Scalar, description)
+            .takes("number", kind)
             .example(arguments, result)
     }
 

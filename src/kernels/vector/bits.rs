@@ -108,7 +108,7 @@ pub(crate) fn hamming_similarity(a: &Strings, b: &Strings) -> Result<Float64Arra
     }));
     Ok(Float64Array::new(
         scores.into(),
-        NullBuffer::union(nulls.as_ref(), Some(&has_bits)),
+        NullBuffer::union(nulls.as_ref(), has_bits.as_ref()),
     ))
 }
 

@@ -2,7 +2,10 @@
 
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, ArrowPrimitiveType, AsArray, BinaryArray, BinaryBuilder, FixedSizeListArray, LargeListArray, ListArray, NullBufferBuilder, PrimitiveArray};
+use arrow::array::{
+    ArrayRef, ArrowPrimitiveType, AsArray, BinaryArray, BinaryBuilder, FixedSizeListArray,
+    LargeListArray, ListArray, NullBufferBuilder, PrimitiveArray,
+};
 use arrow::buffer::{NullBuffer, OffsetBuffer};
 use arrow::datatypes::{DataType, Float16Type, Float32Type, Float64Type};
 use fearless_simd::Level;
@@ -38,26 +41,61 @@ pub(crate) fn round_to(constant: &Lists, precision: &DataType) -> Result<Lists> 
 
 /// Scales to length 1; a zero vector stays. `to` is a List, LargeList or FixedSizeList of floats.
 pub(crate) fn normalize(lists: &Lists, to: &DataType, limit: Limit) -> Result<ArrayRef> {
-    let Some(field) = element_field(to).map(Arc::clone) else { return refuse!("{to} is no vector") };
+    let Some(field) = element_field(to).map(Arc::clone) else {
+        return refuse!("{to} is no vector");
+    };
     // A NULL row of a FixedSizeList takes as much room as any other.
-    let null_length = if let DataType::FixedSizeList(_, size) = to { *size as usize } else { 0 };
+    let null_length = if let DataType::FixedSizeList(_, size) = to {
+        *size as usize
+    } else {
+        0
+    };
     let (values, nulls) = match field.data_type() {
         DataType::Float16 => normalize_to::<Float16Type>(lists, null_length, limit, f16::from_f64),
-        DataType::Float32 => normalize_to::<Float32Type>(lists, null_length, limit, |value| value as f32),
+        DataType::Float32 => {
+            normalize_to::<Float32Type>(lists, null_length, limit, |value| value as f32)
+        }
         _ => normalize_to::<Float64Type>(lists, null_length, limit, |value| value),
     }?;
-    let lengths = (0..lists.rows()).map(|row| if is_valid(nulls.as_ref(), row) { lists.row(row).len() } else { 0 });
+    let lengths = (0..lists.rows()).map(|row| {
+        if is_valid(nulls.as_ref(), row) {
+            lists.row(row).len()
+        } else {
+            0
+        }
+    });
     Ok(match to {
-        DataType::FixedSizeList(_, size) => Arc::new(FixedSizeListArray::try_new_with_length(field, *size, values, nulls, lists.rows())?),
-        DataType::LargeList(_) => Arc::new(LargeListArray::try_new(field, OffsetBuffer::from_lengths(lengths), values, nulls)?),
+        DataType::FixedSizeList(_, size) => Arc::new(FixedSizeListArray::try_new_with_length(
+            field,
+            *size,
+            values,
+            nulls,
+            lists.rows(),
+        )?),
+        DataType::LargeList(_) => Arc::new(LargeListArray::try_new(
+            field,
+            OffsetBuffer::from_lengths(lengths),
+            values,
+            nulls,
+        )?),
         _ => {
             check_offsets(values.len())?;
-            Arc::new(ListArray::try_new(field, OffsetBuffer::from_lengths(lengths), values, nulls)?)
+            Arc::new(ListArray::try_new(
+                field,
+                OffsetBuffer::from_lengths(lengths),
+                values,
+                nulls,
+            )?)
         }
     })
 }
 
-fn normalize_to<T: ArrowPrimitiveType>(lists: &Lists, null_length: usize, limit: Limit, narrow: impl Fn(f64) -> T::Native) -> Result<(ArrayRef, Option<NullBuffer>)> {
+fn normalize_to<T: ArrowPrimitiveType>(
+    lists: &Lists,
+    null_length: usize,
+    limit: Limit,
+    narrow: impl Fn(f64) -> T::Native,
+) -> Result<(ArrayRef, Option<NullBuffer>)> {
     if lists.shares_elements() {
         limit.check(lists.element_count().saturating_mul(size_of::<T::Native>()))?;
     }
@@ -84,7 +122,10 @@ fn normalize_to<T: ArrowPrimitiveType>(lists: &Lists, null_length: usize, limit:
         }
         nulls.append(vector.is_some());
     }
-    Ok((Arc::new(PrimitiveArray::<T>::new(values.into(), None)), nulls.finish()))
+    Ok((
+        Arc::new(PrimitiveArray::<T>::new(values.into(), None)),
+        nulls.finish(),
+    ))
 }
 
 /// One bit for each element, set where it exceeds its threshold or else zero. Element `i` is bit
@@ -92,7 +133,8 @@ fn normalize_to<T: ArrowPrimitiveType>(lists: &Lists, null_length: usize, limit:
 pub(crate) fn quantize(
     lists: &Lists,
     thresholds: Option<&Lists>,
-    limit: Limit) -> Result<BinaryArray> {
+    limit: Limit,
+) -> Result<BinaryArray> {
     let size = limit.total((0..lists.rows()).map(|row| lists.row(row).len().div_ceil(8)))?;
     let (vectors, bounds) = (
         Vectors::new(lists)?,

@@ -158,7 +158,12 @@ impl Translator<'_> {
 
     /// `position(a in b, start => s)` becomes `hyper.strpos(b, a, s, 1)`. The parser's own grammar
     /// for it knows neither the options nor a qualifier.
-    pub(super) fn position(&mut self, head: usize, group: &Group, close: TokenWithSpan) -> Result<()> {
+    pub(super) fn position(
+        &mut self,
+        head: usize,
+        group: &Group,
+        close: TokenWithSpan,
+    ) -> Result<()> {
         let (span, name) = (self.out[head].span, self.out[head].to_string());
         let qualifier = name
             .split_once('.')
