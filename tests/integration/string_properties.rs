@@ -102,7 +102,7 @@ const CASES: &[Case] = &[
     ("upper", "s", |r| Some(json!(r.s.to_uppercase()))),
     ("lower", "s", |r| Some(json!(r.s.to_lowercase()))),
     ("initcap", "s", |r| Some(json!(initcap(&r.s)))),
-    ("to_upper", "s", |r| Some(json!(r.s.split('ß').map(str::to_uppercase).collect::<Vec<_>>().join("ß")))),
+    ("to_upper", "s", |r| Some(json!(r.s.chars().map(|c| if "ßŉ".contains(c) { c.to_string() } else { c.to_uppercase().to_string() }).collect::<String>()))),
     ("to_lower", "s", |r| Some(json!(r.s.replace('İ', "i").replace('Σ', "σ").to_lowercase()))),
     ("reverse", "s", |r| Some(json!(r.s.chars().rev().collect::<String>()))),
     ("replace", "stu", |r| Some(json!(if r.t.is_empty() { r.s } else { r.s.replace(&r.t, &r.u) }))),
@@ -134,7 +134,12 @@ fn functions_match_their_naive_versions() {
         .iter()
         .flat_map(|case| (0..200).map(move |round| (case, round)))
     {
-        let alphabet: Vec<_> = ["ab", "aB1 \t-", "aAé😀 ßİΣΑ'.\u{301}\u{2003}"][round % 3]
+        let alphabet: Vec<_> = [
+            "ab",
+            "aB1 \t-",
+            "aAé😀 ßİΣΑ'.\u{301}\u{2003}",
+            "aB жЖéΣς\u{149}",
+        ][round % 4]
             .chars()
             .collect();
         let rows = *[1, 2, 9].choose(rng).unwrap();
@@ -153,7 +158,7 @@ fn functions_match_their_naive_versions() {
                 .collect()
         };
         let (s, t, u) = (
-            texts(slots[0], [40, 40, 40, 300][round % 4]),
+            texts(slots[0], [40, 40, 300][round % 3]),
             texts(slots[1], [2, 2, 2, 2, 5][round % 5]),
             texts(slots[2], 20),
         );

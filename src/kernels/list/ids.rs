@@ -88,7 +88,7 @@ fn number_words(arrays: &[&[i64]], count: usize, ids: &mut Vec<u32>) -> usize {
         .fold((i64::MAX, i64::MIN), |a, b| (a.0.min(b.0), a.1.max(b.1)));
     // Values that lie close together are their own ids.
     let spread = max.abs_diff(min);
-    if spread <= 2 * count as u64 {
+    if spread <= (8 * count).min(2 * count + (1 << 20)) as u64 {
         arrays
             .iter()
             .for_each(|words| push_distances(words, min, ids));

@@ -4,7 +4,9 @@ use std::cmp::Ordering;
 use std::ops::Range;
 
 use arrow::array::{Array, ArrayRef, UInt64Array};
-use arrow::buffer::{BooleanBuffer, NullBuffer};
+use arrow::buffer::NullBuffer;
+
+use fearless_simd::{Level, dispatch};
 
 use super::Lists;
 use crate::kernels::Result;
@@ -42,15 +44,21 @@ fn pick(
     mut choose: impl FnMut(usize, Range<usize>) -> Option<usize>,
 ) -> Result<ArrayRef> {
     let mut indexes = vec![0; lists.rows()];
-    let chosen = BooleanBuffer::collect_bool(lists.rows(), |row| {
-        let choice = choose(row, lists.row(row));
-        indexes[row] =
-            std::hint::select_unpredictable(choice.is_some(), choice.unwrap_or(0), 0) as u64;
-        choice.is_some()
-    });
+    let chosen = lists.map_rows(
+        #[inline(always)]
+        |row, range| {
+            let choice = choose(row, range);
+            indexes[row] =
+                std::hint::select_unpredictable(choice.is_some(), choice.unwrap_or(0), 0) as u64;
+            choice.is_some()
+        },
+    );
     take(
         lists,
-        &UInt64Array::new(indexes.into(), Some(NullBuffer::new(chosen))),
+        &UInt64Array::new(
+            indexes.into(),
+            Some(NullBuffer::new(super::flags::pack(&chosen))),
+        ),
         limit,
     )
 }
@@ -110,13 +118,24 @@ pub(crate) fn extreme(lists: &Lists, extreme: Extreme, limit: Limit) -> Result<A
         })
     }
     let keys = Keys::new(&lists.elements)?;
+    let flip = if matches!(extreme, Extreme::Greatest) {
+        !0
+    } else {
+        0
+    };
     match (&keys.encoding, extreme) {
-        (Encoding::Words(words), Extreme::Least) => {
-            by(lists, &keys, Ordering::Less, limit, |index| words[index])
+        // Two passes that vectorize beat one that carries an index.
+        (Encoding::Words(words), _) if keys.nulls.is_none() => {
+            dispatch!(Level::new(), _simd => pick(lists, limit, #[inline(always)] |_, range| {
+                let row = &words[range.clone()];
+                let best = row.iter().fold(i64::MAX, |best, word| best.min(word ^ flip)) ^ flip;
+                let first = row.iter().zip(range.clone()).fold(usize::MAX, |first, (&word, index)| first.min(if word == best { index } else { usize::MAX }));
+                (first < range.end).then_some(first)
+            }))
         }
-        (Encoding::Words(words), Extreme::Greatest) => {
-            by(lists, &keys, Ordering::Less, limit, |index| !words[index])
-        }
+        (Encoding::Words(words), _) => by(lists, &keys, Ordering::Less, limit, |index| {
+            words[index] ^ flip
+        }),
         (Encoding::Bytes(bytes), Extreme::Least) => {
             by(lists, &keys, Ordering::Less, limit, |index| {
                 bytes.get(index)

@@ -43,7 +43,8 @@ pub(crate) fn sort(
             Some(short_keys) if range.len() <= SHORT => {
                 rank_sort(simd, &short_keys[range.start..], order, tokens, sorted)
             }
-            _ => compare_sort(&keys, range, order, &mut pairs, tokens, sorted),
+            Some(short_keys) => packed_sort(&short_keys[range], order, tokens, sorted),
+            None => compare_sort(&keys, range, order, &mut pairs, tokens, sorted),
         }
     })
 }
@@ -73,11 +74,43 @@ fn short_keys(keys: &Keys) -> Option<Vec<u32>> {
     Some(short)
 }
 
+/// What a short key is xor-ed with, and what the key of NULL becomes.
+#[inline(always)]
+fn flip_and_null_key((direction, null_order): (Direction, NullOrder)) -> (u32, u32) {
+    (
+        if direction == Direction::Descending {
+            KEY_BOUND
+        } else {
+            0
+        },
+        if null_order == NullOrder::Last {
+            KEY_BOUND
+        } else {
+            0
+        },
+    )
+}
+
+/// Sorts words that hold a short key above a position, in the place of the result.
+#[inline(never)]
+fn packed_sort(keys: &[u32], order: (Direction, NullOrder), tokens: &[u64], sorted: &mut [u64]) {
+    const KEY_SHIFT: u32 = u32::BITS + POSITION_BITS;
+    let (flip, null_key) = flip_and_null_key(order);
+    for (position, (word, &key)) in sorted.iter_mut().zip(keys).enumerate() {
+        *word =
+            u64::from(if key == 0 { null_key } else { key ^ flip }) << KEY_SHIFT | position as u64;
+    }
+    sorted.sort_unstable();
+    sorted
+        .iter_mut()
+        .for_each(|word| *word = tokens[(*word & ((1 << KEY_SHIFT) - 1)) as usize]);
+}
+
 #[inline(always)]
 fn rank_sort<S: Simd>(
     simd: S,
     keys: &[u32],
-    (direction, null_order): (Direction, NullOrder),
+    order: (Direction, NullOrder),
     tokens: &[u64],
     sorted: &mut [u64],
 ) {
@@ -103,16 +136,8 @@ fn rank_sort<S: Simd>(
             u32x16::splat(simd, u32::MAX),
         )
     }
-    let flip = if direction == Direction::Descending {
-        KEY_BOUND
-    } else {
-        0
-    };
-    let null_key = if null_order == NullOrder::Last {
-        KEY_BOUND
-    } else {
-        0
-    };
+    let (flip, null_key) = flip_and_null_key(order);
+
     let low = unique(simd, &keys[..16], 0, flip, null_key, tokens.len() as u32);
     let high = unique(
         simd,

@@ -2,6 +2,8 @@
 //!
 //! A batch is first copied into one buffer. If that is ASCII, one vectorized pass does all rows.
 
+use std::sync::LazyLock;
+
 use fearless_simd::{Level, dispatch};
 
 use super::characters::{is_ascii, starts_character};
@@ -55,6 +57,11 @@ pub(crate) fn convert(texts: &Strings, case: Case, mapping: Mapping) -> Result<N
     if is_ascii {
         return Ok(ascii);
     }
+    let table = match case {
+        Case::Upper => Some(&*TWO_BYTE_UPPER),
+        Case::Lower => Some(&*TWO_BYTE_LOWER),
+        Case::Title(_) => None,
+    };
     NewStrings::build(
         texts.rows(),
         texts.shape.nulls(),
@@ -63,12 +70,48 @@ pub(crate) fn convert(texts: &Strings, case: Case, mapping: Mapping) -> Result<N
             let converted = &ascii.bytes[ascii.offsets[row]..ascii.offsets[row + 1]];
             if converted.is_ascii() {
                 out.push(converted);
-            } else {
+            } else if !table.is_some_and(|table| convert_by_table(converted, table, out)) {
                 convert_row(as_text(texts.get(row))?, converted, case, mapping, out);
             }
             Ok(())
         },
     )
+}
+
+/// For each code point of two bytes (Latin, Greek, Cyrillic), the two bytes of its other case, or
+/// zeros where that has another length or depends on its context.
+type TwoByteTable = Vec<[u8; 2]>;
+
+static TWO_BYTE_UPPER: LazyLock<TwoByteTable> =
+    LazyLock::new(|| two_byte_table(|letter| letter.to_uppercase().collect()));
+static TWO_BYTE_LOWER: LazyLock<TwoByteTable> = LazyLock::new(|| {
+    two_byte_table(|letter| letter.to_lowercase().filter(|_| letter != 'Σ').collect())
+});
+
+fn two_byte_table(convert: fn(char) -> String) -> TwoByteTable {
+    let entry = |text: String| {
+        text.as_bytes()
+            .try_into()
+            .ok()
+            .filter(|_| !text.is_ascii())
+            .unwrap_or([0; 2])
+    };
+    ('\0'..'\u{800}').map(convert).map(entry).collect()
+}
+
+/// Pushes `text`, whose ASCII letters are converted already, if the table has all its other ones.
+fn convert_by_table(text: &[u8], table: &TwoByteTable, out: &mut NewStrings) -> bool {
+    let start = out.bytes();
+    out.push(text);
+    for lead in (0..text.len()).filter(|&offset| text[offset] >= 0xc0) {
+        let code_point = usize::from(text[lead] & 0x3f) << 6 | usize::from(text[lead + 1] & 0x3f);
+        let Some(other) = table.get(code_point).filter(|other| other[0] != 0) else {
+            out.bytes.truncate(start);
+            return false;
+        };
+        out.bytes[start + lead..][..2].copy_from_slice(other);
+    }
+    true
 }
 
 /// Converts the ASCII letters, and tells whether there was nothing else.

@@ -103,9 +103,14 @@ pub(crate) fn hamming_similarity(a: &Strings, b: &Strings) -> Result<Float64Arra
     let (scores, nulls) = dispatch!(Level::new(), _simd => compare(a, b, #[inline(always)] |a, b| {
         1.0 - count(a, b, |a, b| a ^ b) as f64 / (a.len() * bits_per_byte) as f64
     }))?;
-    let has_bits = NullBuffer::new(BooleanBuffer::collect_bool(scores.len(), |row| {
-        !scores[row].is_nan()
-    }));
+    let has_empty = scores
+        .iter()
+        .fold(false, |found, score| found | score.is_nan());
+    let has_bits = has_empty.then(|| {
+        NullBuffer::new(BooleanBuffer::collect_bool(scores.len(), |row| {
+            !scores[row].is_nan()
+        }))
+    });
     Ok(Float64Array::new(
         scores.into(),
         NullBuffer::union(nulls.as_ref(), has_bits.as_ref()),
