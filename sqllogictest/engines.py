@@ -100,7 +100,8 @@ def flink() -> Iterator[Ask]:
     def ask(sql: str) -> Rows | None:
         try:
             # PyFlink's own rows cannot hold a NULL inside an array.
-            return [convert(row) for row in tables.sql_query(sql)._j_table.execute().collect()]
+            rows = tables.sql_query(sql)._j_table.execute().collect()
+            return [convert(rows.next()) for _ in iter(rows.hasNext, False)]
         except Exception:  # Java's exceptions have no common Python type.
             return None
 
