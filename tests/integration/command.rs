@@ -279,6 +279,14 @@ fn csv_as_people_save_it() {
     assert_error(search(b"a,b;c\n1,2;3\n", &[]), "choose with --delimiter");
     assert_error(search(b"a,a\n1,2\n", &[]), "two columns 'a'");
     assert_error(search(b"a,b\n1,\"open\n2,x\n", &[]), "line 2: a quote");
+    assert_error(
+        search(format!("Item,,Values,\n{csv}").as_bytes(), &[]),
+        "column 2 has no name",
+    );
+    assert_error(
+        search(format!("{csv},,EUR,\n").as_bytes(), &[]),
+        "line 4: 'EUR' makes the column 'price' text",
+    );
     assert_error(search(b"", &[]), "is empty");
 }
 

@@ -20,6 +20,8 @@ async fn huge_results_are_refused_by_default() {
         "array_generate_series(0, 1e300, 1e-300)",
         "array_generate_series(DATE '0001-01-01', DATE '9999-01-01', INTERVAL '1 microsecond')",
         "array_join(array_generate_series(1, 100000), repeat('-', 100000))",
+        "array_remove(array_generate_series(1, 100000), value) FROM generate_series(1, 8000)",
+        "array_slice(array_generate_series(1, 100000), value) FROM generate_series(1, 8000)",
     ] {
         assert_refused(&ctx, &format!("SELECT {call}"), SIZE).await;
         assert_eq!(value(&ctx, "SELECT 1").await, json!(1));

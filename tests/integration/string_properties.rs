@@ -60,6 +60,9 @@ fn field<'a>(mut fields: Vec<&'a str>, r: &'a Args) -> Option<Value> {
 }
 
 fn position(r: Args) -> Option<Value> {
+    if r.j == 0 {
+        return Some(json!(1));
+    }
     let skipped = count(r.i).checked_sub(1)?;
     let rest = skip(&r.s, skipped);
     let found: Vec<_> = rest
@@ -67,7 +70,6 @@ fn position(r: Args) -> Option<Value> {
         .map(|(offset, _)| skipped + length(&rest[..offset]) + 1)
         .collect();
     Some(json!(match r.j {
-        0 => 1,
         _ if r.t.is_empty() && skipped > 0 && rest.is_empty() => 0,
         _ if r.t.is_empty() => skipped + 1,
         1.. => found.get(count(r.j) - 1).copied().unwrap_or(0),

@@ -177,6 +177,9 @@ struct Column {
     class: Class,
     /// Where the first doubtful cell stands, and what it holds.
     example: Option<String>,
+    /// The same for the first cell of text, and how many more numbers than texts there are.
+    first_text: Option<String>,
+    surplus_of_numbers: i64,
 }
 
 /// Writes the rows of all `files` without a header, and tells whether a cell holds a line break.
@@ -205,16 +208,18 @@ pub fn clean(files: &[PathBuf], reading: &Reading, out: impl Write) -> Result<(S
         layout.each_row(path, reading, |row| {
             for (column, cell) in columns.iter_mut().zip(row) {
                 has_line_breaks |= cell.contains('\n');
-                let class = if column.class == Class::Text {
-                    Class::Text
-                } else {
-                    Class::of(cell, reading.numbers)
-                };
+                let class = Class::of(cell, reading.numbers);
+                let place = || format!("{}, line {}: '{cell:.40}'", path.display(), line(row));
+                column.surplus_of_numbers +=
+                    i64::from(matches!(class, Class::Integer | Class::Float))
+                        - i64::from(class == Class::Text);
+                if class == Class::Text && column.first_text.is_none() {
+                    column.first_text = Some(place());
+                }
                 if matches!(class, Class::CommaNumber | Class::LocalDate)
                     && column.example.is_none()
                 {
-                    column.example =
-                        Some(format!("{}, line {}: '{cell}'", path.display(), line(row)));
+                    column.example = Some(place());
                 }
                 column.class = column.class.with(class);
             }
@@ -257,6 +262,18 @@ fn field(names: &[&str], index: usize, column: &Column, path: &Path) -> Result<F
         return exec_err!(
             "{path}: the first row holds data such as '{name}'; add a header row that names the columns"
         );
+    }
+    // An unnamed first column is the index that pandas and R write.
+    if name.is_empty() && index > 0 {
+        return exec_err!(
+            "{path}: column {} has no name; the header must be one row that names each column",
+            index + 1
+        );
+    }
+    if let (1.., Some(text)) = (column.surplus_of_numbers, &column.first_text) {
+        report(format_args!(
+            "{text} makes the column '{name}' text, though it holds mostly numbers; is it a row of totals or units?"
+        ));
     }
     match (column.class, &column.example) {
         (Class::CommaNumber, Some(example)) => {

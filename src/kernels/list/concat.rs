@@ -14,13 +14,7 @@ pub(crate) fn concat(
     nulls: Option<NullBuffer>,
     limit: Limit,
 ) -> Result<NewLists> {
-    let mut selection = Selection::new(parts, limit)?;
-    selection.reserve(
-        parts
-            .iter()
-            .map(|part| part.element_count())
-            .fold(0, usize::saturating_add),
-    )?;
+    let mut selection = Selection::whole(parts, limit)?;
     select_rows!(selection, parts[0].rows(), nulls, |_simd, row| {
         for (index, part) in parts.iter().enumerate() {
             selection.all(index, part.row(row))?;

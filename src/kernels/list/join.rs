@@ -2,7 +2,7 @@
 
 use super::Lists;
 use crate::kernels::Result;
-use crate::kernels::limit::Limit;
+use crate::kernels::limit::{Limit, bytes_of, slot_bytes};
 use crate::kernels::operand::is_valid;
 use crate::kernels::text::{NewStrings, Padded, Strings};
 use arrow::buffer::NullBuffer;
@@ -37,6 +37,12 @@ pub(crate) fn join(
         elements.total_bytes()
     };
     let exact = |row: usize| {
+        if lists.elements.null_count() == 0 {
+            let (range, separator) = (lists.row(row), separators.get(row).len());
+            let bytes = bytes_of(&lists.elements, range.clone())
+                - range.len() * slot_bytes(lists.elements.data_type());
+            return bytes.saturating_add(range.len().saturating_sub(1).saturating_mul(separator));
+        }
         let pieces = lists
             .row(row)
             .filter_map(|index| elements.try_get(index).or(placeholder(row)));

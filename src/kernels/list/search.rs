@@ -148,7 +148,7 @@ impl<'a> Search<'a> {
         {
             return kept;
         }
-        let mut selection = Selection::new(&[original], limit)?;
+        let mut selection = Selection::whole(&[original], limit)?;
         select_rows!(selection, original.rows(), nulls, |_simd, row| {
             let mut rest = original.row(row);
             loop {

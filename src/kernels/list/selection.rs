@@ -10,7 +10,7 @@ use arrow::datatypes::DataType;
 
 use super::{Lists, NewLists};
 use crate::kernels::Result;
-use crate::kernels::limit::{Limit, bytes_of, check_offsets, slot_bytes};
+use crate::kernels::limit::{Limit, SIZE_SETTING, bytes_of, check_offsets, slot_bytes};
 use crate::kernels::text::{NewStrings, Strings, WORD};
 
 /// The elements at `indexes`. `limit` is absent if none is drawn twice, so that nothing can grow.
@@ -80,6 +80,18 @@ impl Selection {
         Self::with_limit(parts, can_grow.then_some(limit))
     }
 
+    /// For a result that can hold every element of every row. That size is checked first.
+    pub(crate) fn whole(parts: &[&Lists], limit: Limit) -> Result<Self> {
+        let mut selection = Self::new(parts, limit)?;
+        selection.reserve(
+            parts
+                .iter()
+                .map(|part| part.element_count())
+                .fold(0, usize::saturating_add),
+        )?;
+        Ok(selection)
+    }
+
     /// For a caller that may draw a row of `lists` any number of times.
     pub(crate) fn repeating(lists: &Lists, limit: Limit) -> Result<Self> {
         Self::with_limit(&[lists], Some(limit))
@@ -141,10 +153,12 @@ impl Selection {
         let ample = if self.chosen.is_empty() {
             self.tokens[0].len()
         } else {
-            self.chosen.len() / 4
+            self.chosen.len()
         };
-        self.chosen.reserve_exact(count.max(ample) + SHORT_RUN);
-        Ok(())
+        let reserved = self.chosen.try_reserve_exact(count.max(ample) + SHORT_RUN);
+        reserved.map_err(|_| {
+            refusal!("memory ran out before the result reached {SIZE_SETTING}; lower that setting")
+        })
     }
 
     #[inline(always)]

@@ -141,7 +141,7 @@ impl<'a> Side<'a> {
 /// Keeps the first occurrence of each value.
 pub(crate) fn distinct(lists: &Lists, limit: Limit) -> Result<NewLists> {
     let ids = Ids::new(&[&lists.elements])?;
-    let (mut seen, mut selection) = (Marks::new(&ids), Selection::new(&[lists], limit)?);
+    let (mut seen, mut selection) = (Marks::new(&ids), Selection::whole(&[lists], limit)?);
     select_rows!(
         selection,
         lists.rows(),
@@ -162,7 +162,7 @@ pub(crate) fn union(
     let ids = Ids::new(&[&first.elements, &second.elements])?;
     let ([a, b], mut seen) = (Side::both(first, second, &ids), Marks::new(&ids));
     let (mut selection, keep_repeats) = (
-        Selection::new(&[first, second], limit)?,
+        Selection::whole(&[first, second], limit)?,
         repeats == Repeats::Keep,
     );
     select_rows!(
@@ -182,7 +182,7 @@ pub(crate) fn union(
 pub(crate) fn except(first: &Lists, second: &Lists, limit: Limit) -> Result<NewLists> {
     let ids = Ids::new(&[&first.elements, &second.elements])?;
     let ([a, mut b], mut seen) = (Side::both(first, second, &ids), Marks::new(&ids));
-    let mut selection = Selection::new(&[first], limit)?;
+    let mut selection = Selection::whole(&[first], limit)?;
     select_rows!(
         selection,
         first.rows(),

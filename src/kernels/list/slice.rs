@@ -6,7 +6,7 @@ use super::{Lists, NewLists, Selection, select_rows};
 use crate::kernels::Result;
 use crate::kernels::integers::{Integers, to_count};
 use crate::kernels::limit::Limit;
-use crate::kernels::operand::any_null;
+use crate::kernels::operand::{any_null, is_valid};
 
 /// How a slice reads bounds below 1. Bounds past either end are clamped.
 #[derive(Debug, Clone, Copy)]
@@ -27,30 +27,39 @@ pub(crate) fn slice(
     low: LowBounds,
     limit: Limit,
 ) -> Result<NewLists> {
-    let mut selection = Selection::new(&[lists], limit)?;
-    select_rows!(
-        selection,
-        lists.rows(),
+    let kept = |row: usize| {
+        let range = lists.row(row);
+        let position = |bound: i64| match (low, bound) {
+            (LowBounds::FromEnd | LowBounds::FromEndZeroIsFirst, ..0) => {
+                bound + range.len() as i64 + 1
+            }
+            (LowBounds::FromEndZeroIsFirst, 0) => 1,
+            _ => bound,
+        };
+        let end = to_count(position(last.get(row))).min(range.len());
+        range.start + to_count(position(first.get(row)).saturating_sub(1)).min(end)
+            ..range.start + end
+    };
+    let (mut selection, nulls) = (
+        Selection::new(&[lists], limit)?,
         any_null([&lists.shape, &first.shape, &last.shape]),
-        |_simd, row| {
-            let range = lists.row(row);
-            let position = |bound: i64| match (low, bound) {
-                (LowBounds::FromEnd | LowBounds::FromEndZeroIsFirst, ..0) => {
-                    bound + range.len() as i64 + 1
-                }
-                (LowBounds::FromEndZeroIsFirst, 0) => 1,
-                _ => bound,
-            };
-            let end = to_count(position(last.get(row))).min(range.len());
-            let start = to_count(position(first.get(row)).saturating_sub(1)).min(end);
-            selection.all(0, range.start + start..range.start + end)?;
-        }
-    )
+    );
+    if lists.shares_elements() {
+        let live_rows = (0..lists.rows()).filter(|&row| is_valid(nulls.as_ref(), row));
+        selection.reserve(
+            live_rows
+                .map(|row| kept(row).len())
+                .fold(0, usize::saturating_add),
+        )?;
+    }
+    select_rows!(selection, lists.rows(), nulls, |_simd, row| {
+        selection.all(0, kept(row))?;
+    })
 }
 
 /// A position outside the list removes nothing.
 pub(crate) fn remove_at(lists: &Lists, positions: &Integers, limit: Limit) -> Result<NewLists> {
-    let mut selection = Selection::new(&[lists], limit)?;
+    let mut selection = Selection::whole(&[lists], limit)?;
     select_rows!(
         selection,
         lists.rows(),
@@ -70,7 +79,7 @@ pub(crate) fn remove_at(lists: &Lists, positions: &Integers, limit: Limit) -> Re
 
 /// Drops the last `counts` elements, which the list must have.
 pub(crate) fn drop_last(lists: &Lists, counts: &Integers, limit: Limit) -> Result<NewLists> {
-    let mut selection = Selection::new(&[lists], limit)?;
+    let mut selection = Selection::whole(&[lists], limit)?;
     select_rows!(
         selection,
         lists.rows(),
@@ -90,7 +99,7 @@ pub(crate) fn drop_last(lists: &Lists, counts: &Integers, limit: Limit) -> Resul
 
 pub(crate) fn drop_nulls(lists: &Lists, limit: Limit) -> Result<NewLists> {
     let (mut selection, element_nulls) = (
-        Selection::new(&[lists], limit)?,
+        Selection::whole(&[lists], limit)?,
         lists.elements.logical_nulls(),
     );
     select_rows!(
@@ -109,7 +118,7 @@ pub(crate) fn drop_nulls(lists: &Lists, limit: Limit) -> Result<NewLists> {
 }
 
 pub(crate) fn reverse(lists: &Lists, limit: Limit) -> Result<NewLists> {
-    let mut selection = Selection::new(&[lists], limit)?;
+    let mut selection = Selection::whole(&[lists], limit)?;
     select_rows!(
         selection,
         lists.rows(),

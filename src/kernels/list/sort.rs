@@ -33,8 +33,7 @@ pub(crate) fn sort(
     limit: Limit,
 ) -> Result<NewLists> {
     let keys = Keys::new(&lists.elements)?;
-    let mut selection = Selection::new(&[lists], limit)?;
-    selection.reserve(lists.element_count())?;
+    let mut selection = Selection::whole(&[lists], limit)?;
     let (short_keys, mut pairs) = (short_keys(&keys), Vec::new());
     select_rows!(selection, lists.rows(), lists.shape.nulls(), |simd, row| {
         let (range, order) = (lists.row(row), order(row));

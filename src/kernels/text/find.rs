@@ -209,13 +209,13 @@ pub(crate) fn position(
         return Ok(Int64Array::new(positions.into(), nulls));
     }
     for row in (0..texts.rows()).filter(|&row| is_valid(nulls.as_ref(), row)) {
-        let Some(skipped) = starts.count(row).checked_sub(1) else {
-            return refuse!("the start must be at least 1, got {}", starts.get(row));
-        };
         if occurrences.get(row) == 0 {
             positions[row] = 1;
             continue;
         }
+        let Some(skipped) = starts.count(row).checked_sub(1) else {
+            return refuse!("the start must be at least 1, got {}", starts.get(row));
+        };
         let text = texts.get(row);
         let rest = &text[characters::skip(text, skipped)..];
         let found = match occurrences.get(row) {
