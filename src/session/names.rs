@@ -85,25 +85,17 @@ fn withheld_names(
     dialect: Option<Dialect>,
     registration: Registration,
 ) -> HashSet<String> {
-    let mut withheld = HashSet::new();
     // A scalar function would hide these.
+    let mut withheld = HashSet::new();
+    let mut withhold = |name: &str, aliases: &[String]| {
+        withheld.insert(name.to_owned());
+        withheld.extend(aliases.iter().cloned());
+    };
     for function in builder.aggregate_functions().iter().flatten() {
-        withheld.extend(
-            function
-                .aliases()
-                .iter()
-                .cloned()
-                .chain([function.name().to_owned()]),
-        );
+        withhold(function.name(), function.aliases());
     }
     for function in builder.window_functions().iter().flatten() {
-        withheld.extend(
-            function
-                .aliases()
-                .iter()
-                .cloned()
-                .chain([function.name().to_owned()]),
-        );
+        withhold(function.name(), function.aliases());
     }
     withheld.retain(|name| builtin::named(name).is_none());
 
