@@ -3,7 +3,7 @@
 //! | Stage | Modules |
 //! | --- | --- |
 //! | SQL to expressions | `operators`, `array_literal`, `aggregates` |
-//! | analyzer | `calls`, `casts`, `settle`, `large_constants`, `pin`, `listing` |
+//! | analyzer | `calls`, `casts`, `settle`, `large_constants`, `correlated`, `pin`, `listing` |
 //! | optimizer | `prepare`, `guards`, `hidden_elements`, `portable` |
 //! | physical optimizer | `pinned_filters` |
 
@@ -12,6 +12,7 @@ mod array_literal;
 pub(crate) mod attempt;
 pub(crate) mod calls;
 pub(crate) mod casts;
+mod correlated;
 pub(crate) mod guards;
 pub(crate) mod hidden_elements;
 pub(crate) mod large_constants;

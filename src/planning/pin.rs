@@ -17,6 +17,7 @@ use datafusion::logical_expr::{
 use datafusion::optimizer::AnalyzerRule;
 
 use super::attempt;
+use super::correlated::restrict_subqueries;
 use super::guards::{can_be_repeated, changes_rows, has_subquery, is_risky, mask, risky_places};
 use super::walk::{contains, node_contains, our_call, plan_contains, rewrite_nodes, rewrite_roots};
 use crate::functions::internal::UNFOLDED;
@@ -36,13 +37,16 @@ impl AnalyzerRule for PinRiskyCalls {
         if changes_rows(&plan) || !plan_contains(&plan, |expr| our_call(expr).is_some()) {
             return Ok(plan);
         }
+        let plan = rewrite_nodes(plan, restrict_subqueries)?.data;
         let pinned = rewrite_nodes(plan, |node| match node {
-            // DataFusion could not turn a correlated subquery with the marker into a join.
-            LogicalPlan::Filter(_) if !node.all_out_ref_exprs().is_empty() => {
-                Ok(Transformed::no(node))
+            LogicalPlan::Filter(filter) if filter.predicate.contains_outer() => {
+                pin_below_correlation(filter)
             }
+            // DataFusion could not move a correlation further down past the marker.
+            LogicalPlan::Filter(_) if is_correlated(&node) => Ok(Transformed::no(node)),
             LogicalPlan::Filter(_) => node
-                .map_children(pin_projections)?
+                .map_subqueries(pin_projections)?
+                .transform_data(|node| node.map_children(pin_projections))?
                 .transform_data(pin_filter),
             LogicalPlan::Join(join) => pin_to_join(join),
             other => Ok(Transformed::no(other)),
@@ -143,6 +147,28 @@ fn pin_filter(node: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
     Ok(Transformed::yes(LogicalPlan::Projection(unmarked)))
 }
 
+fn is_correlated(plan: &LogicalPlan) -> bool {
+    !plan.all_out_ref_exprs().is_empty()
+}
+
+/// The conditions on outer columns stay on top, where DataFusion can turn them into a join.
+fn pin_below_correlation(filter: Filter) -> Result<Transformed<LogicalPlan>> {
+    let conditions = split_conjunction(&filter.predicate).into_iter().cloned();
+    let (outer, own): (Vec<_>, Vec<_>) = conditions.partition(Expr::contains_outer);
+    if own.is_empty() || is_correlated(&filter.input) {
+        return Ok(Transformed::no(LogicalPlan::Filter(filter)));
+    }
+    let below = Arc::unwrap_or_clone(filtered(Arc::clone(&filter.input), own)?);
+    let pinned = below
+        .map_children(pin_projections)?
+        .transform_data(pin_filter)?;
+    if !pinned.transformed {
+        return Ok(Transformed::no(LogicalPlan::Filter(filter)));
+    }
+    let above = filtered(Arc::new(pinned.data), outer)?;
+    Ok(Transformed::yes(Arc::unwrap_or_clone(above)))
+}
+
 /// In `ON`, the conditions on both sides guard a risky one on one side, which so stays in the join.
 fn pin_to_join(mut join: Join) -> Result<Transformed<LogicalPlan>> {
     let schema = merge_schema(&[&join.left, &join.right]);
@@ -213,6 +239,10 @@ fn lenient_copy(condition: &Expr, schema: &DFSchema) -> Result<Option<Expr>> {
     if !is_possible {
         return Ok(None);
     }
+    // This form evaluates each call once.
+    if passes_null_on(&copy.data, &attempts) {
+        return Ok(Some(copy.data.is_not_false()));
+    }
     Ok(Some(
         attempts
             .into_iter()
@@ -220,13 +250,33 @@ fn lenient_copy(condition: &Expr, schema: &DFSchema) -> Result<Option<Expr>> {
     ))
 }
 
-/// A filter on a computed column takes the computation along as it moves down.
+/// Whether `expr` becomes NULL, or stays as it is, when one of `parts` becomes NULL.
+fn passes_null_on(expr: &Expr, parts: &[Expr]) -> bool {
+    match expr {
+        _ if parts.contains(expr) => true,
+        Expr::BinaryExpr(binary)
+            if binary.op.returns_null_on_null() || binary.op.is_logic_operator() =>
+        {
+            passes_null_on(&binary.left, parts) && passes_null_on(&binary.right, parts)
+        }
+        Expr::Between(range) => [&range.expr, &range.low, &range.high]
+            .into_iter()
+            .all(|operand| passes_null_on(operand, parts)),
+        Expr::Not(inner) | Expr::Negative(inner) => passes_null_on(inner, parts),
+        Expr::Cast(cast) => passes_null_on(&cast.expr, parts),
+        _ => !contains(expr, |inner| parts.contains(inner)),
+    }
+}
+
+/// A filter on a computed column takes the computation along as it moves down. `0 IN (SELECT ..)`
+/// becomes such a filter.
 fn pin_projections(plan: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
     plan.transform_up(|node| {
         let LogicalPlan::Projection(projection) = &node else {
             return Ok(Transformed::no(node));
         };
-        if !node_contains(&node, |expr| our_call(expr).is_some()) {
+        if !node_contains(&node, |expr| our_call(expr).is_some()) || node.contains_outer_reference()
+        {
             return Ok(Transformed::no(node));
         }
         let input = Arc::clone(&projection.input);

@@ -12,7 +12,7 @@ const EMBEDDINGS: &str = "SELECT id, model, v::real[] AS v
     FROM (VALUES (1, 's', [3, 4]), (2, 'l', [1, 2, 2]), (3, 's', [1, 0]), (4, NULL, [1])) t(id, model, v)";
 
 /// Each gives only the id 3.
-const QUERIES: [&str; 21] = [
+const QUERIES: [&str; 27] = [
     "SELECT id FROM e WHERE model = 's' AND SCORE < 0.1",
     "SELECT id FROM e WHERE SCORE < 0.1 AND model = 's'",
     "SELECT id FROM e WHERE SCORE BETWEEN -1 AND 0.1 AND model = 's'",
@@ -33,6 +33,12 @@ const QUERIES: [&str; 21] = [
     "SELECT id FROM e, short WHERE (e.model = short.model AND SCORE < 0.1) OR (id = 1 AND short.model = 'x')",
     "SELECT max(id) FROM e GROUP BY v HAVING max(model) = 's' AND SCORE < 0.1",
     "SELECT id FROM (SELECT max(id) AS id, v FROM e GROUP BY v HAVING max(model) = 's') WHERE SCORE < 0.1",
+    "SELECT id FROM (SELECT id FROM e) a WHERE EXISTS (SELECT 1 FROM e b JOIN short USING (model) WHERE b.id = a.id AND SCORE < 0.1)",
+    "SELECT 3 FROM short WHERE EXISTS (SELECT 1 FROM e WHERE e.model = short.model AND SCORE < 0.1)",
+    "SELECT id FROM (SELECT id FROM e) a WHERE id = 3 AND NOT EXISTS (SELECT 1 FROM e b WHERE b.id = a.id AND SCORE > 0.1)",
+    "SELECT 3 FROM short WHERE 0 IN (SELECT SCORE FROM e WHERE e.model = short.model)",
+    "SELECT 3 + (SELECT min(SCORE) FROM e WHERE e.model = short.model)::int FROM short",
+    "SELECT id FROM short, LATERAL (SELECT id FROM e WHERE e.model = short.model AND SCORE < 0.1) n",
     "SELECT id FROM e WHERE model = 's' ORDER BY SCORE LIMIT 1",
 ];
 
