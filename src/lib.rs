@@ -39,6 +39,7 @@ mod pages;
 mod planning;
 mod scan;
 mod session;
+mod similarity;
 mod sql;
 
 pub use config::Dialect;
@@ -47,6 +48,7 @@ pub use planning::unparse::for_unparsing;
 #[cfg(feature = "parquet")]
 pub use scan::parquet::with_vector_scan;
 pub use session::{SessionStateBuilderExt, register, register_all, register_qualified};
+pub use similarity::with_similarity_join;
 pub use sql::DialectSql;
 
 /// Keeps other crates from implementing the extension traits, which may then gain methods.

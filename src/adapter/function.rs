@@ -12,6 +12,7 @@ use datafusion::logical_expr::simplify::SimplifyContext;
 use super::call::Call;
 use super::scope::Scope;
 use super::spec::Spec;
+use crate::kernels::vector::screen::Geometry;
 
 /// One overload of a SQL function. Its fields are the options in which systems differ, and its
 /// `Debug` text is its identity: two that print alike must answer alike.
@@ -31,6 +32,11 @@ pub(crate) trait Function: Debug + Send + Sync + 'static {
     /// planner makes them NULL in the rows that a condition excludes.
     fn risky_arguments(&self, _count: usize) -> &'static [usize] {
         &[]
+    }
+
+    /// For a score of two vectors that a similarity join can screen.
+    fn geometry(&self) -> Option<Geometry> {
+        None
     }
 
     /// Checks or adjusts a call as the user wrote it, before constants are folded.

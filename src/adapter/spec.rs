@@ -170,6 +170,8 @@ pub(crate) struct Spec {
     pub(crate) compares_elements: bool,
     /// Whether small arguments can ask for a huge result.
     pub(crate) expands: bool,
+    /// Whether it gives a number for two vectors, and NULL if either is NULL.
+    pub(crate) is_score: bool,
 }
 
 impl Spec {
@@ -185,6 +187,7 @@ impl Spec {
             keeps_dictionary: false,
             compares_elements: false,
             expands: false,
+            is_score: false,
         }
     }
 
@@ -232,6 +235,13 @@ impl Spec {
     pub(crate) fn expands(self) -> Self {
         Self {
             expands: true,
+            ..self
+        }
+    }
+
+    pub(crate) fn scores(self) -> Self {
+        Self {
+            is_score: true,
             ..self
         }
     }

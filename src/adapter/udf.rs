@@ -26,6 +26,7 @@ use super::literals;
 use super::naming::Naming;
 use super::scope::Scope;
 use super::spec::{Family, Kind};
+use crate::kernels::vector::screen::Geometry;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Udf {
@@ -60,6 +61,19 @@ impl Udf {
         let overloads = self.definition.overloads.iter();
         let mut parameters = overloads.flat_map(|overload| &overload.spec.parameters);
         self.family().is_some() && parameters.all(|parameter| parameter.kind == Kind::Vector)
+    }
+
+    pub(crate) fn compares_vectors(&self) -> bool {
+        let overloads = &self.definition.overloads;
+        self.family().is_some() && overloads.iter().all(|overload| overload.spec.is_score)
+    }
+
+    /// See [`Function::geometry`](super::function::Function::geometry).
+    pub(crate) fn geometry(&self) -> Option<Geometry> {
+        match self.definition.overloads.as_slice() {
+            [only] => only.function.geometry(),
+            _ => None,
+        }
     }
 
     /// Whether [`Self::settle`] can have anything to do.

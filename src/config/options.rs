@@ -10,6 +10,7 @@ use crate::kernels::column::limit::{DEPTH_SETTING, SIZE_SETTING};
 
 pub(crate) const CHAIN_SETTING: &str = "dialects.max_chain_length";
 pub(crate) const DOUBLING_SETTING: &str = "dialects.max_doubling_depth";
+const JOIN_SETTING: &str = "dialects.similarity_join";
 const SCAN_SETTING: &str = "dialects.vector_scan";
 
 #[derive(Debug, Clone, Copy)]
@@ -20,6 +21,7 @@ pub(crate) struct Options {
     pub(crate) max_nesting_depth: usize,
     pub(crate) max_chain_length: usize,
     pub(crate) max_doubling_depth: usize,
+    pub(crate) similarity_join: bool,
     pub(crate) vector_scan: bool,
 }
 
@@ -31,6 +33,7 @@ impl Default for Options {
             dialect: None,
             max_chain_length: 800,
             max_doubling_depth: 8,
+            similarity_join: true,
             vector_scan: true,
         }
     }
@@ -76,6 +79,7 @@ impl ExtensionOptions for Options {
             DEPTH_SETTING => self.max_nesting_depth = parse_count(&key, value)?,
             CHAIN_SETTING => self.max_chain_length = parse_count(&key, value)?,
             DOUBLING_SETTING => self.max_doubling_depth = parse_count(&key, value)?,
+            JOIN_SETTING => self.similarity_join = parse_switch(&key, value)?,
             SCAN_SETTING => self.vector_scan = parse_switch(&key, value)?,
             _ => {
                 let known: Vec<_> = self.entries().into_iter().map(|entry| entry.key).collect();
@@ -111,6 +115,11 @@ impl ExtensionOptions for Options {
                 DOUBLING_SETTING,
                 &self.max_doubling_depth,
                 "How deeply dialect_sql lets those constructs nest whose planning time doubles with each level.",
+            ),
+            entry(
+                JOIN_SETTING,
+                &self.similarity_join,
+                "Whether a join that compares vectors runs with the operator for similarity joins.",
             ),
             entry(
                 SCAN_SETTING,

@@ -5,6 +5,7 @@ pub(crate) mod array;
 pub(crate) mod deferred;
 pub(crate) mod internal;
 pub(crate) mod map;
+pub(crate) mod markers;
 pub(crate) mod scalar;
 pub(crate) mod string;
 pub(crate) mod vector;

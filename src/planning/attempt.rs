@@ -30,7 +30,7 @@ fn named(name: &str) -> Option<&'static Arc<ScalarUDF>> {
         .or_else(|| catalog::bare(None).get(name))
 }
 
-fn attempted(name: Option<&ScalarValue>) -> Result<&'static Arc<ScalarUDF>> {
+pub(crate) fn attempted(name: Option<&ScalarValue>) -> Result<&'static Arc<ScalarUDF>> {
     match name.and_then(|name| named(name.try_as_str()??)) {
         Some(function) => Ok(function),
         None => plan_err!("dialects.attempt takes a function's name first"),

@@ -12,11 +12,20 @@ use super::attempt::ATTEMPT;
 use crate::dialect::catalog::{self, BUILTIN_PREFIX};
 use crate::functions::deferred::DEFERRED_CONCAT;
 use crate::functions::internal::{COMPACT, UNFOLDED};
+use crate::functions::markers::{AMONG_BEST, NEAREST};
 use crate::functions::vector::precision::ROUND_TO;
 
 /// The functions that only planning puts in a query.
-pub(crate) fn internal_functions() -> [&'static Arc<ScalarUDF>; 5] {
-    [&ATTEMPT, &COMPACT, &DEFERRED_CONCAT, &ROUND_TO, &UNFOLDED]
+pub(crate) fn internal_functions() -> [&'static Arc<ScalarUDF>; 7] {
+    [
+        &AMONG_BEST,
+        &ATTEMPT,
+        &COMPACT,
+        &DEFERRED_CONCAT,
+        &NEAREST,
+        &ROUND_TO,
+        &UNFOLDED,
+    ]
 }
 
 #[derive(Debug)]

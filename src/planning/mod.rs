@@ -3,8 +3,8 @@
 //! | Stage | Modules |
 //! | --- | --- |
 //! | SQL to expressions | `operators`, `array_literal`, `aggregates` |
-//! | analyzer | `calls`, `casts`, `settle`, `large_constants`, `correlated`, `pin`, `listing` |
-//! | optimizer | `prepare`, `guards`, `hidden_elements`, `portable` |
+//! | analyzer | `calls`, `casts`, `similarity`, `settle`, `large_constants`, `correlated`, `pin`, `listing` |
+//! | optimizer | `prepare`, `guards`, `similarity`, `hidden_elements`, `portable` |
 //! | physical optimizer | `pinned_filters` |
 
 pub(crate) mod aggregates;
@@ -23,5 +23,6 @@ pub(crate) mod pinned_filters;
 pub(crate) mod portable;
 pub(crate) mod prepare;
 pub(crate) mod settle;
+pub(crate) mod similarity;
 pub(crate) mod unparse;
 pub(crate) mod walk;

@@ -12,14 +12,16 @@ use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::common::{Column, DFSchema, NullEquality, Result};
 use datafusion::logical_expr::utils::{conjunction, merge_schema, split_conjunction};
 use datafusion::logical_expr::{
-    Expr, Filter, Join, LogicalPlan, Operator, Projection, binary_expr, lit,
+    Expr, Filter, Join, LogicalPlan, Operator, Projection, Window, binary_expr, lit,
 };
 use datafusion::optimizer::AnalyzerRule;
 
 use super::attempt;
 use super::correlated::restrict_subqueries;
 use super::guards::{can_be_repeated, changes_rows, has_subquery, is_risky, mask, risky_places};
-use super::walk::{contains, node_contains, our_call, plan_contains, rewrite_nodes, rewrite_roots};
+use super::walk::{
+    columns_of, contains, node_contains, our_call, plan_contains, rewrite_nodes, rewrite_roots,
+};
 use crate::functions::internal::UNFOLDED;
 
 /// The volatile column. It is true in every row.
@@ -82,21 +84,33 @@ fn spans_tables(expr: &Expr) -> bool {
     tables.len() > 1
 }
 
-fn needs_pin(expr: &Expr, barriers: usize, schema: &DFSchema) -> bool {
-    let has_operator = |operator| matches!(expr, Expr::BinaryExpr(binary) if binary.op == operator);
-    // A join needs its keys, and a condition on both sides of the only join cannot sink below it,
-    // unless DataFusion finds one side's part in each branch of an OR.
-    let belongs_to_join = spans_tables(expr)
-        && (has_operator(Operator::Eq) || (barriers == 1 && !has_operator(Operator::Or)));
-    barriers > 0 && !belongs_to_join && !contains(expr, is_marker) && is_risky(expr, schema)
+/// The join that makes the rows of `plan`, if only plain filters stand above it.
+fn top_join(plan: &LogicalPlan) -> Option<&Join> {
+    match plan {
+        LogicalPlan::Join(join) => Some(join),
+        LogicalPlan::Filter(filter) if !has_subquery(&filter.predicate) => top_join(&filter.input),
+        _ => None,
+    }
 }
 
-fn columns_of(plan: &LogicalPlan) -> Vec<Expr> {
-    plan.schema()
-        .columns()
-        .into_iter()
-        .map(Expr::Column)
-        .collect()
+/// Whether `expr` uses both sides of a join that DataFusion cannot reorder with another.
+fn spans_sole_join(expr: &Expr, plan: &LogicalPlan) -> bool {
+    top_join(plan).is_some_and(|join| {
+        [&join.left, &join.right].into_iter().all(|side| {
+            let mut columns = expr.column_refs().into_iter();
+            top_join(side).is_none() && columns.any(|column| side.schema().has_column(column))
+        })
+    })
+}
+
+/// `rows` is the plan whose rows `expr` is evaluated on.
+fn needs_pin(expr: &Expr, barriers: usize, rows: &LogicalPlan) -> bool {
+    let has_operator = |operator| matches!(expr, Expr::BinaryExpr(binary) if binary.op == operator);
+    // A join needs its keys, and a condition on both sides of a join cannot sink below it, unless
+    // DataFusion finds one side's part in each branch of an OR.
+    let is_key = spans_tables(expr) && has_operator(Operator::Eq);
+    let belongs_to_join = is_key || (spans_sole_join(expr, rows) && !has_operator(Operator::Or));
+    barriers > 0 && !belongs_to_join && !contains(expr, is_marker) && is_risky(expr, rows.schema())
 }
 
 fn with_marker(input: Arc<LogicalPlan>) -> Result<Arc<LogicalPlan>> {
@@ -132,7 +146,7 @@ fn pin_filter(node: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
     let mut below = Vec::new();
     let mut above = Vec::new();
     for condition in split_conjunction(&filter.predicate) {
-        if has_subquery(condition) || !needs_pin(condition, barriers, schema) {
+        if has_subquery(condition) || !needs_pin(condition, barriers, &node) {
             below.push(condition.clone());
             continue;
         }
@@ -271,7 +285,12 @@ fn passes_null_on(expr: &Expr, parts: &[Expr]) -> bool {
 /// A filter on a computed column takes the computation along as it moves down. `0 IN (SELECT ..)`
 /// becomes such a filter.
 fn pin_projections(plan: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
-    plan.transform_up(|node| {
+    plan.transform_down(|node| {
+        if let LogicalPlan::Window(window) = &node
+            && !is_partitioned_by_our_call(window)?
+        {
+            return Ok(Transformed::new(node, false, TreeNodeRecursion::Jump));
+        }
         let LogicalPlan::Projection(projection) = &node else {
             return Ok(Transformed::no(node));
         };
@@ -281,7 +300,7 @@ fn pin_projections(plan: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
         }
         let input = Arc::clone(&projection.input);
         let barriers = count_barriers(&input)?;
-        let needs_pin = |root: &Expr| needs_pin(root, barriers, input.schema());
+        let needs_pin = |root: &Expr| needs_pin(root, barriers, &input);
         if !projection.expr.iter().any(needs_pin) {
             return Ok(Transformed::no(node));
         }
@@ -295,5 +314,25 @@ fn pin_projections(plan: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
         let columns = rewrite_roots(node, pin)?.data.expressions();
         let projection = Projection::try_new(columns, with_marker(Arc::clone(&input))?)?;
         Ok(Transformed::yes(LogicalPlan::Projection(projection)))
+    })
+}
+
+/// A filter moves past a window only if it is on the window's partition keys.
+fn is_partitioned_by_our_call(window: &Window) -> Result<bool> {
+    let mut keys = HashSet::new();
+    for call in &window.window_expr {
+        if let Expr::WindowFunction(call) = call.clone().unalias() {
+            let columns = call.params.partition_by.iter().filter_map(Expr::try_as_col);
+            keys.extend(columns.map(|column| column.name.clone()));
+        }
+    }
+    window.input.exists(|node| {
+        let LogicalPlan::Projection(projection) = node else {
+            return Ok(false);
+        };
+        let mut outputs = projection.expr.iter().zip(projection.schema.fields());
+        Ok(outputs.any(|(root, field)| {
+            keys.contains(field.name()) && contains(root, |expr| our_call(expr).is_some())
+        }))
     })
 }

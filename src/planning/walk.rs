@@ -40,6 +40,11 @@ fn stop_if(is_found: bool) -> TreeNodeRecursion {
     }
 }
 
+pub(super) fn columns_of(plan: &LogicalPlan) -> Vec<Expr> {
+    let columns = plan.schema().columns();
+    columns.into_iter().map(Expr::Column).collect()
+}
+
 /// The columns that the node's expressions refer to.
 pub(super) fn input_schema(node: &LogicalPlan) -> Result<DFSchema> {
     match node {

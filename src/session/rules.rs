@@ -20,6 +20,11 @@ use crate::planning::pinned_filters::SplitPinnedFilters;
 use crate::planning::portable::NameCallsPortably;
 use crate::planning::prepare::{HidePrepared, RevealPrepared};
 use crate::planning::settle::Settle;
+use crate::planning::similarity::carry::CarryScores;
+use crate::planning::similarity::hint::{AddHints, RemoveHints};
+use crate::planning::similarity::query_filters::FilterQueriesFirst;
+use crate::planning::similarity::rewrite::RewriteSearches;
+use crate::similarity::UseSimilarityJoin;
 
 type OptimizerRules = Vec<Arc<dyn OptimizerRule + Send + Sync>>;
 
@@ -53,10 +58,12 @@ pub(super) fn has_shared(analyzer: &Analyzer) -> bool {
         .any(|rule| rule.name() == Settle.name())
 }
 
-pub(super) fn shared_analyzer_rules() -> [Arc<dyn AnalyzerRule + Send + Sync>; 5] {
+pub(super) fn shared_analyzer_rules() -> [Arc<dyn AnalyzerRule + Send + Sync>; 7] {
     [
         Arc::new(ResolveGroupId),
+        Arc::new(RewriteSearches),
         Arc::new(Settle),
+        Arc::new(CarryScores),
         Arc::new(KeepLargeCallsUnfolded),
         Arc::new(PinRiskyCalls),
         Arc::new(HideInternalNames),
@@ -67,7 +74,10 @@ pub(super) fn add_shared_optimizer_rules(rules: &mut OptimizerRules) {
     // By then filters are merged, and no call has been moved away from its guard yet.
     let sharing = CommonSubexprEliminate::new();
     let place = rules.iter().position(|rule| rule.name() == sharing.name());
-    rules.insert(place.unwrap_or(rules.len()), Arc::new(ApplyGuards));
+    let place = place.unwrap_or(rules.len());
+    rules.insert(place, Arc::new(ApplyGuards));
+    rules.insert(place, Arc::new(FilterQueriesFirst));
+    rules.insert(0, Arc::new(RemoveHints));
     rules.insert(0, Arc::new(HidePrepared));
     rules.push(Arc::new(RevealPrepared));
 }
@@ -88,12 +98,14 @@ pub(super) fn add_bare(builder: &mut SessionStateBuilder, dialect: Option<Dialec
             .iter()
             .position(|rule| rule.name() == RevealPrepared.name())
             .unwrap_or(rules.len());
+        rules.insert(place, Arc::new(AddHints));
         rules.insert(place, Arc::new(NameCallsPortably));
         rules.insert(place, Arc::new(CompactOperands));
 
         let rules = &mut builder.physical_optimizers().get_or_insert_default().rules;
         rules.push(Arc::new(SplitPinnedFilters));
         crate::scan::install(rules);
+        rules.push(Arc::new(UseSimilarityJoin));
     }
     // DataFusion's own planners answer first otherwise.
     let planners = builder.expr_planners().get_or_insert_default();

@@ -9,13 +9,12 @@ use datafusion::optimizer::AnalyzerRule;
 use datafusion::optimizer::analyzer::function_rewrite::ApplyFunctionRewrites;
 use datafusion::optimizer::analyzer::type_coercion::TypeCoercion;
 use datafusion::sql::parser::{DFParserBuilder, Statement};
-use datafusion::sql::sqlparser::dialect::{Dialect as ParserDialect, dialect_from_str};
 use datafusion::sql::sqlparser::parser::ParserError;
 use datafusion::sql::sqlparser::tokenizer::Tokenizer;
 
 use super::retries::FewRetries;
 use super::types::ResolvedTypes;
-use super::words::Tokens;
+use super::words::{Tokens, parser_dialect};
 use super::{chains, parameters, tokens, tree};
 use crate::adapter::udf::Udf;
 use crate::config::{Dialect, Options, rebuild};
@@ -42,11 +41,6 @@ pub(super) async fn plan(mut state: SessionState, sql: &str) -> Result<LogicalPl
         Ok(plan) => finish(plan, &state),
         Err(_) => Err(error),
     }
-}
-
-fn parser_dialect(state: &SessionState) -> Result<Box<dyn ParserDialect>> {
-    let name = state.config_options().sql_parser.dialect;
-    dialect_from_str(name).ok_or_else(|| plan_datafusion_err!("unknown SQL parser dialect {name}"))
 }
 
 fn tokenize(state: &SessionState, sql: &str) -> Result<Tokens> {

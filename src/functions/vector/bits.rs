@@ -29,6 +29,7 @@ impl Function for CompareBits {
             .note("Takes two equally long binary values, or two texts of 0 and 1.")
             .takes("a", Kind::TextOrBinary)
             .takes("b", Kind::TextOrBinary)
+            .scores()
             .example("'1010', '0010'", result)
     }
 

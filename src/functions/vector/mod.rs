@@ -2,6 +2,6 @@
 
 pub(crate) mod bits;
 pub(crate) mod precision;
-mod read;
+pub(crate) mod read;
 pub(crate) mod score;
 pub(crate) mod transform;

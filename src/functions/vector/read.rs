@@ -3,9 +3,12 @@
 use std::cell::RefCell;
 use std::collections::VecDeque;
 
+use arrow::datatypes::Field;
+
 use crate::adapter::prelude::*;
 use crate::kernels::array::parse::{Malformed, Unbracketed, parse};
-use crate::kernels::column::{Lists, Operand, Strings};
+use crate::kernels::column::{Lists, Operand, Strings, decoded, decoded_type, element_field};
+use crate::kernels::vector::transform::views;
 
 fn parse_vectors(texts: &Strings) -> Result<ArrayRef> {
     let target = DataType::new_large_list(DataType::Float64, true);
@@ -55,6 +58,20 @@ pub(super) fn vectors(arg: &Operand) -> Result<Lists> {
         native if native.is_floating() || native.is_integer() => Ok(lists),
         _ => Ok(lists.cast_elements(&DataType::Float64)?),
     }
+}
+
+/// The type that [`as_views`] gives.
+pub(crate) fn view_type(vector: &DataType) -> DataType {
+    let element = match element_field(decoded_type(vector)).map(|field| field.data_type()) {
+        Some(native) if native.is_floating() || native.is_integer() => native.clone(),
+        _ => DataType::Float64,
+    };
+    DataType::LargeListView(Arc::new(Field::new_list_field(element, true)))
+}
+
+/// The same vectors, in a layout from which rows are picked without a copy of their elements.
+pub(crate) fn as_views(column: ArrayRef) -> Result<ArrayRef> {
+    Ok(views(&vectors(&Operand::column(decoded(&column)?))?)?)
 }
 
 impl Call<'_> {

@@ -8,6 +8,7 @@ use super::precision::adapt_constant;
 use crate::adapter::prelude::*;
 use crate::adapter::scope::Scope;
 use crate::kernels::vector::score::{Metric, half_cosine_distance, norm, score};
+use crate::kernels::vector::screen::{Geometry, Measure};
 
 /// What happens when the vectors' float types differ.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -59,6 +60,7 @@ impl Function for Score {
             })
             .takes("a", Kind::Vector)
             .takes("b", Kind::Vector)
+            .scores()
             .example(arguments, result)
     }
 
@@ -76,6 +78,16 @@ impl Function for Score {
             &call.vectors(0)?,
             &call.vectors(1)?,
         )?))
+    }
+
+    fn geometry(&self) -> Option<Geometry> {
+        match self.0 {
+            Metric::Dot => Some(Geometry::new(Measure::Dot, 1.0, 0.0)),
+            Metric::Cosine => Some(Geometry::new(Measure::Cosine, 1.0, 0.0)),
+            Metric::CosineDistance => Some(Geometry::new(Measure::Cosine, -1.0, 1.0)),
+            Metric::Euclidean => Some(Geometry::new(Measure::Distance, 1.0, 0.0)),
+            Metric::Manhattan => None,
+        }
     }
 
     fn settle(&self, call: &ScalarFunction, scope: &Scope) -> Result<Option<Expr>> {
@@ -114,6 +126,7 @@ impl Function for HalfCosineDistance {
         .note("A NULL, NaN or infinite element gives NULL, and unequal lengths are an error.")
         .takes("a", Kind::Vector)
         .takes("b", Kind::Vector)
+        .scores()
         .example("[1, 0], [0, 1]", "0.5")
     }
 
@@ -123,6 +136,10 @@ impl Function for HalfCosineDistance {
 
     fn risky_arguments(&self, _: usize) -> &'static [usize] {
         &[0, 1]
+    }
+
+    fn geometry(&self) -> Option<Geometry> {
+        Some(Geometry::new(Measure::CosineOrOther, -0.5, 0.5))
     }
 
     fn invoke(&self, call: &Call) -> Result<ArrayRef> {

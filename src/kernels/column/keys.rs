@@ -175,3 +175,16 @@ fn varies_in_bytes(data_type: &DataType) -> bool {
         }
     }
 }
+
+/// Whether DataFusion can sort by a column of this type.
+pub(crate) fn is_sortable(data_type: &DataType) -> bool {
+    match data_type {
+        DataType::List(element)
+        | DataType::LargeList(element)
+        | DataType::FixedSizeList(element, _) => is_sortable(element.data_type()),
+        DataType::Struct(fields) => fields.iter().all(|field| is_sortable(field.data_type())),
+        DataType::Dictionary(_, values) => is_sortable(values),
+        DataType::RunEndEncoded(..) => false,
+        other => !other.is_nested(),
+    }
+}

@@ -4,8 +4,9 @@ pub(crate) mod bits;
 mod reader;
 mod rescale;
 pub(crate) mod score;
+pub(crate) mod screen;
 mod sums;
 pub(crate) mod transform;
 
 #[cfg(test)]
-mod tests;
+pub(crate) mod tests;

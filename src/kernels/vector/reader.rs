@@ -116,6 +116,12 @@ impl<'a> Vectors<'a> {
         }
     }
 
+    /// `None` if the row is NULL.
+    pub(super) fn length(&self, row: usize) -> Option<usize> {
+        let is_valid = self.lists.shape.is_valid(row);
+        is_valid.then(|| self.lists.row(row).len())
+    }
+
     /// The row's place among the elements; `None` if it or any of its elements is NULL.
     #[inline(always)]
     pub(super) fn place(&self, row: usize) -> Option<Range<usize>> {

@@ -8,7 +8,7 @@ use super::bits;
 use super::reader::Vector;
 use super::score::{Metric, Scorer};
 
-fn levels() -> Vec<Level> {
+pub(crate) fn levels() -> Vec<Level> {
     let best = Level::new();
     let mut levels = vec![Level::fallback(), best];
     #[cfg(target_arch = "x86_64")]

@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use arrow::array::{
     ArrayRef, ArrowPrimitiveType, AsArray, BinaryArray, BinaryBuilder, FixedSizeListArray,
-    LargeListArray, ListArray, NullBufferBuilder, PrimitiveArray,
+    LargeListArray, LargeListViewArray, ListArray, NullBufferBuilder, PrimitiveArray, make_array,
 };
 use arrow::buffer::{NullBuffer, OffsetBuffer};
+use arrow::datatypes::Field;
 use arrow::datatypes::{DataType, Float16Type, Float32Type, Float64Type};
 use fearless_simd::Level;
 use half::f16;
@@ -183,4 +184,25 @@ fn exceeding(values: &[f64], bounds: &[f64]) -> u8 {
         .fold(0, |byte, (bit, (value, bound))| {
             byte | u8::from(value > bound) << bit
         })
+}
+
+/// The same rows as a LargeListView.
+pub(crate) fn views(lists: &Lists) -> Result<ArrayRef> {
+    let mut elements = Arc::clone(&lists.elements);
+    // Each use of the views would count the elements' NULLs again. Those under NULL rows can go.
+    if elements.nulls().is_some() {
+        let vectors = Vectors::new(lists)?;
+        let is_whole = |row| vectors.place(row).is_some() || !lists.shape.is_valid(row);
+        if (0..lists.rows()).all(is_whole) {
+            elements = make_array(elements.to_data().into_builder().nulls(None).build()?);
+        }
+    }
+    let rows = (0..lists.rows()).map(|row| lists.row(row));
+    Ok(Arc::new(LargeListViewArray::try_new(
+        Arc::new(Field::new_list_field(elements.data_type().clone(), true)),
+        rows.clone().map(|row| row.start as i64).collect(),
+        rows.map(|row| row.len() as i64).collect(),
+        elements,
+        lists.shape.nulls(),
+    )?))
 }

@@ -4,6 +4,7 @@
 //! keeps its place in the text, so errors point at what the user wrote.
 
 mod calls;
+mod nearest;
 
 use datafusion::common::Result;
 use datafusion::execution::SessionState;
@@ -76,7 +77,7 @@ pub(super) fn translate(
             translator.take(token)?;
         }
     }
-    Ok((translator.out, types))
+    Ok((nearest::translate(translator.out, state)?, types))
 }
 
 impl Translator<'_> {

@@ -1,0 +1,47 @@
+//! Follows expressions through the nodes that rename or compute columns.
+
+use datafusion::common::tree_node::{Transformed, TreeNode};
+use datafusion::common::{Column, DFSchema, Result};
+use datafusion::logical_expr::Expr;
+
+use crate::adapter::udf::Udf;
+use crate::planning::walk::{contains, our_call};
+
+pub(super) fn column(name: &str) -> Expr {
+    Expr::Column(Column::new_unqualified(name))
+}
+
+pub(super) fn is_column(expr: &Expr, name: &str) -> bool {
+    matches!(expr, Expr::Column(column) if column.name == name)
+}
+
+/// `root`, with each column of `schema` replaced by the expression in the same place.
+pub(super) fn inlined(root: &Expr, schema: &DFSchema, definitions: &[Expr]) -> Result<Expr> {
+    let inlined = root.clone().transform_up(|expr| {
+        let place = expr
+            .try_as_col()
+            .and_then(|column| schema.maybe_index_of_column(column));
+        Ok(match place {
+            Some(place) => Transformed::yes(definitions[place].clone().unalias()),
+            None => Transformed::no(expr),
+        })
+    })?;
+    Ok(inlined.data)
+}
+
+pub(super) fn uses_only(expr: &Expr, schema: &DFSchema) -> bool {
+    let columns = expr.column_refs();
+    columns.into_iter().all(|column| schema.has_column(column))
+}
+
+/// A call that compares two vectors, neither of them a constant.
+pub(super) fn is_pair_score(expr: &Expr) -> bool {
+    let varies = |arg: &Expr| arg.any_column_refs() || arg.contains_outer();
+    our_call(expr).is_some_and(|(call, function)| {
+        Udf::compares_vectors(function) && call.args.iter().all(varies)
+    })
+}
+
+pub(super) fn has_pair_score(root: &Expr) -> bool {
+    contains(root, is_pair_score)
+}

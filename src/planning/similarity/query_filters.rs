@@ -1,0 +1,79 @@
+//! Moves a condition on the queries below the windows that [`super::window`] has put above them.
+//! DataFusion does not know that such a condition keeps or drops each partition whole.
+
+use std::sync::Arc;
+
+use datafusion::common::Result;
+use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
+use datafusion::logical_expr::utils::{conjunction, split_conjunction};
+use datafusion::logical_expr::{Expr, Filter, LogicalPlan};
+use datafusion::optimizer::{ApplyOrder, OptimizerConfig, OptimizerRule};
+
+use super::columns::{is_column, uses_only};
+use super::window::{QUERY, numbers_queries, sole_call};
+use crate::planning::guards::can_be_repeated;
+
+#[derive(Debug)]
+pub(crate) struct FilterQueriesFirst;
+
+impl OptimizerRule for FilterQueriesFirst {
+    fn name(&self) -> &str {
+        "dialects_filter_queries_first"
+    }
+
+    fn apply_order(&self) -> Option<ApplyOrder> {
+        Some(ApplyOrder::TopDown)
+    }
+
+    fn rewrite(
+        &self,
+        plan: LogicalPlan,
+        _: &dyn OptimizerConfig,
+    ) -> Result<Transformed<LogicalPlan>> {
+        let LogicalPlan::Filter(filter) = &plan else {
+            return Ok(Transformed::no(plan));
+        };
+        let Some(queries) = queries_below(&filter.input) else {
+            return Ok(Transformed::no(plan));
+        };
+        let conditions = split_conjunction(&filter.predicate).into_iter().cloned();
+        let is_on_queries =
+            |condition: &Expr| uses_only(condition, queries.schema()) && can_be_repeated(condition);
+        let (moved, left): (Vec<_>, Vec<_>) = conditions.partition(is_on_queries);
+        if moved.is_empty() {
+            return Ok(Transformed::no(plan));
+        }
+        let search = filter.input.as_ref().clone().transform_down(|node| {
+            if !numbers_queries(&node) {
+                return Ok(Transformed::no(node));
+            }
+            let numbered = node.map_children(|queries| filtered(queries, moved.clone()))?;
+            Ok(Transformed::new(
+                numbered.data,
+                true,
+                TreeNodeRecursion::Stop,
+            ))
+        })?;
+        filtered(search.data, left)
+    }
+}
+
+/// If `node` works on each query's rows apart: the plan of the queries.
+fn queries_below(mut node: &LogicalPlan) -> Option<&LogicalPlan> {
+    let is_by_query = matches!(sole_call(node)?.params.partition_by.as_slice(),
+        [key] if is_column(key, QUERY));
+    if !is_by_query && !numbers_queries(node) {
+        return None;
+    }
+    while !numbers_queries(node) {
+        node = node.inputs().first()?;
+    }
+    node.inputs().first().copied()
+}
+
+fn filtered(input: LogicalPlan, conditions: Vec<Expr>) -> Result<Transformed<LogicalPlan>> {
+    Ok(Transformed::yes(match conjunction(conditions) {
+        Some(predicate) => LogicalPlan::Filter(Filter::try_new(predicate, Arc::new(input))?),
+        None => input,
+    }))
+}

@@ -1,0 +1,148 @@
+//! Runs the joins that compare vectors, in memory that does not grow with the number of pairs.
+//!
+//! One input is *held* and the other is *streamed* past it. Most pairs are ruled out by
+//! [a quick bound](crate::kernels::vector::screen). The join's own expressions decide on the rest,
+//! so its answers and errors are those of DataFusion's operator.
+//!
+//! | Step | Module |
+//! | --- | --- |
+//! | Put the operator in the plan | this one, `shortcut`, `numbering` |
+//! | Read DataFusion's join, and work out what can be screened | `join`, `search`, `score` |
+//! | Share the work among partitions and cores | `run` |
+//! | Load the held side | `held` |
+//! | Find the pairs for some streamed rows | `worker`, `matches` |
+//! | Evaluate expressions on pairs | `pairs` |
+//! | Keep each query's best | `best` |
+
+mod best;
+mod held;
+mod join;
+mod matches;
+mod numbering;
+mod pacing;
+mod pairs;
+mod run;
+mod score;
+mod search;
+mod shortcut;
+#[cfg(test)]
+mod tests;
+mod worker;
+
+use std::sync::Arc;
+
+use datafusion::common::Result;
+use datafusion::common::config::ConfigOptions;
+use datafusion::common::tree_node::{Transformed, TreeNode};
+use datafusion::physical_expr::PhysicalExpr;
+use datafusion::physical_optimizer::PhysicalOptimizerRule;
+use datafusion::physical_plan::projection::ProjectionExec;
+use datafusion::physical_plan::repartition::RepartitionExec;
+use datafusion::physical_plan::sorts::sort::SortExec;
+use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties, Partitioning};
+use fearless_simd::Level;
+
+use crate::config::Options;
+
+type Expr = Arc<dyn PhysicalExpr>;
+type Plan = Arc<dyn ExecutionPlan>;
+
+/// Gives a physical plan that was made elsewhere the operator for similarity joins.
+///
+/// A plan is serialized with DataFusion's ordinary joins, which give the same answers far more
+/// slowly. So a process that runs plans which it receives, such as a Ballista executor, calls this
+/// on each. Plans that a registered session makes itself need no such call.
+///
+/// ```
+/// use datafusion::physical_plan::displayable;
+/// use datafusion::prelude::SessionContext;
+/// use datafusion_proto::bytes::{physical_plan_from_bytes, physical_plan_to_bytes};
+///
+/// # #[tokio::main] async fn main() -> datafusion::error::Result<()> {
+/// let ctx = SessionContext::new();
+/// datafusion_dialects::register_all(&ctx)?;
+/// let sql = "WITH t(v) AS (VALUES ([1, 0]), ([3, 4]))
+///            SELECT * FROM t a JOIN t b ON cosine_similarity(a.v, b.v) > 0.9";
+/// let sent = physical_plan_to_bytes(ctx.sql(sql).await?.create_physical_plan().await?)?;
+///
+/// let received = physical_plan_from_bytes(&sent, &ctx.task_ctx())?;
+/// let plan = datafusion_dialects::with_similarity_join(received, ctx.copied_config().options())?;
+/// assert!(displayable(plan.as_ref()).indent(false).to_string().contains("SimilarityJoinExec"));
+/// # Ok(()) }
+/// ```
+pub fn with_similarity_join(
+    plan: Arc<dyn ExecutionPlan>,
+    config: &ConfigOptions,
+) -> Result<Arc<dyn ExecutionPlan>> {
+    if !Options::of(config).similarity_join {
+        return Ok(plan);
+    }
+    replace_joins(plan, Level::new())
+}
+
+fn replace_joins(plan: Plan, level: Level) -> Result<Plan> {
+    let replaced = plan.transform_down(|node| {
+        let replacement = match below_round_robin(&node) {
+            Some((projection, spread)) => {
+                let projected = ProjectionExec::try_new(
+                    projection.expr().to_vec(),
+                    Arc::clone(spread.input()),
+                )?;
+                let replacement = replace_join(&(Arc::new(projected) as Plan), level)?;
+                let spread_again =
+                    |input| RepartitionExec::try_new(input, spread.partitioning().clone());
+                replacement
+                    .map(spread_again)
+                    .transpose()?
+                    .map(|spread| Arc::new(spread) as Plan)
+            }
+            None => replace_join(&node, level)?,
+        };
+        Ok(replacement.map_or(Transformed::no(node), Transformed::yes))
+    })?;
+    Ok(replaced.data)
+}
+
+/// DataFusion spreads a join's rows over the cores before it projects them. Our operator has used
+/// all cores by then, and projects first, so that no vector is copied.
+fn below_round_robin(node: &Plan) -> Option<(&ProjectionExec, &RepartitionExec)> {
+    let projection = node.downcast_ref::<ProjectionExec>()?;
+    let spread = projection.input().downcast_ref::<RepartitionExec>()?;
+    let is_plain = matches!(spread.partitioning(), Partitioning::RoundRobinBatch(_))
+        && !spread.preserve_order();
+    is_plain.then_some((projection, spread))
+}
+
+fn replace_join(node: &Plan, level: Level) -> Result<Option<Plan>> {
+    let Some(shortcut) = run::shortcut(node, level)? else {
+        return Ok(None);
+    };
+    // The operators above may count on an order that DataFusion's join keeps and ours does not.
+    Ok(Some(match node.output_ordering() {
+        Some(order) => {
+            Arc::new(SortExec::new(order.clone(), shortcut).with_preserve_partitioning(true))
+        }
+        None => shortcut,
+    }))
+}
+
+/// The last physical rule.
+#[derive(Debug)]
+pub(crate) struct UseSimilarityJoin;
+
+impl PhysicalOptimizerRule for UseSimilarityJoin {
+    fn name(&self) -> &str {
+        "dialects_similarity_join"
+    }
+
+    fn optimize(&self, plan: Plan, config: &ConfigOptions) -> Result<Plan> {
+        let numbered = plan.transform_down(|node| {
+            Ok(numbering::shortcut(&node)?.map_or(Transformed::no(node), Transformed::yes))
+        })?;
+        with_similarity_join(numbered.data, config)
+    }
+
+    fn schema_check(&self) -> bool {
+        true
+    }
+}

@@ -1,0 +1,316 @@
+//! Runs a join's partitions, and lends them the cores that other partitions leave idle.
+
+use std::fmt;
+use std::sync::Arc;
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use arrow::array::RecordBatch;
+use arrow::compute::concat_batches;
+use datafusion::common::runtime::JoinSet;
+use datafusion::common::{DataFusionError, Result, SharedResult};
+use datafusion::execution::memory_pool::{MemoryConsumer, MemoryReservation};
+use datafusion::execution::{SendableRecordBatchStream, TaskContext};
+use datafusion::physical_plan::limit::LimitStream;
+use datafusion::physical_plan::metrics::{
+    BaselineMetrics, ExecutionPlanMetricsSet, MetricBuilder, MetricsSet,
+};
+use datafusion::physical_plan::projection::ProjectionExec;
+use datafusion::physical_plan::stream::{RecordBatchReceiverStream, RecordBatchStreamAdapter};
+use datafusion::physical_plan::{ExecutionPlanProperties, execute_stream};
+use fearless_simd::Level;
+use futures::future::{BoxFuture, Shared};
+use futures::stream::Fuse;
+use futures::{FutureExt, StreamExt, TryFutureExt, TryStreamExt};
+use tokio::sync::Mutex;
+
+use super::Plan;
+use super::held::Held;
+use super::join::Join;
+use super::matches::Output;
+use super::pairs::Side;
+use super::search::Search;
+use super::shortcut::{Runner, Shortcut};
+use super::worker::Worker;
+use crate::kernels::vector::screen::TILE;
+
+const NAME: &str = "SimilarityJoinExec";
+
+/// The operator in place of `node`, if that is a join for which it is made.
+pub(super) fn shortcut(node: &Plan, level: Level) -> Result<Option<Plan>> {
+    let Some(join) = Join::read(node)? else {
+        return Ok(None);
+    };
+    let Some(search) = Search::new(join, level)? else {
+        return Ok(None);
+    };
+    let is_projected = node.is::<ProjectionExec>();
+    let runner = JoinRunner {
+        search: Arc::new(search),
+        fetch: if is_projected {
+            node.children()[0].fetch()
+        } else {
+            node.fetch()
+        },
+        held: OnceLock::new(),
+        finished: Mutex::default(),
+        workers: Arc::default(),
+        metrics: ExecutionPlanMetricsSet::new(),
+    };
+    Ok(Some(Arc::new(Shortcut {
+        ordinary: Arc::clone(node),
+        depth: usize::from(is_projected),
+        runner: Arc::new(runner),
+    })))
+}
+
+#[derive(Debug)]
+struct JoinRunner {
+    search: Arc<Search>,
+    /// A limit that DataFusion has moved into the join.
+    fetch: Option<usize>,
+    /// Loaded by whichever partition asks first.
+    held: OnceLock<Shared<BoxFuture<'static, SharedResult<Arc<Held>>>>>,
+    finished: Mutex<Finished>,
+    /// How many are at work, in all partitions.
+    workers: Arc<AtomicUsize>,
+    metrics: ExecutionPlanMetricsSet,
+}
+
+/// What the partitions that have ended know of the held rows.
+#[derive(Debug, Default)]
+struct Finished {
+    partitions: usize,
+    matched: Vec<bool>,
+}
+
+fn merge(matched: &mut Vec<bool>, more: &[bool]) {
+    matched.resize(more.len(), false);
+    for (is_matched, &also) in matched.iter_mut().zip(more) {
+        *is_matched |= also;
+    }
+}
+
+/// Counts as one worker until it is dropped.
+struct AtWork(Arc<AtomicUsize>);
+
+impl AtWork {
+    /// `None` if there are `most` already.
+    fn begin(workers: &Arc<AtomicUsize>, most: usize) -> Option<Self> {
+        let add = |count| (count < most).then_some(count + 1);
+        workers
+            .fetch_update(Ordering::Relaxed, Ordering::Relaxed, add)
+            .ok()?;
+        Some(Self(Arc::clone(workers)))
+    }
+}
+
+impl Drop for AtWork {
+    fn drop(&mut self) {
+        self.0.fetch_sub(1, Ordering::Relaxed);
+    }
+}
+
+impl fmt::Display for JoinRunner {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        self.search.fmt(f)
+    }
+}
+
+impl Runner for JoinRunner {
+    fn name(&self) -> &'static str {
+        NAME
+    }
+
+    fn again(&self, ordinary: &Plan) -> Result<Option<Plan>> {
+        shortcut(ordinary, self.search.level)
+    }
+
+    fn execute(
+        self: Arc<Self>,
+        partition: usize,
+        context: Arc<TaskContext>,
+    ) -> Result<SendableRecordBatchStream> {
+        let schema = Arc::clone(&self.search.join.schema);
+        let streamed = (self.search.join.streamed).execute(partition, Arc::clone(&context))?;
+        let baseline = BaselineMetrics::new(&self.metrics, partition);
+        let fetch = self.fetch;
+
+        let mut builder = RecordBatchReceiverStream::builder(Arc::clone(&schema), 2);
+        let output = Output {
+            sender: builder.tx(),
+            batch_size: context.session_config().batch_size(),
+            candidates: MetricBuilder::new(&self.metrics).counter("candidate_pairs", partition),
+        };
+        // Nothing runs until the stream is polled.
+        let rows = futures::stream::once(async move {
+            builder.spawn(self.run_partition(partition, streamed, output, context));
+            builder.build()
+        });
+        let rows = Box::pin(RecordBatchStreamAdapter::new(schema, rows.flatten()));
+        Ok(Box::pin(LimitStream::new(rows, 0, fetch, baseline)))
+    }
+
+    fn metrics(&self) -> Option<MetricsSet> {
+        Some(self.metrics.clone_inner())
+    }
+}
+
+fn reservation(context: &TaskContext) -> MemoryReservation {
+    MemoryConsumer::new(NAME).register(context.memory_pool())
+}
+
+impl JoinRunner {
+    async fn load_held(&self, partition: usize, context: &Arc<TaskContext>) -> Result<Arc<Held>> {
+        let search = Arc::clone(&self.search);
+        let context = Arc::clone(context);
+        let load = async move {
+            let input = Arc::clone(&search.join.held);
+            let memory = reservation(&context);
+            let stream = if search.join.is_partitioned {
+                input.execute(partition, context)?
+            } else {
+                execute_stream(input, context)?
+            };
+            Held::load(search, stream, memory).await.map(Arc::new)
+        };
+        if self.search.join.is_partitioned {
+            return load.await;
+        }
+        let shared = self
+            .held
+            .get_or_init(|| load.map_err(Arc::new).boxed().shared());
+        shared.clone().await.map_err(DataFusionError::Shared)
+    }
+
+    async fn run_partition(
+        self: Arc<Self>,
+        partition: usize,
+        streamed: SendableRecordBatchStream,
+        output: Output,
+        context: Arc<TaskContext>,
+    ) -> Result<()> {
+        let search = &self.search;
+        let at_work = AtWork::begin(&self.workers, usize::MAX);
+        let held = self.load_held(partition, &context).await?;
+        let chunks = Arc::new(Mutex::new(Chunks::new(streamed, &held)));
+        let new_worker = || Worker::new(search, &held, output.clone(), reservation(&context));
+
+        let hardware = std::thread::available_parallelism().map_or(1, usize::from);
+        let cores = context.session_config().target_partitions().min(hardware);
+        let mut helpers = JoinSet::new();
+        let mut worker = new_worker()?;
+        let has_work = !held.groups.is_empty() || search.join.tracks_matches(Side::Streamed);
+        while has_work && let Some((chunk, has_more)) = next_chunk(&chunks).await? {
+            while has_more && let Some(at_work) = AtWork::begin(&self.workers, cores) {
+                helpers.spawn(help(new_worker()?, Arc::clone(&chunks), at_work));
+            }
+            worker.join(&chunk).await?;
+        }
+        let mut matched = worker.finish().await?;
+        drop(at_work);
+        while let Some(joined) = helpers.join_next().await {
+            let more =
+                joined.map_err(|error| DataFusionError::ExecutionJoin(Box::new(error)))??;
+            merge(&mut matched, &more);
+        }
+        match self.all_matches(matched).await {
+            Some(matched) => {
+                output
+                    .send_alone(search, Side::Held, &held.input, &matched)
+                    .await
+            }
+            None => Ok(()),
+        }
+    }
+
+    /// Which held rows have a match. `None` until the last partition that can find one has ended.
+    async fn all_matches(&self, own: Vec<bool>) -> Option<Vec<bool>> {
+        let ranked = self.search.ranked.as_ref();
+        let stands_alone = ranked.is_some_and(|ranked| ranked.ranking.with_spare_nulls);
+        if stands_alone || self.search.join.is_partitioned {
+            return Some(own);
+        }
+        let mut finished = self.finished.lock().await;
+        merge(&mut finished.matched, &own);
+        finished.partitions += 1;
+        if finished.partitions
+            < self
+                .search
+                .join
+                .streamed
+                .output_partitioning()
+                .partition_count()
+        {
+            return None;
+        }
+        Some(std::mem::take(&mut *finished).matched)
+    }
+}
+
+async fn help(mut worker: Worker, chunks: Arc<Mutex<Chunks>>, _: AtWork) -> Result<Vec<bool>> {
+    while let Some((chunk, _)) = next_chunk(&chunks).await? {
+        worker.join(&chunk).await?;
+    }
+    worker.finish().await
+}
+
+/// The next chunk, and whether there may be another.
+async fn next_chunk(chunks: &Mutex<Chunks>) -> Result<Option<(RecordBatch, bool)>> {
+    let mut chunks = chunks.lock().await;
+    let chunk = chunks.next().await?;
+    Ok(chunk.map(|chunk| (chunk, !chunks.stream.is_done())))
+}
+
+/// Cuts a partition's streamed rows into pieces of work.
+struct Chunks {
+    stream: Fuse<SendableRecordBatchStream>,
+    rest: Option<RecordBatch>,
+    rows: usize,
+}
+
+impl Chunks {
+    /// Fewer rows would not pay for a pass over the held vectors.
+    const LEAST_ROWS: usize = 4 * TILE;
+
+    /// A piece has about half a million pairs, and enough rows for each group to fill its tiles.
+    fn new(stream: SendableRecordBatchStream, held: &Held) -> Self {
+        let groups = held.groups.len().max(1);
+        let group_rows = (held.input.rows / groups).max(1);
+        let rows = ((1 << 19) / group_rows).max(groups * 20 * TILE);
+        Self {
+            stream: stream.fuse(),
+            rest: None,
+            rows: rows.min(8192).next_multiple_of(TILE),
+        }
+    }
+
+    async fn next(&mut self) -> Result<Option<RecordBatch>> {
+        let mut pieces = Vec::new();
+        let mut rows = 0;
+        while rows < Self::LEAST_ROWS {
+            if self.rest.is_none() {
+                self.rest = self.stream.try_next().await?;
+            }
+            let Some(batch) = self.rest.take() else {
+                break;
+            };
+            // A small piece is made up with no more than it lacks, since that is copied.
+            let room = if rows == 0 {
+                self.rows
+            } else {
+                Self::LEAST_ROWS - rows
+            };
+            let taken = batch.num_rows().min(room);
+            if taken < batch.num_rows() {
+                self.rest = Some(batch.slice(taken, batch.num_rows() - taken));
+            }
+            pieces.push(batch.slice(0, taken));
+            rows += taken;
+        }
+        if rows == 0 {
+            return Ok(None);
+        }
+        Ok(Some(concat_batches(&pieces[0].schema(), &pieces)?))
+    }
+}

@@ -1,0 +1,143 @@
+//! Recognises a score, and arithmetic on one, in a physical expression.
+
+use std::sync::Arc;
+
+use datafusion::common::tree_node::{Transformed, TreeNode};
+use datafusion::common::{Result, ScalarValue};
+use datafusion::logical_expr::Operator;
+use datafusion::physical_expr::expressions::{
+    BinaryExpr, CaseExpr, CastExpr, Literal, NegativeExpr,
+};
+use datafusion::physical_expr::{ScalarFunctionExpr, split_conjunction};
+
+use super::Expr;
+use crate::adapter::udf::Udf;
+use crate::kernels::vector::screen::{Geometry, Measure};
+use crate::planning::attempt::{ATTEMPT, attempted};
+
+/// If `expr` compares two vectors: the function, and the two arguments, which come last.
+pub(super) fn comparison(expr: &Expr) -> Option<(&Udf, &[Expr; 2])> {
+    let call = expr.downcast_ref::<ScalarFunctionExpr>()?;
+    let mut function = call.fun();
+    if *function == **ATTEMPT {
+        function = attempted(literal(call.args().first()?)).ok()?;
+    }
+    let function = Udf::of(function).filter(|function| function.compares_vectors())?;
+    Some((function, call.args().last_chunk()?))
+}
+
+pub(super) fn has_comparison(root: &Expr) -> bool {
+    matches!(root.exists(|expr| Ok(comparison(expr).is_some())), Ok(true))
+}
+
+pub(super) fn literal(expr: &Expr) -> Option<&ScalarValue> {
+    expr.downcast_ref::<Literal>().map(Literal::value)
+}
+
+/// An expression whose value is `scale * measure + shift`, but for rounding.
+#[derive(Debug, Clone)]
+pub(super) struct Score {
+    pub(super) vectors: [Expr; 2],
+    pub(super) measure: Measure,
+    scale: f64,
+    shift: f64,
+    /// The sum of the sizes of all that was added, which bounds the rounding.
+    added: f64,
+}
+
+impl Score {
+    pub(super) fn of(expr: &Expr) -> Option<Self> {
+        if let Some((function, vectors)) = comparison(expr) {
+            let Geometry {
+                measure,
+                scale,
+                shift,
+            } = function.geometry()?;
+            return Some(Self {
+                vectors: vectors.clone(),
+                measure,
+                scale,
+                shift,
+                added: shift.abs(),
+            });
+        }
+        if let Some(negative) = expr.downcast_ref::<NegativeExpr>() {
+            return Self::of(negative.arg())?.times(-1.0);
+        }
+        let binary = expr.downcast_ref::<BinaryExpr>()?;
+        let number = |expr| match literal(expr)? {
+            ScalarValue::Float64(number) => number.filter(|number| number.abs() < 1e100),
+            _ => None,
+        };
+        match (number(binary.left()), binary.op(), number(binary.right())) {
+            (None, Operator::Plus, Some(x)) => Some(Self::of(binary.left())?.plus(x)),
+            (None, Operator::Minus, Some(x)) => Some(Self::of(binary.left())?.plus(-x)),
+            (None, Operator::Multiply, Some(x)) => Self::of(binary.left())?.times(x),
+            (None, Operator::Divide, Some(x)) => Self::of(binary.left())?.times(1.0 / x),
+            (Some(x), Operator::Plus, None) => Some(Self::of(binary.right())?.plus(x)),
+            (Some(x), Operator::Minus, None) => {
+                Some(Self::of(binary.right())?.times(-1.0)?.plus(x))
+            }
+            (Some(x), Operator::Multiply, None) => Self::of(binary.right())?.times(x),
+            _ => None,
+        }
+    }
+
+    fn plus(mut self, term: f64) -> Self {
+        self.shift += term;
+        self.added += term.abs();
+        self
+    }
+
+    fn times(mut self, factor: f64) -> Option<Self> {
+        self.scale *= factor;
+        self.shift *= factor;
+        self.added *= factor.abs();
+        (1e-100..1e100).contains(&self.scale.abs()).then_some(self)
+    }
+
+    /// The sign of the measure's direction, for a search that wants the value times `direction` high.
+    pub(super) fn sign(&self, direction: f64) -> f64 {
+        direction * self.scale.signum()
+    }
+
+    /// What the measure, times that sign, must reach for the value to be as good as `bound`.
+    pub(super) fn floor(&self, direction: f64, bound: f64) -> f64 {
+        // A NaN sorts beyond the infinity of its own sign.
+        if !bound.is_finite() {
+            let is_best = bound.is_sign_positive() == (direction > 0.0);
+            return if is_best { f64::INFINITY } else { f64::MIN };
+        }
+        let rounding = 1e-12 * (bound.abs() + self.added);
+        ((direction * (bound - self.shift) - rounding) / self.scale.abs()).max(f64::MIN)
+    }
+}
+
+/// Planning turns `f(v) > x` into `f(CASE WHEN guard THEN v END) > x`. As a condition, that is
+/// `guard AND f(v) > x`, if the two are evaluated in this order. Adds the guards to `guards`.
+pub(super) fn without_masks(condition: &Expr, guards: &mut Vec<Expr>) -> Result<Expr> {
+    let passes_null_on = match condition.downcast_ref::<BinaryExpr>() {
+        Some(binary) => binary.op().returns_null_on_null() && !binary.op().is_logic_operator(),
+        None => condition.is::<NegativeExpr>() || condition.is::<CastExpr>(),
+    };
+    let is_comparison = comparison(condition).is_some();
+    if !passes_null_on && !is_comparison {
+        return Ok(Arc::clone(condition));
+    }
+    let unmasked = Arc::clone(condition).map_children(|mut operand| {
+        while is_comparison && let Some((guard, value)) = mask(&operand) {
+            guards.extend(split_conjunction(&guard).into_iter().cloned());
+            operand = value;
+        }
+        without_masks(&operand, guards).map(Transformed::yes)
+    })?;
+    Ok(unmasked.data)
+}
+
+fn mask(expr: &Expr) -> Option<(Expr, Expr)> {
+    let case = expr.downcast_ref::<CaseExpr>()?;
+    match (case.expr(), case.when_then_expr(), case.else_expr()) {
+        (None, [only], None) => Some(only.clone()),
+        _ => None,
+    }
+}

@@ -1,0 +1,200 @@
+//! Goes through the pairs of some streamed rows and the held ones, in blocks that fit the CPU's cache.
+
+use std::sync::Arc;
+
+use arrow::array::RecordBatch;
+use datafusion::common::Result;
+use datafusion::execution::memory_pool::MemoryReservation;
+
+use super::held::{Group, Held, Input};
+use super::matches::{Matches, Output};
+use super::pacing::Pacer;
+use super::pairs::{Pair, Side};
+use super::search::Search;
+use crate::kernels::column::Lists;
+use crate::kernels::vector::screen::{Goal, PANEL, Screen, TILE, Tiles};
+
+/// The streamed vectors that meet each panel in turn take at most this.
+const BLOCK_BYTES: usize = 384 << 10;
+/// Candidates are checked when there are this many. Fewer raise the floors sooner, and more share
+/// the cost of evaluating an expression.
+const SCREENED_PAIRS: usize = 512;
+const UNSCREENED_PAIRS: usize = 2048;
+
+pub(super) struct Worker {
+    search: Arc<Search>,
+    held: Arc<Held>,
+    matches: Matches,
+    candidates: Vec<Pair>,
+    tiles: Tiles,
+    tiles_memory: MemoryReservation,
+    pacer: Pacer,
+}
+
+/// Some rows of a streamed batch, all of one group.
+#[derive(Clone, Copy)]
+struct Block<'a> {
+    input: &'a Input,
+    rows: &'a [u32],
+    extent: Option<(i64, i64)>,
+}
+
+impl<'a> Block<'a> {
+    fn new(input: &'a Input, rows: &'a [u32]) -> Self {
+        Self {
+            input,
+            rows,
+            extent: input.extent(rows),
+        }
+    }
+}
+
+impl Worker {
+    pub(super) fn new(
+        search: &Arc<Search>,
+        held: &Arc<Held>,
+        output: Output,
+        memory: MemoryReservation,
+    ) -> Result<Self> {
+        Ok(Self {
+            tiles_memory: memory.new_empty(),
+            matches: Matches::new(Arc::clone(search), Arc::clone(held), output, memory)?,
+            search: Arc::clone(search),
+            held: Arc::clone(held),
+            candidates: Vec::new(),
+            tiles: Tiles::default(),
+            pacer: Pacer::new(),
+        })
+    }
+
+    pub(super) async fn join(&mut self, batch: &RecordBatch) -> Result<()> {
+        let held = Arc::clone(&self.held);
+        let streamed = Input::new(&self.search, Side::Streamed, batch)?;
+        self.matches.start(Side::Streamed, streamed.rows)?;
+        let members = held.find_groups(&self.search, batch)?;
+        let mut rows = Vec::new();
+        for members in members.chunk_by(|a, b| a.0 == b.0) {
+            rows.clear();
+            rows.extend(members.iter().map(|&(_, row)| row));
+            let group = &held.groups[members[0].0 as usize];
+            self.join_group(group, held.rows_of(group), &streamed, &rows)
+                .await?;
+        }
+        self.matches.check(&streamed, &mut self.candidates).await?;
+        self.matches.finish_streamed(&streamed).await?;
+        self.pacer.pause().await;
+        Ok(())
+    }
+
+    /// Tells which held rows have a match.
+    pub(super) async fn finish(self) -> Result<Vec<bool>> {
+        self.matches.finish().await
+    }
+
+    async fn join_group(
+        &mut self,
+        group: &Group,
+        held_rows: &[u32],
+        streamed: &Input,
+        rows: &[u32],
+    ) -> Result<()> {
+        // A tile takes as long however few of its places are filled.
+        let is_worth_it = held_rows.len().min(PANEL) * rows.len().min(TILE) >= PANEL;
+        match (&group.screen, &streamed.vectors) {
+            (Some(screen), Some(vectors)) if is_worth_it => {
+                let block_rows = (BLOCK_BYTES / screen.row_bytes() / TILE).max(1) * TILE;
+                (self.tiles_memory).try_resize(block_rows * screen.row_bytes())?;
+                for rows in rows.chunks(block_rows) {
+                    let block = Block::new(streamed, rows);
+                    self.screen_block(screen, held_rows, block, vectors).await?;
+                }
+            }
+            _ => {
+                for rows in rows.chunks(UNSCREENED_PAIRS / PANEL) {
+                    self.take_block(held_rows, Block::new(streamed, rows))
+                        .await?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether the ordered values leave any pair of these rows a chance.
+    fn may_pair(&self, panel: &[u32], block: Block) -> bool {
+        let extents = self.held.input.extent(panel).zip(block.extent);
+        let (Some(ordered), Some((held, streamed))) = (&self.search.ordered, extents) else {
+            return true;
+        };
+        match ordered.lesser {
+            Side::Held => held.0 <= streamed.1,
+            Side::Streamed => streamed.0 <= held.1,
+        }
+    }
+
+    /// Makes every pair a candidate.
+    async fn take_block(&mut self, held_rows: &[u32], block: Block<'_>) -> Result<()> {
+        for panel in held_rows.chunks(PANEL) {
+            if !self.may_pair(panel, block) {
+                continue;
+            }
+            for &streamed in block.rows {
+                (self.candidates).extend(panel.iter().map(|&held| Pair { held, streamed }));
+            }
+            if self.candidates.len() >= UNSCREENED_PAIRS {
+                self.matches
+                    .check(block.input, &mut self.candidates)
+                    .await?;
+                self.pacer.pause().await;
+            }
+        }
+        Ok(())
+    }
+
+    async fn screen_block(
+        &mut self,
+        screen: &Screen,
+        held_rows: &[u32],
+        block: Block<'_>,
+        vectors: &Lists,
+    ) -> Result<()> {
+        screen.pack(vectors, block.rows, &mut self.tiles)?;
+        let goal = screen.goal();
+        for (panel, panel_rows) in held_rows.chunks(PANEL).enumerate() {
+            if !self.may_pair(panel_rows, block) {
+                continue;
+            }
+            let mut panel_lifts = self.lifts(goal, Side::Held, panel_rows);
+            for (tile, tile_rows) in block.rows.chunks(TILE).enumerate() {
+                let tile_lifts = self.lifts(goal, Side::Streamed, tile_rows);
+                let masks = screen.test((panel, &panel_lifts), &self.tiles, (tile, &tile_lifts));
+                for (mut mask, &streamed) in masks.into_iter().zip(tile_rows) {
+                    while mask != 0 {
+                        let held = panel_rows[mask.trailing_zeros() as usize];
+                        self.candidates.push(Pair { held, streamed });
+                        mask &= mask - 1;
+                    }
+                }
+                if self.candidates.len() >= SCREENED_PAIRS {
+                    self.matches
+                        .check(block.input, &mut self.candidates)
+                        .await?;
+                    panel_lifts = self.lifts(goal, Side::Held, panel_rows);
+                    self.pacer.pause().await;
+                }
+            }
+            self.pacer.pause().await;
+        }
+        Ok(())
+    }
+
+    fn lifts<const N: usize>(&self, goal: Goal, side: Side, rows: &[u32]) -> [f32; N] {
+        let mut lifts = [0.0; N];
+        for (lift, &row) in lifts.iter_mut().zip(rows) {
+            match self.matches.floor(side, row) {
+                Some(floor) => *lift = goal.lift(floor),
+                None => break,
+            }
+        }
+        lifts
+    }
+}
