@@ -129,8 +129,11 @@ impl Held {
         search: &Search,
         batch: &RecordBatch,
     ) -> Result<Vec<(u32, u32)>> {
+        if search.join.keys.is_empty() && !self.groups.is_empty() {
+            return Ok((0..batch.num_rows() as u32).map(|row| (0, row)).collect());
+        }
         let mut found = Vec::new();
-        self.for_each_key(search, Side::Streamed, batch)?
+        self.keys_of(search, Side::Streamed, batch)?
             .visit(|row, key| {
                 if let Some(&group) = self.group_of_key.get(key) {
                     found.push((group, row));
@@ -140,7 +143,7 @@ impl Held {
         Ok(found)
     }
 
-    fn for_each_key(&self, search: &Search, side: Side, batch: &RecordBatch) -> Result<JoinKeys> {
+    fn keys_of(&self, search: &Search, side: Side, batch: &RecordBatch) -> Result<JoinKeys> {
         let exprs = search.join.keys.iter().map(|(held, streamed)| match side {
             Side::Held => held,
             Side::Streamed => streamed,
@@ -165,7 +168,7 @@ impl Held {
     }
 
     fn form_groups(&mut self, search: &Search, batch: &RecordBatch) -> Result<()> {
-        let keys = self.for_each_key(search, Side::Held, batch)?;
+        let keys = self.keys_of(search, Side::Held, batch)?;
         // As if each row had a group of its own.
         let key_bytes = keys.rows.as_ref().map_or(0, |rows| {
             rows.size() + keys.count * (size_of::<Group>() + 2 * size_of::<(Vec<u8>, u32)>())

@@ -58,6 +58,8 @@ pub(super) struct Matches {
     /// Whether each row has a match. Empty where the join does not ask.
     matched: BySide<Vec<bool>>,
     best: Option<Best>,
+    /// For each held row, what its pairs must reach whatever this worker finds.
+    least_floors: Vec<f64>,
     stored: Stored,
     memory: MemoryReservation,
 }
@@ -67,6 +69,7 @@ impl Matches {
         search: Arc<Search>,
         held: Arc<Held>,
         output: Output,
+        least_floors: Vec<f64>,
         memory: MemoryReservation,
     ) -> Result<Self> {
         let mut matches = Self {
@@ -75,6 +78,7 @@ impl Matches {
             output,
             matched: BySide::default(),
             best: None,
+            least_floors,
             stored: Stored::default(),
             memory,
         };
@@ -101,7 +105,8 @@ impl Matches {
 
     fn account(&self) -> Result<()> {
         let best = self.best.as_ref().map_or(0, Best::bytes);
-        (self.memory).try_resize(best + self.stored.bytes + self.matched.held.len())
+        let by_row = self.matched.held.len() + size_of_val(self.least_floors.as_slice());
+        (self.memory).try_resize(best + self.stored.bytes + by_row)
     }
 
     /// What the screened measure must reach in this row's pairs, or `None` if the other side says.
@@ -115,7 +120,14 @@ impl Matches {
             None if side == Side::Held => 0,
             _ => return None,
         };
-        Some(best.floor(query).max(self.held.floor))
+        let least = self.least_floors.get(row as usize);
+        Some(best.floor(query).max(*least.unwrap_or(&self.held.floor)))
+    }
+
+    /// Each held row's floor, for a further worker to start from. Empty if streamed rows have them.
+    pub(super) fn held_floors(&self) -> Vec<f64> {
+        let rows = 0..self.held.input.rows as u32;
+        rows.map_while(|row| self.floor(Side::Held, row)).collect()
     }
 
     fn steps<'a>(search: &'a Search, held: &Input, streamed: &Input) -> &'a Steps {

@@ -194,16 +194,21 @@ impl JoinRunner {
         let at_work = AtWork::begin(&self.workers, usize::MAX);
         let held = self.load_held(partition, &context).await?;
         let chunks = Arc::new(Mutex::new(Chunks::new(streamed, &held)));
-        let new_worker = || Worker::new(search, &held, output.clone(), reservation(&context));
+        let new_worker =
+            |floors| Worker::new(search, &held, output.clone(), floors, reservation(&context));
 
         let hardware = std::thread::available_parallelism().map_or(1, usize::from);
         let cores = context.session_config().target_partitions().min(hardware);
         let mut helpers = JoinSet::new();
-        let mut worker = new_worker()?;
+        let mut worker = new_worker(Vec::new())?;
         let has_work = !held.groups.is_empty() || search.join.tracks_matches(Side::Streamed);
         while has_work && let Some((chunk, has_more)) = next_chunk(&chunks).await? {
-            while has_more && let Some(at_work) = AtWork::begin(&self.workers, cores) {
-                helpers.spawn(help(new_worker()?, Arc::clone(&chunks), at_work));
+            while has_more
+                && helpers.len() < cores
+                && let Some(at_work) = AtWork::begin(&self.workers, cores)
+            {
+                let helper = new_worker(worker.held_floors())?;
+                helpers.spawn(help(helper, Arc::clone(&chunks), at_work));
             }
             worker.join(&chunk).await?;
         }

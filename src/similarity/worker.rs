@@ -54,11 +54,18 @@ impl Worker {
         search: &Arc<Search>,
         held: &Arc<Held>,
         output: Output,
+        least_floors: Vec<f64>,
         memory: MemoryReservation,
     ) -> Result<Self> {
         Ok(Self {
             tiles_memory: memory.new_empty(),
-            matches: Matches::new(Arc::clone(search), Arc::clone(held), output, memory)?,
+            matches: Matches::new(
+                Arc::clone(search),
+                Arc::clone(held),
+                output,
+                least_floors,
+                memory,
+            )?,
             search: Arc::clone(search),
             held: Arc::clone(held),
             candidates: Vec::new(),
@@ -84,6 +91,10 @@ impl Worker {
         self.matches.finish_streamed(&streamed).await?;
         self.pacer.pause().await;
         Ok(())
+    }
+
+    pub(super) fn held_floors(&self) -> Vec<f64> {
+        self.matches.held_floors()
     }
 
     /// Tells which held rows have a match.

@@ -10,8 +10,8 @@ use super::reader::{Vector, Vectors, check_lengths};
 use super::rescale;
 use super::rescale::SAFE_SQUARES;
 use super::sums::{
-    AbsoluteDifferences, ExactProducts, ExactProductsAndSquares, Products, ProductsAndBothSquares,
-    ProductsAndSquares, Rows, SquaredDifferences, scan,
+    AbsoluteDifferences, ExactProducts, ExactProductsAndBothSquares, ExactProductsAndSquares,
+    Products, ProductsAndBothSquares, ProductsAndSquares, Rows, SquaredDifferences, scan,
 };
 use crate::kernels::Result;
 use crate::kernels::column::{Lists, any_null};
@@ -92,12 +92,18 @@ impl Scorer {
                 f64::NAN
             }
         };
+        let is_exact = match query {
+            Some(query) => query.is_exact,
+            None => !vectors
+                .iter()
+                .any(|vector| matches!(vector, Vector::F64(_))),
+        };
         match (metric, query) {
-            (Metric::Dot, Some(Query { is_exact: true, .. })) => {
+            (Metric::Dot, _) if is_exact => {
                 scan::<ExactProducts, 1>(level, vectors, rows, sum, scores)
             }
             (Metric::Dot, _) => scan::<Products, 1>(level, vectors, rows, sum, scores),
-            (Metric::Cosine, Some(Query { squares, is_exact })) => {
+            (Metric::Cosine, Some(Query { squares, .. })) => {
                 let finish = |[dot, a_squares]: [f64; 2]| safe_cosine([dot, a_squares, squares]);
                 let scan = if is_exact {
                     scan::<ExactProductsAndSquares, 2>
@@ -105,6 +111,9 @@ impl Scorer {
                     scan::<ProductsAndSquares, 2>
                 };
                 scan(level, vectors, rows, finish, scores);
+            }
+            (Metric::Cosine, None) if is_exact => {
+                scan::<ExactProductsAndBothSquares, 3>(level, vectors, rows, safe_cosine, scores)
             }
             (Metric::Cosine, None) => {
                 scan::<ProductsAndBothSquares, 3>(level, vectors, rows, safe_cosine, scores)

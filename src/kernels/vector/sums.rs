@@ -97,6 +97,7 @@ terms! {
     // Only for values that fit Float32. Their products are exact, so fusing changes no bit.
     ExactProducts<1>(s, a, b) = [a.mul_add(b, s[0])];
     ExactProductsAndSquares<2>(s, a, b) = [a.mul_add(b, s[0]), a.mul_add(a, s[1])];
+    ExactProductsAndBothSquares<3>(s, a, b) = [a.mul_add(b, s[0]), a.mul_add(a, s[1]), b.mul_add(b, s[2])];
 }
 
 /// Where each row's two vectors lie among the elements.

@@ -45,8 +45,8 @@ use fearless_simd::Level;
 use super::reader::Vectors;
 use crate::kernels::Result;
 use crate::kernels::column::Lists;
-use multiply::Side;
 pub(crate) use multiply::{PANEL, TILE};
+use multiply::{STRIP, Side};
 use pack::Packer;
 
 /// The length of a direction in integers. An element fits 16 bits.
@@ -179,12 +179,13 @@ impl Screen {
         let count = self.packer.words();
         // Arrow's buffers start on a cache line.
         let mut words = MutableBuffer::from_len_zeroed(count * PANEL * size_of::<i32>());
-        let lines = words.typed_data_mut::<i32>().as_chunks_mut::<PANEL>().0;
+        let lines = words.typed_data_mut::<i32>().as_chunks_mut::<STRIP>().0;
         let mut weights = [0.0; PANEL];
         let mut bars = [0.0; PANEL];
         for lane in 0..rows.len() {
-            for (line, &word) in lines.iter_mut().zip(&scratch.words[lane * count..]) {
-                line[lane] = self.packer.oriented(word);
+            let strip = &mut lines[lane / STRIP * count..][..count];
+            for (line, &word) in strip.iter_mut().zip(&scratch.words[lane * count..]) {
+                line[lane % STRIP] = self.packer.oriented(word);
             }
             weights[lane] = scratch.weights[lane];
             bars[lane] = scratch.bars[lane];
