@@ -109,6 +109,51 @@ FLINK: Grammar = {
     ),
 }
 
+VECTOR_CALLS = """($V + $V); ($V - $V); ($V * $V); ($V + '[0.1,-7,2]'); l2_normalize($V);
+    subvector($V || $V, #n, 3); subvector($V, $n, $n); CAST($O AS TYPE); $O::TYPE(3);
+    (SELECT avg(x) FROM (VALUES (#V), (#V), (#V)) t(x));
+    (SELECT sum(x) FROM (SELECT $V UNION ALL SELECT $V) t(x))"""
+VECTOR_SCORES = """($V <-> $V); ($V <#> $V); ($V <=> $V); ($V <+> $V); ($V<=>'[0.3,1,-2]');
+    ($V + $V <-> $V * $V); ($V || $V <#> ($V || $V)); (1 - ($V <=> $V)); l2_distance($V, $V);
+    inner_product($V, $V); cosine_distance($V, $V); l1_distance('[1,2,3]', $V)"""
+VECTORS = """'[1,2,3]'; '[0,0,0]'; '[-0,0,0]'; '[0.1,-0.25,7]'; '[ -3 , 4e1, .5 ]'; '[1,2,3.001]';
+    '[300,-200,0.001]'; ARRAY[2,-1,1]; ARRAY[0.5,0.2,0]; '[1,2]'; NULL"""
+
+
+def for_both_types(text: str) -> list[str]:
+    return forms(text.replace("$V", "$v")) + forms(text.replace("$V", "$h"))
+
+
+def vector_type(name: str, own: str, other: str) -> tuple[list[str], list[str]]:
+    calls = re.sub(r"(?<=[$#])V", own, VECTOR_CALLS).replace("$O", other).replace("TYPE", name)
+    return [f"{vector}::{name}" for vector in forms(VECTORS)], forms(calls)
+
+
+# Further types: h half-precision vector; b is a string of bits here.
+PGVECTOR: Grammar = {
+    "n": (NUMBERS, for_both_types("vector_dims($V)")),
+    "v": vector_type("vector", "v", "$h"),
+    "h": vector_type("halfvec", "h", "$v"),
+    "b": (
+        forms("B'101'; B'000'; B'111'; '010'::bit(3); B'1'::varbit"),
+        for_both_types("binary_quantize($V)") + forms("$b::bit(3); CAST($b AS bit(5))"),
+    ),
+    "f": (
+        forms("0.5::float8"),
+        for_both_types(VECTOR_SCORES)
+        + forms("""vector_norm($v); l2_norm($h); ($b <~> $b); ($b <%> $b);
+        hamming_distance($b, $b); jaccard_distance($b, $b)"""),
+    ),
+    "p": (
+        forms("true"),
+        for_both_types("""($V = $V); ($V < $V); ($V >= $V); ($V <> '[1,2,3]');
+        ($V <-> $V < 5); (0.3 > $V <=> $V)"""),
+    ),
+    "t": (forms("'a'"), for_both_types("$V::text")),
+}
+
+GRAMMARS = {"hyper": HYPER, "flink": FLINK, "pgvector": PGVECTOR}
+
 
 def expression(rng: random.Random, grammar: Grammar, kind: str, depth: int) -> str:
     constants, calls = grammar[kind]
@@ -128,7 +173,7 @@ def main() -> int:
     parser.add_argument("--count", type=int, default=300)
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
-    rng, grammar = random.Random(args.seed), HYPER if args.engine == "hyper" else FLINK
+    rng, grammar = random.Random(args.seed), GRAMMARS[args.engine]
     kinds = [kind for kind, (_, calls) in grammar.items() for _ in calls]
     queries: dict[str, None] = {}
     while len(queries) < args.count:

@@ -123,6 +123,7 @@ export! {
     jaccard_distance(a, b)
     l1_distance(a, b)
     l2_distance(a, b)
+    l2_norm(vector)
     l2_normalize(vector)
     left_trim(text)
     lower(text)
@@ -144,6 +145,7 @@ export! {
     stringtodate(text, format)
     strlen(text)
     strpos(text, part)
+    subvector(vector, start, count)
     take(count, text)
     takeend(count, text)
     to_base64(data)
@@ -153,5 +155,6 @@ export! {
     to_upper(text)
     trim_array(array, count)
     upper(text)
+    vector_dims(vector)
     vector_norm(vector)
 }

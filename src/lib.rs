@@ -1,5 +1,5 @@
 //! The array, map, string, scalar and vector functions of Tableau Hyper (Salesforce Data 360),
-//! Flink, Spice and HStream for Apache DataFusion, each with its own system's answers.
+//! Flink, Spice, HStream and pgvector for Apache DataFusion, each with its own system's answers.
 //!
 //! | To | Use |
 //! | --- | --- |

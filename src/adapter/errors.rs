@@ -7,7 +7,7 @@ use arrow::error::ArrowError;
 use datafusion::common::DataFusionError;
 
 /// Puts the function's name before the message.
-pub(super) fn name_error(name: &str, error: DataFusionError) -> DataFusionError {
+pub(crate) fn name_error(name: &str, error: DataFusionError) -> DataFusionError {
     match error {
         DataFusionError::Plan(message) => DataFusionError::Plan(format!("{name}: {message}")),
         DataFusionError::Execution(message) => {

@@ -186,3 +186,9 @@ pub(crate) fn offset_text_like(arg: &FieldRef) -> DataType {
         DataType::Utf8
     }
 }
+
+/// Whether it is a list of numbers.
+pub(crate) fn is_vector(data_type: &DataType) -> bool {
+    let list = decoded_type(data_type);
+    is_list(list) && decoded_type(element_type(list)).is_numeric()
+}

@@ -26,10 +26,18 @@ pub enum Dialect {
     Spice,
     /// HStream.
     HStream,
+    /// pgvector, the PostgreSQL extension.
+    PgVector,
 }
 
 impl Dialect {
-    pub(crate) const ALL: [Self; 4] = [Self::Hyper, Self::Flink, Self::Spice, Self::HStream];
+    pub(crate) const ALL: [Self; 5] = [
+        Self::Hyper,
+        Self::Flink,
+        Self::Spice,
+        Self::HStream,
+        Self::PgVector,
+    ];
 
     /// The qualifier of its functions.
     pub(crate) fn prefix(self) -> &'static str {
@@ -38,6 +46,7 @@ impl Dialect {
             Self::Flink => "flink",
             Self::Spice => "spice",
             Self::HStream => "hstream",
+            Self::PgVector => "pgvector",
         }
     }
 }
@@ -57,7 +66,7 @@ impl FromStr for Dialect {
             .find(|dialect| dialect.prefix().eq_ignore_ascii_case(name));
         known.ok_or_else(|| {
             plan_datafusion_err!(
-                "unknown dialect '{name}'; expected hyper, flink, spice or hstream"
+                "unknown dialect '{name}'; expected hyper, flink, spice, hstream or pgvector"
             )
         })
     }

@@ -1,12 +1,14 @@
-//! Flink's aggregates.
+//! The aggregates of Flink and pgvector.
 
 use std::sync::Arc;
 
 use datafusion::execution::SessionStateDefaults;
 use datafusion::logical_expr::AggregateUDF;
 
+use crate::config::Dialect;
 use crate::functions::aggregate::alias::AggregateAlias;
 use crate::functions::aggregate::group_id::GroupId;
+use crate::functions::aggregate::vectors::{VECTOR_AVG, VECTOR_SUM};
 
 /// Flink's name for an aggregate, and DataFusion's. `group_id` is ours.
 const BUILTINS: [(&str, &str); 3] = [
@@ -15,12 +17,18 @@ const BUILTINS: [(&str, &str); 3] = [
     ("grouping_id", "grouping"),
 ];
 
-pub(crate) fn contains(name: &str) -> bool {
-    name == "group_id" || BUILTINS.iter().any(|(bare, _)| *bare == name)
+pub(crate) fn contains(dialect: Dialect, name: &str) -> bool {
+    match dialect {
+        Dialect::Flink => name == "group_id" || BUILTINS.iter().any(|(bare, _)| *bare == name),
+        Dialect::PgVector => matches!(name, "avg" | "sum"),
+        _ => false,
+    }
 }
 
 pub(crate) fn qualified() -> Vec<Arc<AggregateUDF>> {
-    with_prefix("flink.", GroupId::named("flink.group_id"))
+    let mut aggregates = with_prefix("flink.", GroupId::named("flink.group_id"));
+    aggregates.extend([Arc::clone(&VECTOR_AVG), Arc::clone(&VECTOR_SUM)]);
+    aggregates
 }
 
 /// Those that DataFusion lacks.

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, HashMap};
 use std::sync::{Arc, LazyLock};
 
+use datafusion::common::{Result, internal_datafusion_err};
 use datafusion::logical_expr::ScalarUDF;
 
 use super::spelling::with_capitals;
@@ -22,6 +23,12 @@ static CATALOG: LazyLock<Catalog> = LazyLock::new(Catalog::new);
 
 pub(crate) fn qualified(dialect: Dialect, name: &str) -> Option<&'static Arc<ScalarUDF>> {
     CATALOG.shared.get(&format!("{dialect}.{name}"))
+}
+
+/// For planning, which calls the functions behind operators and casts by name.
+pub(crate) fn require(dialect: Dialect, name: &str) -> Result<&'static Arc<ScalarUDF>> {
+    qualified(dialect, name)
+        .ok_or_else(|| internal_datafusion_err!("{dialect} has no function {name}"))
 }
 
 /// What every registration adds: the qualified names, and the spellings that plans carry.

@@ -8,6 +8,7 @@ pub(crate) mod catalog;
 mod flink;
 mod hstream;
 mod hyper;
+mod pgvector;
 #[cfg(test)]
 mod reference;
 mod spelling;

@@ -36,6 +36,7 @@ fn title(dialect: Option<Dialect>) -> &'static str {
         Some(Dialect::Flink) => "Flink",
         Some(Dialect::Spice) => "Spice",
         Some(Dialect::HStream) => "HStream",
+        Some(Dialect::PgVector) => "pgvector",
     }
 }
 
@@ -150,9 +151,18 @@ fn page(dialect: Option<Dialect>) -> String {
             }
         }
     }
+    if matches!(dialect, None | Some(Dialect::Flink | Dialect::PgVector)) {
+        page += "\n## Aggregate Functions\n\n";
+    }
+    if matches!(dialect, None | Some(Dialect::PgVector)) {
+        page += "`sum` and `avg` take vectors too, and skip those that are NULL or hold one.\n";
+    }
     if matches!(dialect, None | Some(Dialect::Flink)) {
-        page += "\n## Aggregate Functions\n\n`array_agg` and `grouping` are DataFusion's own, and `grouping_id` is another name for `grouping`.\n";
+        page += "`array_agg` and `grouping` are DataFusion's own, and `grouping_id` is another name for `grouping`.\n";
         page += "`group_id()` numbers the repeats of one grouping set from 0.\n";
+    }
+    if builtins.is_empty() {
+        return page;
     }
     format!(
         "{page}\n## DataFusion's own functions\n\nThese are DataFusion's, and its manual describes them.\n\n{}\n",

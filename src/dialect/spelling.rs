@@ -24,6 +24,7 @@ fn names(dialect: Dialect) -> &'static str {
         }
         Dialect::Spice => "array_contains chr decode encode factorial signum to_hex",
         Dialect::HStream => "array_intersect array_join array_union ifnull log round sqrt trim",
+        Dialect::PgVector => "",
     }
 }
 
@@ -44,6 +45,7 @@ pub(super) fn with_capitals(name: &str, dialect: Option<Dialect>) -> Option<Stri
         Some(Dialect::Flink) => "XXx",
         Some(Dialect::Spice) => "xxX",
         Some(Dialect::HStream) => "XXX",
+        Some(Dialect::PgVector) => return None,
     };
     let mut spelt = name.as_bytes().to_vec();
     let letters = spelt.iter_mut().filter(|byte| byte.is_ascii_lowercase());

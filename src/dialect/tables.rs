@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::table::Row;
-use super::{all, flink, hstream, hyper, spice};
+use super::{all, flink, hstream, hyper, pgvector, spice};
 use crate::adapter::builtin;
 use crate::adapter::definition::Definition;
 use crate::config::Dialect;
@@ -18,6 +18,7 @@ pub(super) fn rows(dialect: Option<Dialect>) -> Vec<Row> {
         Some(Dialect::Flink) => flink::table(),
         Some(Dialect::Spice) => spice::table(),
         Some(Dialect::HStream) => hstream::table(),
+        Some(Dialect::PgVector) => pgvector::table(),
     }
 }
 

@@ -26,7 +26,7 @@ impl FunctionRewrite for AnalyzeCalls {
         schema: &DFSchema,
         _: &ConfigOptions,
     ) -> Result<Transformed<Expr>> {
-        if aggregates::resolve(&mut expr) {
+        if aggregates::resolve(&mut expr, schema) {
             return Ok(Transformed::yes(expr));
         }
         let Some((call, function)) = our_call(&expr) else {

@@ -1,5 +1,5 @@
-//! Makes casts from text parse it: to arrays, and under Hyper to `bytea`. Under Hyper, an array
-//! also prints as text that reads back as the same array.
+//! Makes casts from text parse it: to arrays, and under Hyper to `bytea`. Under Hyper and
+//! pgvector, an array also prints as text that reads back as the same array.
 
 use arrow::datatypes::DataType;
 use datafusion::common::config::ConfigOptions;
@@ -9,6 +9,7 @@ use datafusion::logical_expr::expr_rewriter::FunctionRewrite;
 use datafusion::logical_expr::{Cast, Expr, ExprSchemable, TryCast, lit};
 
 use super::operators::{call, resolve_deferred};
+use super::pgvector::{self, is_vector_type};
 use super::walk::replaced;
 use crate::adapter::types::is_list;
 use crate::config::{Dialect, Options};
@@ -55,8 +56,18 @@ pub(crate) fn as_call(cast: &Expr, schema: &DFSchema, options: Options) -> Resul
     };
     let is_hyper = options.dialect == Some(Dialect::Hyper);
     let may_fail = matches!(cast, Expr::Cast(_));
+    let is_new_vector = || {
+        operand
+            .get_type(schema)
+            .is_ok_and(|source| !is_vector_type(&source) || source != *target)
+    };
+    if may_fail && is_vector_type(target) && is_new_vector() {
+        let like = lit(ScalarValue::try_new_null(target)?);
+        return pgvector::call("to_vector", vec![operand.clone(), like]).map(Some);
+    }
     let reads_bytea = is_hyper && may_fail && *target == DataType::Binary;
-    let prints = is_hyper && target.is_string();
+    let prints =
+        matches!(options.dialect, Some(Dialect::Hyper | Dialect::PgVector)) && target.is_string();
     if !(is_list(target) || reads_bytea || prints) {
         return Ok(None);
     }
@@ -65,7 +76,11 @@ pub(crate) fn as_call(cast: &Expr, schema: &DFSchema, options: Options) -> Resul
     };
     let source = decoded_type(&source);
     if prints && is_list(source) {
-        let text = call(options.dialect, "concat_operator", vec![operand.clone()])?;
+        let text = call(
+            Some(Dialect::Hyper),
+            "concat_operator",
+            vec![operand.clone()],
+        )?;
         return text.cast_to(target, schema).map(Some);
     }
     if prints || !source.is_string() {

@@ -5,17 +5,19 @@ use std::sync::Arc;
 use arrow::datatypes::DataType;
 use datafusion::common::{DFSchema, Result, internal_err};
 use datafusion::logical_expr::planner::{
-    ExprPlanner, PlannerResult, RawBinaryExpr, RawFieldAccessExpr,
+    ExprPlanner, PlannerResult, RawAggregateExpr, RawBinaryExpr, RawFieldAccessExpr, RawWindowExpr,
 };
 use datafusion::logical_expr::{
-    Expr, ExprSchemable, GetFieldAccess, Operator, ScalarUDF, binary_expr, lit,
+    Expr, ExprSchemable, GetFieldAccess, Operator, ScalarUDF, WindowFunctionDefinition,
+    binary_expr, lit,
 };
 use datafusion::sql::sqlparser::ast::BinaryOperator;
 
-use super::array_literal;
+use super::{array_literal, equality_order, pgvector};
 use crate::adapter::types::{element_type, is_list};
 use crate::config::Dialect;
 use crate::dialect::catalog;
+use crate::functions::aggregate::undecided::Undecided;
 use crate::functions::deferred::DEFERRED_CONCAT;
 use crate::kernels::column::decoded_type;
 
@@ -65,7 +67,7 @@ fn concat_function(
             .map(decoded_type)
             .all(|side| side.is_null() || test(side))
     };
-    // Of the four systems only Hyper has `||` for arrays.
+    // Of the systems, only Hyper has `||` for arrays.
     let is_hyper = dialect == Some(Dialect::Hyper);
     let name = match types.map(list_depth) {
         [0, 0] if is_hyper && !both(DataType::is_string) && !both(DataType::is_binary) => {
@@ -162,9 +164,17 @@ impl DialectPlanner {
 impl ExprPlanner for DialectPlanner {
     fn plan_binary_op(
         &self,
-        raw: RawBinaryExpr,
+        mut raw: RawBinaryExpr,
         schema: &DFSchema,
     ) -> Result<PlannerResult<RawBinaryExpr>> {
+        if self.0 == Some(Dialect::PgVector) {
+            raw = match pgvector::plan_operator(raw, schema)? {
+                PlannerResult::Original(raw) => raw,
+                planned => return Ok(planned),
+            };
+        } else if raw.op == BinaryOperator::Spaceship {
+            raw = equality_order::mark(raw, schema)?;
+        }
         if !matches!(
             raw.op,
             BinaryOperator::StringConcat | BinaryOperator::AtArrow | BinaryOperator::ArrowAt
@@ -245,6 +255,21 @@ impl ExprPlanner for DialectPlanner {
         schema: &DFSchema,
     ) -> Result<PlannerResult<Vec<Expr>>> {
         array_literal::plan(elements, schema, self.0)
+    }
+
+    fn plan_aggregate(
+        &self,
+        mut call: RawAggregateExpr,
+    ) -> Result<PlannerResult<RawAggregateExpr>> {
+        Undecided::stand_in(&mut call.func);
+        Ok(PlannerResult::Original(call))
+    }
+
+    fn plan_window(&self, mut call: RawWindowExpr) -> Result<PlannerResult<RawWindowExpr>> {
+        if let WindowFunctionDefinition::AggregateUDF(aggregate) = &mut call.func_def {
+            Undecided::stand_in(aggregate);
+        }
+        Ok(PlannerResult::Original(call))
     }
 
     fn plan_position(&self, args: Vec<Expr>) -> Result<PlannerResult<Vec<Expr>>> {

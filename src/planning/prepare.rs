@@ -12,6 +12,7 @@ use datafusion::common::{DFSchemaRef, Result};
 use datafusion::logical_expr::{Expr, Extension, LogicalPlan, UserDefinedLogicalNodeCore};
 use datafusion::optimizer::{OptimizerConfig, OptimizerRule};
 
+use super::aggregates::is_undecided;
 use super::casts;
 use super::walk::plan_contains;
 
@@ -43,7 +44,7 @@ impl OptimizerRule for HidePrepared {
 fn needs_analyzer(expr: &Expr) -> bool {
     let is_our_cast = casts::parts(expr)
         .is_some_and(|(_, to)| to.is_nested() || to.is_string() || to.is_binary());
-    is_our_cast || matches!(expr, Expr::ScalarFunction(_))
+    is_our_cast || is_undecided(expr) || matches!(expr, Expr::ScalarFunction(_))
 }
 
 #[derive(Debug)]

@@ -3,6 +3,7 @@
 use datafusion::common::Result;
 use datafusion::logical_expr::{Expr, ExprSchemable, LogicalPlan};
 
+use super::similarity::hint::remove_hints;
 use super::walk::replace_exprs;
 use crate::adapter::udf::Udf;
 use crate::functions::internal::{COMPACT, UNFOLDED};
@@ -29,6 +30,7 @@ use crate::functions::internal::{COMPACT, UNFOLDED};
 /// ```
 pub fn for_unparsing(plan: LogicalPlan) -> Result<LogicalPlan> {
     let is_call = |expr: &Expr| matches!(expr, Expr::ScalarFunction(_));
+    let plan = plan.transform_down_with_subqueries(remove_hints)?.data;
     let restored = replace_exprs(plan, is_call, |expr, schema| {
         let Expr::ScalarFunction(call) = expr else {
             return Ok(None);

@@ -15,7 +15,7 @@ use crate::planning::aggregates::ResolveAliases;
 use crate::planning::calls::AnalyzeCalls;
 use names::Registration;
 
-/// Registers every function of all four systems, under its bare and its qualified name.
+/// Registers every function of all the systems, under its bare and its qualified name.
 ///
 /// Calls that DataFusion already answers keep their answers, but for the few on the
 /// compatibility page of the manual. The session keeps its id, tables and settings, and a
@@ -55,8 +55,8 @@ pub fn register(ctx: &SessionContext, dialect: Dialect) -> Result<()> {
     replace_state(ctx, Some(dialect))
 }
 
-/// Registers only `hyper.f(..)`, `flink.f(..)`, `spice.f(..)` and `hstream.f(..)`, and so changes
-/// no existing answer.
+/// Registers only `hyper.f(..)`, `flink.f(..)`, `spice.f(..)` and the like, and so changes no
+/// existing answer.
 ///
 /// ```
 /// use datafusion::prelude::SessionContext;

@@ -10,6 +10,7 @@ use datafusion::optimizer::{Analyzer, AnalyzerRule, OptimizerRule};
 use crate::config::Dialect;
 use crate::functions::aggregate::group_id::ResolveGroupId;
 use crate::planning::casts::TextCasts;
+use crate::planning::equality_order::RefuseEqualityOrder;
 use crate::planning::guards::ApplyGuards;
 use crate::planning::hidden_elements::CompactOperands;
 use crate::planning::large_constants::KeepLargeCallsUnfolded;
@@ -91,6 +92,7 @@ pub(super) fn add_bare(builder: &mut SessionStateBuilder, dialect: Option<Dialec
     if !has_bare(builder) {
         let analyzer = builder.analyzer().get_or_insert_default();
         analyzer.function_rewrites.push(Arc::new(TextCasts));
+        analyzer.rules.insert(0, Arc::new(RefuseEqualityOrder));
         analyzer.rules.push(Arc::new(CompactOperands));
 
         let rules = &mut builder.optimizer().get_or_insert_default().rules;

@@ -86,8 +86,7 @@ fn parts(node: &Plan) -> Option<Parts<'_>> {
 impl Join {
     /// `None` unless `node` is a join with a condition, or a projection of one.
     pub(super) fn read(node: &Plan) -> Result<Option<Self>> {
-        let projection = node.downcast_ref::<ProjectionExec>();
-        let Some(projection) = projection.filter(|_| !Shortcut::is(node)) else {
+        let Some(projection) = node.downcast_ref::<ProjectionExec>() else {
             return Self::read_alone(node);
         };
         let Some(mut join) = Self::read_alone(projection.input())? else {

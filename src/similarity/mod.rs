@@ -6,7 +6,7 @@
 //!
 //! | Step | Module |
 //! | --- | --- |
-//! | Put the operator in the plan | this one, `shortcut`, `numbering` |
+//! | Put the operator in the plan | `replace`, `shortcut`, `numbering` |
 //! | Read DataFusion's join, and work out what can be screened | `join`, `search`, `score` |
 //! | Share the work among partitions and cores | `run` |
 //! | Load the held side | `held` |
@@ -21,6 +21,7 @@ mod matches;
 mod numbering;
 mod pacing;
 mod pairs;
+mod replace;
 mod run;
 mod score;
 mod search;
@@ -36,10 +37,7 @@ use datafusion::common::config::ConfigOptions;
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::physical_expr::PhysicalExpr;
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
-use datafusion::physical_plan::projection::ProjectionExec;
-use datafusion::physical_plan::repartition::RepartitionExec;
-use datafusion::physical_plan::sorts::sort::SortExec;
-use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties, Partitioning};
+use datafusion::physical_plan::ExecutionPlan;
 use fearless_simd::Level;
 
 use crate::config::Options;
@@ -77,53 +75,7 @@ pub fn with_similarity_join(
     if !Options::of(config).similarity_join {
         return Ok(plan);
     }
-    replace_joins(plan, Level::new())
-}
-
-fn replace_joins(plan: Plan, level: Level) -> Result<Plan> {
-    let replaced = plan.transform_down(|node| {
-        let replacement = match below_round_robin(&node) {
-            Some((projection, spread)) => {
-                let projected = ProjectionExec::try_new(
-                    projection.expr().to_vec(),
-                    Arc::clone(spread.input()),
-                )?;
-                let replacement = replace_join(&(Arc::new(projected) as Plan), level)?;
-                let spread_again =
-                    |input| RepartitionExec::try_new(input, spread.partitioning().clone());
-                replacement
-                    .map(spread_again)
-                    .transpose()?
-                    .map(|spread| Arc::new(spread) as Plan)
-            }
-            None => replace_join(&node, level)?,
-        };
-        Ok(replacement.map_or(Transformed::no(node), Transformed::yes))
-    })?;
-    Ok(replaced.data)
-}
-
-/// DataFusion spreads a join's rows over the cores before it projects them. Our operator has used
-/// all cores by then, and projects first, so that no vector is copied.
-fn below_round_robin(node: &Plan) -> Option<(&ProjectionExec, &RepartitionExec)> {
-    let projection = node.downcast_ref::<ProjectionExec>()?;
-    let spread = projection.input().downcast_ref::<RepartitionExec>()?;
-    let is_plain = matches!(spread.partitioning(), Partitioning::RoundRobinBatch(_))
-        && !spread.preserve_order();
-    is_plain.then_some((projection, spread))
-}
-
-fn replace_join(node: &Plan, level: Level) -> Result<Option<Plan>> {
-    let Some(shortcut) = run::shortcut(node, level)? else {
-        return Ok(None);
-    };
-    // The operators above may count on an order that DataFusion's join keeps and ours does not.
-    Ok(Some(match node.output_ordering() {
-        Some(order) => {
-            Arc::new(SortExec::new(order.clone(), shortcut).with_preserve_partitioning(true))
-        }
-        None => shortcut,
-    }))
+    replace::replace_joins_in_place(plan, Level::new())
 }
 
 /// The last physical rule.
@@ -139,7 +91,10 @@ impl PhysicalOptimizerRule for UseSimilarityJoin {
         let numbered = plan.transform_down(|node| {
             Ok(numbering::shortcut(&node)?.map_or(Transformed::no(node), Transformed::yes))
         })?;
-        with_similarity_join(numbered.data, config)
+        if !Options::of(config).similarity_join {
+            return Ok(numbered.data);
+        }
+        replace::replace_joins(numbered.data, Level::new())
     }
 
     fn schema_check(&self) -> bool {

@@ -34,7 +34,7 @@ use super::shortcut::{Runner, Shortcut};
 use super::worker::Worker;
 use crate::kernels::vector::screen::TILE;
 
-const NAME: &str = "SimilarityJoinExec";
+pub(super) const NAME: &str = "SimilarityJoinExec";
 
 /// The operator in place of `node`, if that is a join for which it is made.
 pub(super) fn shortcut(node: &Plan, level: Level) -> Result<Option<Plan>> {

@@ -39,7 +39,8 @@ pub(super) struct Shortcut {
     pub(super) runner: Arc<dyn Runner>,
 }
 
-fn with_inputs(node: &Plan, depth: usize, inputs: Vec<Plan>) -> Result<Plan> {
+/// `node`, with new inputs for the operator that is `depth` below it.
+pub(super) fn with_inputs(node: &Plan, depth: usize, inputs: Vec<Plan>) -> Result<Plan> {
     let children = match depth {
         0 => inputs,
         _ => vec![with_inputs(node.children()[0], depth - 1, inputs)?],

@@ -3,11 +3,13 @@
 mod chains;
 mod doubling;
 mod parameters;
+mod pgvector;
 mod retries;
 mod statement;
 mod tokens;
 mod tree;
 mod types;
+mod vector_text;
 mod words;
 
 use datafusion::common::Result;

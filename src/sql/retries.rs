@@ -7,34 +7,41 @@
 use std::any::TypeId;
 use std::cell::Cell;
 
+use datafusion::execution::SessionState;
 use datafusion::sql::sqlparser::ast::{
     ColumnOption, Expr, GranteesType, Ident, ObjectNamePart, Statement,
 };
 use datafusion::sql::sqlparser::dialect::{Dialect, Precedence};
 use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::parser::{Parser, ParserError};
-use datafusion::sql::sqlparser::tokenizer::TokenWithSpan;
+use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan};
 
-use super::words::keyword;
+use super::words::{keyword, parser_dialect};
+use crate::config::{self, Options};
 
 /// For parsing tokens only: it does not pass on the questions that only the tokenizer asks.
 #[derive(Debug)]
 pub(super) struct FewRetries {
     dialect: Box<dyn Dialect>,
+    system: Option<config::Dialect>,
     retries_left: Cell<usize>,
 }
 
 impl FewRetries {
     /// A valid statement needs about one retry for each keyword that it uses as a name.
-    pub(super) fn new(dialect: Box<dyn Dialect>, tokens: &[TokenWithSpan]) -> Self {
+    pub(super) fn new(
+        state: &SessionState,
+        tokens: &[TokenWithSpan],
+    ) -> datafusion::common::Result<Self> {
         let keywords = tokens
             .iter()
             .filter(|token| keyword(token) != Keyword::NoKeyword)
             .count();
-        Self {
-            dialect,
+        Ok(Self {
+            dialect: parser_dialect(state)?,
+            system: Options::of(state.config_options()).dialect,
             retries_left: Cell::new(256 + 4 * keywords),
-        }
+        })
     }
 }
 
@@ -63,9 +70,20 @@ impl Dialect for FewRetries {
         self.dialect.is_reserved_for_identifier(keyword)
     }
 
+    /// In PostgreSQL, these bind more loosely than `+` and more tightly than `=`.
+    fn get_next_precedence(&self, parser: &Parser) -> Parsed<u8> {
+        let is_other = matches!(
+            parser.peek_token_ref().token,
+            Token::CustomBinaryOperator(_) | Token::StringConcat
+        );
+        if is_other && self.system == Some(config::Dialect::PgVector) {
+            return Some(Ok(self.dialect.prec_value(Precedence::Pipe)));
+        }
+        self.dialect.get_next_precedence(parser)
+    }
+
     pass_on! {
         dialect() -> TypeId;
-        get_next_precedence(parser: &Parser) -> Parsed<u8>;
         get_reserved_grantees_types() -> &[GranteesType];
         get_reserved_keywords_for_select_item_operator() -> &[Keyword];
         identifier_quote_style(identifier: &str) -> Option<char>;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use datafusion::common::{Result, not_impl_err, plan_datafusion_err};
 use datafusion::execution::{FunctionRegistry, SessionState};
-use datafusion::logical_expr::{Expr, LogicalPlan, Statement as PlanStatement};
+use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, Statement as PlanStatement};
 use datafusion::optimizer::AnalyzerRule;
 use datafusion::optimizer::analyzer::function_rewrite::ApplyFunctionRewrites;
 use datafusion::optimizer::analyzer::type_coercion::TypeCoercion;
@@ -15,22 +15,31 @@ use datafusion::sql::sqlparser::tokenizer::Tokenizer;
 use super::retries::FewRetries;
 use super::types::ResolvedTypes;
 use super::words::{Tokens, parser_dialect};
-use super::{chains, parameters, tokens, tree};
+use super::{chains, parameters, pgvector, tokens, tree, vector_text};
 use crate::adapter::udf::Udf;
 use crate::config::{Dialect, Options, rebuild};
 use crate::dialect::catalog;
 use crate::planning::settle::settle_types;
 use crate::planning::walk::replace_exprs;
-use crate::planning::{casts, portable};
+use crate::planning::{aggregates, casts, portable};
 
 /// `state` is this statement's own copy.
 pub(super) async fn plan(mut state: SessionState, sql: &str) -> Result<LogicalPlan> {
-    let written = tokenize(&state, sql)?;
+    let mut written = tokenize(&state, sql)?;
+    let is_pgvector = Options::of(state.config_options()).dialect == Some(Dialect::PgVector);
+    if is_pgvector {
+        if pgvector::has_no_effect(&written) {
+            return LogicalPlanBuilder::empty(false).build();
+        }
+        written = pgvector::join_operators(written);
+    }
     chains::check(&written, state.config_options())?;
     route_names(&mut state)?;
 
     let error = match plan_translated(&state, written).await {
         Ok(plan) => return finish(plan, &state),
+        // As it was written, `<=>` would be read as equality.
+        Err(error) if is_pgvector => return Err(error),
         Err(error) => error,
     };
     // What looked like our syntax may have been DataFusion's, such as a table named `spice.log`.
@@ -63,7 +72,7 @@ fn route_names(state: &mut SessionState) -> Result<()> {
 }
 
 fn parse(state: &SessionState, tokens: Tokens) -> Result<Statement> {
-    let dialect = FewRetries::new(parser_dialect(state)?, &tokens);
+    let dialect = FewRetries::new(state, &tokens)?;
     let parser = DFParserBuilder::new(tokens)
         .with_dialect(&dialect)
         .with_recursion_limit(state.config_options().sql_parser.recursion_limit.get());
@@ -90,7 +99,10 @@ fn parse(state: &SessionState, tokens: Tokens) -> Result<Statement> {
 
 async fn plan_translated(state: &SessionState, written: Tokens) -> Result<LogicalPlan> {
     let (tokens, types) = tokens::translate(written, state, parser_dialect(state)?.as_ref())?;
-    let statement = parse(state, tokens)?;
+    let mut statement = parse(state, tokens)?;
+    if Options::of(state.config_options()).dialect == Some(Dialect::PgVector) {
+        vector_text::in_writes(&mut statement, state).await?;
+    }
     if types.is_empty() {
         return parameters::with_casts(state.statement_to_plan(statement).await?);
     }
@@ -129,7 +141,7 @@ fn finish(plan: LogicalPlan, state: &SessionState) -> Result<LogicalPlan> {
         let plan = ApplyFunctionRewrites::new(rewrites).analyze(plan, state.config_options())?;
         return TypeCoercion::new().analyze(plan, state.config_options());
     }
-    let plan = settle_types(plan)?;
+    let plan = settle_types(aggregates::decide_all(plan)?)?;
     let renames = state
         .optimizers()
         .iter()

@@ -7,12 +7,13 @@ use datafusion::execution::SessionState;
 use datafusion::sql::parser::{CopyToSource, Statement};
 use datafusion::sql::sqlparser::ast::{
     BinaryOperator, CastKind, DataType, ExactNumberInfo, Expr, Function, FunctionArg,
-    FunctionArgExpr, FunctionArguments, TypedString, UnaryOperator, Value, ValueWithSpan, VisitMut,
-    VisitorMut,
+    FunctionArgExpr, FunctionArguments, Query, SetExpr, TypedString, UnaryOperator, Value,
+    ValueWithSpan, VisitMut, VisitorMut,
 };
 
 use super::doubling::Nesting;
 use super::words::syntax_error;
+use super::{pgvector, vector_text};
 use crate::config::{Dialect, Options};
 use crate::kernels::string::encode::decode_literal;
 
@@ -42,6 +43,15 @@ struct Translator<'a> {
 impl VisitorMut for Translator<'_> {
     type Break = DataFusionError;
 
+    fn pre_visit_query(&mut self, query: &mut Query) -> ControlFlow<DataFusionError> {
+        if let (SetExpr::Values(values), Some(Dialect::PgVector)) =
+            (query.body.as_mut(), self.dialect)
+        {
+            vector_text::in_values(values);
+        }
+        ControlFlow::Continue(())
+    }
+
     fn pre_visit_expr(&mut self, expr: &mut Expr) -> ControlFlow<DataFusionError> {
         self.nesting.enter(expr)
     }
@@ -53,6 +63,9 @@ impl VisitorMut for Translator<'_> {
 }
 
 fn translate_expr(expr: &mut Expr, dialect: Option<Dialect>) -> Result<()> {
+    if dialect == Some(Dialect::PgVector) {
+        pgvector::translate_cast(expr);
+    }
     match expr {
         Expr::Cast {
             expr: operand,

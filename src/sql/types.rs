@@ -18,6 +18,7 @@ use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::parser::Parser;
 use datafusion::sql::sqlparser::tokenizer::{Span, Token, TokenWithSpan};
 
+use super::pgvector;
 use super::words::{is_significant, keyword, syntax_error};
 use crate::config::Options;
 use crate::kernels::column::limit::DEPTH_SETTING;
@@ -25,13 +26,15 @@ use crate::kernels::column::limit::DEPTH_SETTING;
 #[derive(Debug, Default, Clone)]
 pub(super) struct ResolvedTypes {
     by_text: HashMap<String, DataType>,
+    /// Whether pgvector's types may be named.
+    pub(super) has_pgvector: bool,
     /// The session's own planner.
     pub(super) next: Option<Arc<dyn TypePlanner>>,
 }
 
 impl ResolvedTypes {
     pub(super) fn is_empty(&self) -> bool {
-        self.by_text.is_empty()
+        self.by_text.is_empty() && !self.has_pgvector
     }
 
     /// Whether this very array type was written in our syntax. An equal one may not have been.
@@ -90,6 +93,11 @@ impl TypePlanner for ResolvedTypes {
             && let Some(data_type) = self.by_text.get(&word.value)
         {
             return Ok(Some(Arc::new(Field::new("", data_type.clone(), true))));
+        }
+        if self.has_pgvector
+            && let Some(data_type) = pgvector::resolve_type(sql_type)?
+        {
+            return Ok(Some(Arc::new(Field::new("", data_type, true))));
         }
         self.next
             .as_ref()

@@ -15,6 +15,7 @@ mod robustness;
 #[cfg(feature = "parquet")]
 mod scan;
 mod session;
+mod similarity;
 mod slt;
 mod string_properties;
 mod syntax;

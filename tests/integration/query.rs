@@ -9,12 +9,13 @@ use datafusion::prelude::SessionContext;
 use datafusion_dialects::{Dialect, DialectSql, register, register_all};
 use serde_json::{Value, json};
 
-pub const FLAVORS: [Option<Dialect>; 5] = [
+pub const FLAVORS: [Option<Dialect>; 6] = [
     None,
     Some(Dialect::Hyper),
     Some(Dialect::Flink),
     Some(Dialect::Spice),
     Some(Dialect::HStream),
+    Some(Dialect::PgVector),
 ];
 
 pub fn session(flavor: Option<Dialect>) -> SessionContext {

@@ -20,7 +20,9 @@ use ballista_scheduler::scheduler_process::start_server;
 use datafusion::execution::SessionState;
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::prelude::{ParquetReadOptions, SessionConfig, SessionContext};
-use datafusion_dialects::{Dialect, register, register_all, with_vector_scan};
+use datafusion_dialects::{
+    Dialect, register, register_all, with_similarity_join, with_vector_scan,
+};
 
 pub type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 
@@ -60,10 +62,10 @@ pub async fn run_scheduler(bind: SocketAddr, host: String) -> Result<()> {
     .await?)
 }
 
-/// A plan arrives with DataFusion's ordinary Parquet scan. This gives it the one for vectors.
-struct WithVectorScan(DefaultExecutionEngine);
+/// A plan arrives with DataFusion's ordinary Parquet scan and joins. This gives it those for vectors.
+struct WithVectorOperators(DefaultExecutionEngine);
 
-impl ExecutionEngine for WithVectorScan {
+impl ExecutionEngine for WithVectorOperators {
     fn create_query_stage_exec(
         &self,
         job: JobId,
@@ -75,6 +77,7 @@ impl ExecutionEngine for WithVectorScan {
         config: &SessionConfig,
     ) -> datafusion::error::Result<Arc<dyn QueryStageExecutor>> {
         let plan = with_vector_scan(plan, config.options())?;
+        let plan = with_similarity_join(plan, config.options())?;
         self.0
             .create_query_stage_exec(job, stage, task, partitions, plan, work_dir, config)
     }
@@ -99,7 +102,9 @@ pub async fn run_executor(
             SessionConfig::new(),
         )?))),
         override_config_producer: Some(config_producer()?),
-        override_execution_engine: Some(Arc::new(WithVectorScan(DefaultExecutionEngine::new()))),
+        override_execution_engine: Some(Arc::new(WithVectorOperators(
+            DefaultExecutionEngine::new(),
+        ))),
         ..ExecutorProcessConfig::default()
     };
     Ok(start_executor_process(Arc::new(config)).await?)
@@ -181,13 +186,17 @@ impl Drop for LocalCluster {
     }
 }
 
-/// A vector top-k, and a query whose answer is Flink's alone.
-pub const QUERIES: [&str; 2] = [
+/// A vector top-k, a query whose answer is Flink's alone, and a similarity join.
+pub const QUERIES: [&str; 3] = [
     "SELECT name, cosine_similarity(embedding, (SELECT embedding FROM products WHERE id = '2')) AS score
      FROM products ORDER BY score DESC NULLS LAST LIMIT 5",
     "SELECT array_position(split(lower(name), ' '), 'with') AS place, count(*) AS products,
             array_max(array_agg(MAP['category', category]['category'])) AS last_category
      FROM products GROUP BY place ORDER BY place",
+    "SELECT a.name, b.name AS nearest, cosine_similarity(a.embedding, b.embedding) AS score
+     FROM products a JOIN products b
+     NEAREST 1 BY SIMILARITY CASE WHEN a.id <> b.id THEN cosine_similarity(a.embedding, b.embedding) END
+     ORDER BY score DESC, a.name LIMIT 6",
 ];
 
 /// Writes the sample catalogue into `folder`, one Parquet file for each category.

@@ -38,6 +38,36 @@ async fn answers(ctx: &SessionContext) -> Vec<String> {
     answers
 }
 
+const JOINS: [&str; 6] = [
+    "SELECT a.id AS x, b.id AS y FROM products a JOIN products b NEAREST 3 BY SIMILARITY SCORE",
+    "SELECT a.id AS x, b.id AS y FROM products a LEFT JOIN products b
+     NEAREST 2 BY SIMILARITY CASE WHEN a.id < b.id AND SCORE > 0.6 THEN SCORE END",
+    "SELECT a.id AS x, b.id AS y FROM products a JOIN products b ON a.category = b.category
+     QUALIFY row_number() OVER (PARTITION BY a.id ORDER BY SCORE DESC, b.id) <= 3",
+    "SELECT a.id AS x, n.id AS y FROM products a,
+     LATERAL (SELECT b.id FROM products b WHERE b.category = a.category ORDER BY SCORE DESC LIMIT 2) n",
+    "SELECT a.id AS x, (SELECT max(SCORE) FROM products b WHERE a.id < b.id) AS y FROM products a",
+    "SELECT a.id AS x, b.id AS y FROM products a JOIN products b ON a.id < b.id AND SCORE > 0.7",
+];
+
+async fn check_joins(local: &SessionContext, remote: &SessionContext) {
+    for join in JOINS {
+        let join = join.replace("SCORE", "cosine_similarity(a.embedding, b.embedding)");
+        let sql = format!("SELECT * FROM ({join}) ORDER BY x, y");
+        let expected = shown(local.dialect_sql(&sql).await.unwrap()).await;
+        assert!(expected.lines().count() > 10, "{expected}");
+        assert_eq!(
+            shown(remote.dialect_sql(&sql).await.unwrap()).await,
+            expected,
+            "{sql}"
+        );
+
+        let analyzed = remote.dialect_sql(&format!("EXPLAIN ANALYZE {sql}")).await;
+        let analyzed = shown(analyzed.unwrap()).await;
+        assert!(analyzed.contains("candidate_pairs"), "{analyzed}");
+    }
+}
+
 #[tokio::test(flavor = "multi_thread")]
 async fn a_cluster_answers_as_one_process_does_and_survives_losing_an_executor() {
     let folder = tempfile::tempdir().unwrap();
@@ -58,6 +88,7 @@ async fn a_cluster_answers_as_one_process_does_and_survives_losing_an_executor()
     let analyzed = remote.sql("EXPLAIN ANALYZE SELECT max(vector_norm(embedding)) FROM products");
     let analyzed = shown(analyzed.await.unwrap()).await;
     assert!(analyzed.contains("vectors_read=300"), "{analyzed}");
+    check_joins(&local, &remote).await;
     cluster.stop_an_executor();
     assert_eq!(answers(&remote).await, expected);
 

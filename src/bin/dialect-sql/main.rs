@@ -27,13 +27,13 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 /// The exit code of a process that Ctrl-C ended.
 const INTERRUPTED: i32 = 130;
 
-/// Runs SQL written for Tableau Hyper, Flink, Spice or HStream on Apache DataFusion.
+/// Runs SQL written for Tableau Hyper, Flink, Spice, HStream or pgvector on Apache DataFusion.
 ///
 /// Statements come from -c, -f or a pipe. On a terminal, with none of these, it opens a prompt.
 #[derive(Parser)]
 #[command(name = "dialect-sql", version)]
 struct Arguments {
-    /// Answer as this system does: hyper, flink, spice or hstream. Without it, every function of
+    /// Answer as this system does: hyper, flink, spice, hstream or pgvector. Without it, every function of
     /// all four works and DataFusion's own keep their answers
     #[arg(long)]
     dialect: Option<Dialect>,

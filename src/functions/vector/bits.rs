@@ -1,5 +1,6 @@
 //! Functions over vectors of bits.
 
+use arrow::datatypes::Float64Type;
 use datafusion::common::plan_err;
 
 use crate::adapter::prelude::*;
@@ -9,6 +10,7 @@ use crate::kernels::vector::bits;
 pub(crate) enum CompareBits {
     HammingSimilarity,
     HammingDistance,
+    HammingDistanceAsDouble,
     JaccardDistance,
 }
 
@@ -20,6 +22,7 @@ impl Function for CompareBits {
                 "0.75",
             ),
             Self::HammingDistance => ("The number of bits that differ.", "1"),
+            Self::HammingDistanceAsDouble => ("The number of bits that differ, as a float.", "1.0"),
             Self::JaccardDistance => (
                 "One minus the bits set in both over the bits set in either; 1 if none is set.",
                 "0.5",
@@ -58,6 +61,9 @@ impl Function for CompareBits {
         Ok(match self {
             Self::HammingSimilarity => Arc::new(bits::hamming_similarity(&a, &b)?),
             Self::HammingDistance => Arc::new(bits::hamming_distance(&a, &b)?),
+            Self::HammingDistanceAsDouble => Arc::new(
+                bits::hamming_distance(&a, &b)?.unary::<_, Float64Type>(|count| count as f64),
+            ),
             Self::JaccardDistance => Arc::new(bits::jaccard_distance(&a, &b)?),
         })
     }
@@ -89,5 +95,55 @@ impl Function for BitString {
             call.limit,
         )?
         .into_array(call.result_type)?)
+    }
+}
+
+/// pgvector's `binary_quantize`.
+#[derive(Debug)]
+pub(crate) struct QuantizeToText;
+
+impl Function for QuantizeToText {
+    fn spec(&self) -> Spec {
+        Spec::new(
+            Family::Vector,
+            "A string of bits, with 1 for each element above 0. A NULL element gives NULL.",
+        )
+        .takes("vector", Kind::Vector)
+        .example("[-5, -3, 2, 6]", "0011")
+    }
+
+    fn result_type(&self, _: &[FieldRef]) -> Result<DataType> {
+        Ok(DataType::Utf8View)
+    }
+
+    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+        Ok(bits::signs(&call.vectors(0)?, call.limit)?.into_array(call.result_type)?)
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct FitBits;
+
+impl Function for FitBits {
+    fn spec(&self) -> Spec {
+        Spec::new(Family::Vector, "A string of bits, filled up with 0 to `least` and cut at `most`. Casts to `bit` and `varbit` call this.")
+            .takes("bits", Kind::Text)
+            .takes("least", Kind::Integer)
+            .takes("most", Kind::Integer)
+            .expands()
+            .example("'101', 5, 5", "10100")
+    }
+
+    fn result_type(&self, _: &[FieldRef]) -> Result<DataType> {
+        Ok(DataType::Utf8View)
+    }
+
+    fn risky_arguments(&self, _: usize) -> &'static [usize] {
+        &[0]
+    }
+
+    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+        let bounds = [&call.integers(1)?, &call.integers(2)?];
+        Ok(bits::fit(&call.strings(0)?, bounds, call.limit)?.into_array(call.result_type)?)
     }
 }

@@ -43,7 +43,7 @@ fn parse_constant(text: &Strings) -> Result<ArrayRef> {
 }
 
 /// Floats and integers are read in place. Text and other numbers become Float64.
-pub(super) fn vectors(arg: &Operand) -> Result<Lists> {
+pub(crate) fn vectors(arg: &Operand) -> Result<Lists> {
     if arg.array.data_type().is_string() {
         let texts = Strings::of(Arc::clone(&arg.array))?;
         let parsed = if arg.shape.is_constant() {

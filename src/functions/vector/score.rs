@@ -7,7 +7,9 @@ use datafusion::logical_expr::{Expr, ExprSchemable};
 use super::precision::adapt_constant;
 use crate::adapter::prelude::*;
 use crate::adapter::scope::Scope;
-use crate::kernels::vector::score::{Metric, half_cosine_distance, norm, score};
+use crate::kernels::vector::score::{
+    Metric, cosine_distance_or_nan, half_cosine_distance, norm, score,
+};
 use crate::kernels::vector::screen::{Geometry, Measure};
 
 /// What happens when the vectors' float types differ.
@@ -147,6 +149,48 @@ impl Function for HalfCosineDistance {
             &call.vectors(0)?,
             &call.vectors(1)?,
         )?))
+    }
+}
+
+/// pgvector's `cosine_distance`.
+#[derive(Debug)]
+pub(crate) struct CosineDistanceOrNan;
+
+impl Function for CosineDistanceOrNan {
+    fn spec(&self) -> Spec {
+        Spec::new(
+            Family::Vector,
+            "One minus the cosine similarity, from 0 to 2; NaN for a zero vector.",
+        )
+        .note("A NULL element gives NULL, and unequal lengths are an error.")
+        .note("A constant takes the column's precision.")
+        .takes("a", Kind::Vector)
+        .takes("b", Kind::Vector)
+        .scores()
+        .example("[1, 0], [0, 0]", "NaN")
+    }
+
+    fn result_type(&self, _: &[FieldRef]) -> Result<DataType> {
+        Ok(DataType::Float64)
+    }
+
+    fn risky_arguments(&self, _: usize) -> &'static [usize] {
+        &[0, 1]
+    }
+
+    fn geometry(&self) -> Option<Geometry> {
+        Some(Geometry::new(Measure::CosineOrOther, -1.0, 1.0))
+    }
+
+    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+        Ok(Arc::new(cosine_distance_or_nan(
+            &call.vectors(0)?,
+            &call.vectors(1)?,
+        )?))
+    }
+
+    fn settle(&self, call: &ScalarFunction, scope: &Scope) -> Result<Option<Expr>> {
+        adapt_constant(call, scope)
     }
 }
 

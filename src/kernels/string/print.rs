@@ -65,6 +65,9 @@ fn print_each(array: &ArrayRef, notation: Notation) -> Result<NewStrings> {
                     .write_all(words[usize::from(array.as_boolean().value(row))].as_bytes())?)
             })
         }
+        DataType::Float16 if is_postgres => {
+            print_each(&strict_cast(array, &DataType::Float32)?, notation)
+        }
         DataType::Float32 if notation != Notation::Arrow => each(&mut |row, out| {
             push_float(
                 array.as_primitive::<Float32Type>().value(row),

@@ -4,9 +4,11 @@ use arrow::array::{Float64Array, Int64Array};
 use arrow::buffer::{BooleanBuffer, NullBuffer};
 use fearless_simd::{Level, dispatch};
 
+use super::elementwise::Widener;
+use super::reader::Vectors;
 use crate::kernels::Result;
 use crate::kernels::column::limit::Limit;
-use crate::kernels::column::{Integers, NewStrings, Strings, any_null, excerpt, is_valid};
+use crate::kernels::column::{Integers, Lists, NewStrings, Strings, any_null, excerpt, is_valid};
 
 /// The set bits of `combine(a, b)`.
 #[inline(always)]
@@ -42,6 +44,17 @@ pub(super) fn count(a: &[u8], b: &[u8], combine: impl Fn(u64, u64) -> u64) -> u6
     total
 }
 
+#[inline(always)]
+fn check_digits(text: &[u8]) -> Result<()> {
+    if text.iter().fold(0, |stray, byte| stray | (byte | 1) ^ b'1') != 0 {
+        return refuse!(
+            "{} is text but not made of 0 and 1; pass binary or a string of bits",
+            excerpt(text)
+        );
+    }
+    Ok(())
+}
+
 /// Applies `measure` to each pair that is not NULL.
 #[inline(always)]
 fn compare<T: Copy + Default>(
@@ -69,15 +82,9 @@ fn compare<T: Copy + Default>(
         }
         let a = a.get(row);
         let b = constant.unwrap_or_else(|| b.get(row));
-        if is_text
-            && let Some(text) = [a, b]
-                .into_iter()
-                .find(|text| text.iter().any(|byte| byte | 1 != b'1'))
-        {
-            return refuse!(
-                "{} is text but not made of 0 and 1; pass binary or a string of bits",
-                excerpt(text)
-            );
+        if is_text {
+            check_digits(a)?;
+            check_digits(b)?;
         }
         if a.len() != b.len() {
             return refuse!(
@@ -166,4 +173,51 @@ pub(crate) fn print(data: &Strings, counts: Option<&Integers>, limit: Limit) -> 
             Ok(())
         },
     )
+}
+
+/// A digit for each element: 1 where it is above 0.
+pub(crate) fn signs(lists: &Lists, limit: Limit) -> Result<NewStrings> {
+    let size = limit.total((0..lists.rows()).map(|row| lists.row(row).len()))?;
+    let vectors = Vectors::new(lists)?;
+    let is_whole = BooleanBuffer::collect_bool(lists.rows(), |row| vectors.place(row).is_some());
+    let mut widener = Widener::new(lists)?;
+    NewStrings::build(
+        lists.rows(),
+        Some(NullBuffer::new(is_whole)),
+        size,
+        |row, out| {
+            let values = widener.get(row).unwrap_or_default();
+            for (digit, &value) in out.grow(values.len()).iter_mut().zip(values) {
+                *digit = b'0' + u8::from(value > 0.0);
+            }
+            Ok(())
+        },
+    )
+}
+
+/// Fills a text of 0 and 1 up with 0 to the least length, and cuts it at the most.
+pub(crate) fn fit(
+    texts: &Strings,
+    [least, most]: [&Integers; 2],
+    limit: Limit,
+) -> Result<NewStrings> {
+    let nulls = any_null([&texts.shape, &least.shape, &most.shape]);
+    let length = |row| {
+        texts
+            .get(row)
+            .len()
+            .max(least.count(row))
+            .min(most.count(row))
+    };
+    let rows = (0..texts.rows()).filter(|&row| is_valid(nulls.as_ref(), row));
+    let size = limit.total(rows.map(length))?;
+    NewStrings::build(texts.rows(), nulls, size, |row, out| {
+        let text = texts.get(row);
+        check_digits(text)?;
+        let digits = out.grow(length(row));
+        let (kept, padding) = digits.split_at_mut(text.len().min(length(row)));
+        kept.copy_from_slice(&text[..kept.len()]);
+        padding.fill(b'0');
+        Ok(())
+    })
 }

@@ -287,3 +287,18 @@ pub(crate) fn half_cosine_distance(a: &Lists, b: &Lists) -> Result<Float64Array>
     };
     Ok(cosines.iter().zip(&dots).map(distance).collect())
 }
+
+/// NaN for a zero or empty vector.
+pub(crate) fn cosine_distance_or_nan(a: &Lists, b: &Lists) -> Result<Float64Array> {
+    let distances = score(Metric::CosineDistance, a, b)?;
+    if distances.null_count() == 0 {
+        return Ok(distances);
+    }
+    let left = Vectors::new(a)?;
+    let right = Vectors::new(b)?;
+    let or_nan = |(row, distance): (usize, Option<f64>)| {
+        let has_both = || left.place(row).and(right.place(row));
+        distance.or_else(|| has_both().map(|_| f64::NAN))
+    };
+    Ok(distances.iter().enumerate().map(or_nan).collect())
+}

@@ -13,7 +13,8 @@ use datafusion::functions_window::rank::Rank;
 use datafusion::functions_window::row_number::RowNumber;
 use datafusion::logical_expr::utils::{conjunction, split_conjunction};
 use datafusion::logical_expr::{
-    Aggregate, Expr, Join, JoinType, LogicalPlan, Operator, SortExpr, WindowFunctionDefinition, lit,
+    Aggregate, Expr, Filter, Join, JoinType, LogicalPlan, Operator, SortExpr,
+    WindowFunctionDefinition, lit,
 };
 use datafusion::optimizer::{ApplyOrder, OptimizerConfig, OptimizerRule};
 
@@ -48,6 +49,9 @@ impl OptimizerRule for AddHints {
             return number_in(order, node);
         }
         let wanted = match &node {
+            LogicalPlan::Filter(filter) if let Some(join) = with_threshold(filter) => {
+                return Ok(Transformed::yes(LogicalPlan::Join(join)));
+            }
             LogicalPlan::Filter(filter) => {
                 let predicate = filter.predicate.clone();
                 return node.map_children(|input| hint_window(input, &predicate));
@@ -85,16 +89,46 @@ impl OptimizerRule for RemoveHints {
         node: LogicalPlan,
         _: &dyn OptimizerConfig,
     ) -> Result<Transformed<LogicalPlan>> {
-        match node {
-            LogicalPlan::Join(mut join) if has_hint(&join) => {
-                let conditions = join.filter.iter().flat_map(split_conjunction);
-                join.filter = conjunction(conditions.filter(|expr| !is_hint(expr)).cloned());
-                Ok(Transformed::yes(LogicalPlan::Join(join)))
-            }
-            _ if numbers_queries(&node) => number_in(Vec::new(), node),
-            _ => Ok(Transformed::no(node)),
-        }
+        remove_hints(node)
     }
+}
+
+pub(crate) fn remove_hints(node: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
+    match node {
+        LogicalPlan::Join(mut join) if has_hint(&join) => {
+            let conditions = join.filter.iter().flat_map(split_conjunction);
+            join.filter = conjunction(conditions.filter(|expr| !is_hint(expr)).cloned());
+            Ok(Transformed::yes(LogicalPlan::Join(join)))
+        }
+        _ if numbers_queries(&node) => number_in(Vec::new(), node),
+        _ => Ok(Transformed::no(node)),
+    }
+}
+
+/// The inner join below a filter, with the filter's threshold. DataFusion leaves one that has a
+/// scalar subquery above the join.
+fn with_threshold(filter: &Filter) -> Option<Join> {
+    let LogicalPlan::Join(join) = filter.input.as_ref() else {
+        return None;
+    };
+    let has_subquery = contains(&filter.predicate, |expr| {
+        matches!(expr, Expr::ScalarSubquery(_))
+    });
+    let is_threshold = has_subquery
+        && compares_sides(&filter.predicate, join)
+        && can_be_repeated(&filter.predicate);
+    (is_threshold && join.join_type == JoinType::Inner).then(|| Join {
+        filter: conjunction(join.filter.iter().chain([&filter.predicate]).cloned()),
+        ..join.clone()
+    })
+}
+
+fn compares_sides(root: &Expr, join: &Join) -> bool {
+    contains(root, |expr| {
+        is_pair_score(expr)
+            && !uses_only(expr, join.left.schema())
+            && !uses_only(expr, join.right.schema())
+    })
 }
 
 fn is_hint(expr: &Expr) -> bool {
@@ -253,13 +287,8 @@ fn hint_for(join: &Join, wanted: &Wanted) -> Option<Expr> {
     let is_unfit = |expr: &Expr| {
         !can_be_repeated(expr) || expr.contains_outer() || matches!(expr, Expr::GroupingSet(_))
     };
-    let is_score = |expr: &Expr| {
-        is_pair_score(expr)
-            && !uses_only(expr, join.left.schema())
-            && !uses_only(expr, join.right.schema())
-    };
     let is_rewritten = matches!(wanted.groups.as_slice(), [key] if is_column(key, QUERY));
-    let is_search = is_rewritten || keys.clone().any(|key| contains(key, is_score));
+    let is_search = is_rewritten || keys.clone().any(|key| compares_sides(key, join));
     if !is_search || wanted.count == 0 || has_hint(join) || keys.chain(&wanted.groups).any(is_unfit)
     {
         return None;

@@ -127,8 +127,8 @@ impl Translator<'_> {
         });
         let dialect = qualifier_word.value.parse().ok()?;
         let bare = name_word.value.to_ascii_lowercase();
-        let is_known = catalog::qualified(dialect, &bare).is_some()
-            || (dialect == Dialect::Flink && aggregates::contains(&bare));
+        let is_known =
+            catalog::qualified(dialect, &bare).is_some() || aggregates::contains(dialect, &bare);
         if names_table || !is_known {
             return None;
         }

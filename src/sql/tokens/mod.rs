@@ -12,9 +12,11 @@ use datafusion::sql::sqlparser::dialect::Dialect as ParserDialect;
 use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan};
 
+use super::pgvector;
 use super::types::ResolvedTypes;
 use super::words::{Tokens, is_significant, keyword};
 use crate::adapter::naming::LONG_ARRAY;
+use crate::config::{Dialect, Options};
 
 /// An open bracket. All places are indexes into the output.
 struct Group {
@@ -54,6 +56,8 @@ pub(super) fn translate(
     dialect: &dyn ParserDialect,
 ) -> Result<(Tokens, ResolvedTypes)> {
     let mut types = ResolvedTypes::default();
+    types.has_pgvector = Options::of(state.config_options()).dialect == Some(Dialect::PgVector)
+        && written.iter().any(pgvector::names_a_type);
     let mut translator = Translator {
         state,
         out: Vec::with_capacity(written.len()),

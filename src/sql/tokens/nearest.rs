@@ -10,7 +10,7 @@ use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan};
 
 use crate::functions::markers::NEAREST;
 use crate::sql::retries::FewRetries;
-use crate::sql::words::{Tokens, is_significant, is_word, keyword, parser_dialect, syntax_error};
+use crate::sql::words::{Tokens, is_significant, is_word, keyword, syntax_error};
 
 /// The words before the expression.
 struct Clause {
@@ -32,7 +32,7 @@ pub(super) fn translate(mut tokens: Tokens, state: &SessionState) -> Result<Toke
             continue;
         };
         let rest = tokens[clause.end..].to_vec();
-        let dialect = FewRetries::new(parser_dialect(state)?, &rest);
+        let dialect = FewRetries::new(state, &rest)?;
         let mut parser = Parser::new(&dialect)
             .with_recursion_limit(state.config_options().sql_parser.recursion_limit.get())
             .with_tokens_with_locations(rest);

@@ -292,12 +292,13 @@ async fn with_files(
     changed.unwrap().data
 }
 
-/// Runs the session's last rule, as if a table had made the plan.
+/// Runs the session's rule for the scan, as if a table had made the plan.
 fn planned(ctx: &SessionContext, plan: Arc<dyn ExecutionPlan>) -> Arc<dyn ExecutionPlan> {
     let state = ctx.state();
     let plan = state
         .physical_optimizers()
-        .last()
+        .iter()
+        .find(|rule| rule.name() == "dialects_vector_scan")
         .unwrap()
         .optimize(plan, state.config_options())
         .unwrap();

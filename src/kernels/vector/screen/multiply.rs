@@ -46,8 +46,7 @@ fn compare<S: Simd>(
     margin: f32,
 ) -> [u32; TILE] {
     let mut ruled_out = [0; TILE];
-    for strip in 0..2 {
-        let lanes = strip * STRIP..(strip + 1) * STRIP;
+    for (strip, lanes) in [0..STRIP, STRIP..PANEL].into_iter().enumerate() {
         let weights = f32x16::from_slice(simd, &panel.weights[lanes.clone()]);
         let bars = f32x16::from_slice(simd, &panel.bars[lanes.clone()])
             + f32x16::from_slice(simd, &panel.lifts[lanes.clone()]);
