@@ -9,6 +9,8 @@ mod host;
 mod invoke;
 mod layouts;
 mod limits;
+#[cfg(feature = "parquet")]
+mod manual;
 mod optimizer;
 mod query;
 mod robustness;

@@ -47,7 +47,7 @@ const JOINS: [&str; 6] = [
     "SELECT a.id AS x, n.id AS y FROM products a,
      LATERAL (SELECT b.id FROM products b WHERE b.category = a.category ORDER BY SCORE DESC LIMIT 2) n",
     "SELECT a.id AS x, (SELECT max(SCORE) FROM products b WHERE a.id < b.id) AS y FROM products a",
-    "SELECT a.id AS x, b.id AS y FROM products a JOIN products b ON a.id < b.id AND SCORE > 0.7",
+    "SELECT a.id AS x, b.id AS y FROM products a JOIN products b ON a.id < b.id AND SCORE > 0.5",
 ];
 
 async fn check_joins(local: &SessionContext, remote: &SessionContext) {

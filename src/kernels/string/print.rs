@@ -1,6 +1,6 @@
 //! Prints values of any type as text.
 
-use std::fmt::{Display, LowerExp};
+use std::fmt::Display;
 use std::io::Write;
 use std::sync::Arc;
 
@@ -187,7 +187,7 @@ fn print_lists(array: &ArrayRef, is_postgres: bool) -> Result<NewStrings> {
 
 /// Writes the fewest digits that read back as `value`. A type's own `digits` decide where
 /// `Postgres` turns to an exponent.
-fn push_float<F: Display + LowerExp + Copy + Into<f64>>(
+fn push_float<F: Display + ryu::Float + Into<f64>>(
     value: F,
     digits: u32,
     notation: Notation,
@@ -205,24 +205,40 @@ fn push_float<F: Display + LowerExp + Copy + Into<f64>>(
             if wide < 0.0 { "-" } else { "" }
         )?);
     }
-    let start = out.len();
-    write!(out, "{value:e}")?;
-    let mark = out.iter().rposition(|&byte| byte == b'e').unwrap_or(start);
-    let exponent: i32 = as_text(&out[mark + 1..])?.parse().unwrap_or(0);
+    let mut buffer = ryu::Buffer::new();
+    let (significant, exponent) = shortest_digits(buffer.format_finite(value));
     let is_java = notation == Notation::Java;
-    let positional = if is_java { -3..7 } else { -4..digits as i32 }.contains(&exponent);
-    out.truncate(if positional { start } else { mark });
-    if positional {
-        write!(out, "{value}")?;
+    let is_positional = if is_java { -3..7 } else { -4..digits as i32 }.contains(&exponent);
+    if wide.is_sign_negative() {
+        out.push(b'-');
     }
-    if is_java && !out[start..].contains(&b'.') {
-        out.extend(b".0");
+    let before_point = if is_positional { exponent + 1 } else { 1 };
+    let whole_digits = before_point.max(0) as usize;
+    let (whole, fraction) = significant.split_at(whole_digits.min(significant.len()));
+    write!(out, "{whole:0<width$}", width = whole_digits.max(1))?;
+    if is_java || !fraction.is_empty() {
+        let zeros = (-before_point).max(0) as usize;
+        write!(out, ".{fraction:0>width$}", width = (zeros + fraction.len()).max(1))?;
     }
-    match (positional, is_java) {
+    match (is_positional, is_java) {
         (true, _) => Ok(()),
         (false, true) => Ok(write!(out, "E{exponent}")?),
         (false, false) => Ok(write!(out, "e{exponent:+03}")?),
     }
+}
+
+/// The digits of a printed number without zeros at either end, and the power of ten of the first.
+/// They come from `ryu`, which breaks a tie to even as the engines do; the standard library does not.
+fn shortest_digits(printed: &str) -> (String, i32) {
+    let (mantissa, exponent) = printed.split_once('e').unwrap_or((printed, "0"));
+    let mantissa = mantissa.trim_start_matches('-');
+    let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
+    let digits = [whole, fraction].concat();
+    let Some(first) = digits.find(|digit| digit != '0') else {
+        return (String::new(), 0);
+    };
+    let exponent = exponent.parse().unwrap_or(0) + whole.len() as i32 - first as i32 - 1;
+    (digits[first..].trim_end_matches('0').to_owned(), exponent)
 }
 
 /// An ISO 8601 duration, to the microsecond.
