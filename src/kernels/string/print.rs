@@ -14,7 +14,7 @@ use arrow::util::display::{ArrayFormatter, FormatOptions};
 use super::encode::{Format, push_encoded};
 use crate::kernels::Result;
 use crate::kernels::column::{
-    Lists, NewStrings, Operand, Strings, as_text, decoded, element_field, strict_cast,
+    Lists, NewStrings, Operand, Strings, decoded, element_field, strict_cast,
 };
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -218,7 +218,11 @@ fn push_float<F: Display + ryu::Float + Into<f64>>(
     write!(out, "{whole:0<width$}", width = whole_digits.max(1))?;
     if is_java || !fraction.is_empty() {
         let zeros = (-before_point).max(0) as usize;
-        write!(out, ".{fraction:0>width$}", width = (zeros + fraction.len()).max(1))?;
+        write!(
+            out,
+            ".{fraction:0>width$}",
+            width = (zeros + fraction.len()).max(1)
+        )?;
     }
     match (is_positional, is_java) {
         (true, _) => Ok(()),
