@@ -71,7 +71,7 @@ impl PartReader {
             let inputs = inputs.map_err(|error| in_file(&self.file_name, error))?;
             // A short batch is the last of its row group.
             let is_last = inputs.num_rows() < self.batch_size;
-            self.waiting = filter(inputs, &self.expressions.without_vectors.filters)?;
+            self.waiting = filter(inputs, &self.expressions.without_vectors.filters, None)?;
             self.likely_end = match row_numbers(&self.waiting).last() {
                 Some(&last) if is_last => last as usize + 1,
                 _ => self.part_end,
@@ -131,8 +131,11 @@ impl PartReader {
             let some = self.add_vectors(some).await;
             let mut some = some.map_err(|error| in_file(&self.file_name, error))?;
             if !late.filters.is_empty() {
-                some = filter(some, &late.filters)?;
-                passed.push(some.project(&Vec::from_iter(0..rows.num_columns()))?);
+                let narrow = Vec::from_iter(0..rows.num_columns());
+                // Vectors that only a filter needs are not copied for the rows that pass it.
+                let kept = late.outputs.is_empty().then_some(narrow.as_slice());
+                some = filter(some, &late.filters, kept)?;
+                passed.push(some.project(&narrow)?);
             }
             for ((_, expr), pieces) in late.outputs.iter().zip(&mut pieces) {
                 pieces.push(evaluate(expr, &some)?);
@@ -182,13 +185,23 @@ fn evaluate(expr: &Arc<dyn PhysicalExpr>, batch: &RecordBatch) -> Result<ArrayRe
     expr.evaluate(batch)?.into_array_of_size(batch.num_rows())
 }
 
-fn filter(mut batch: RecordBatch, filters: &[Arc<dyn PhysicalExpr>]) -> Result<RecordBatch> {
-    for predicate in filters {
+/// The result has at least the `kept` columns, which are the first ones; by default all.
+fn filter(
+    mut batch: RecordBatch,
+    filters: &[Arc<dyn PhysicalExpr>],
+    kept: Option<&[usize]>,
+) -> Result<RecordBatch> {
+    for (place, predicate) in filters.iter().enumerate() {
         if batch.num_rows() == 0 {
             break;
         }
         match evaluate(predicate, &batch) {
-            Ok(passes) => batch = filter_record_batch(&batch, as_boolean_array(&passes)?)?,
+            Ok(passes) => {
+                if let Some(kept) = kept.filter(|_| place + 1 == filters.len()) {
+                    batch = batch.project(kept)?;
+                }
+                batch = filter_record_batch(&batch, as_boolean_array(&passes)?)?;
+            }
             // It is a hint from a sort or a join above, which these rows may never reach.
             Err(_) if DynamicFilterTracking::classify(predicate).contains_dynamic_filter() => {}
             Err(error) => return Err(error),
