@@ -1,15 +1,14 @@
 //! Keeps each query's best pairs so far, and the rows that they will come out as.
 
 use std::collections::BinaryHeap;
-use std::sync::Arc;
 
-use arrow::array::{ArrayRef, AsArray, BooleanArray, RecordBatch};
+use arrow::array::{BooleanArray, RecordBatch};
 use arrow::compute::filter_record_batch;
-use arrow::datatypes::DataType;
 use datafusion::common::Result;
 
 use super::held::batch_bytes;
-use super::pairs::{Pair, batch_of};
+use super::output::detached;
+use super::pairs::Pair;
 use crate::functions::markers::Ranking;
 
 /// Pairs are numbered as they are admitted.
@@ -19,8 +18,8 @@ struct Entry {
     /// In Arrow's row format, so the least is the best.
     key: Box<[u8]>,
     ticket: Ticket,
-    /// What the screened measure must reach to equal this key.
-    floor: f64,
+    /// What the screen must ask of a pair for it to equal this key.
+    lift: f32,
 }
 
 impl Ord for Entry {
@@ -90,15 +89,15 @@ impl Best {
     }
 
     /// Minus infinity while the query has room.
-    pub(super) fn floor(&self, query: usize) -> f64 {
+    pub(super) fn lift(&self, query: usize) -> f32 {
         let heap = &self.queries[query].heap;
         match heap.peek() {
-            Some(worst) if heap.len() == self.count => worst.floor,
-            _ => f64::NEG_INFINITY,
+            Some(worst) if heap.len() == self.count => worst.lift,
+            _ => f32::NEG_INFINITY,
         }
     }
 
-    pub(super) fn offer(&mut self, query: usize, pair: Pair, key: &[u8], floor: impl Fn() -> f64) {
+    pub(super) fn offer(&mut self, query: usize, pair: Pair, key: &[u8], lift: impl Fn() -> f32) {
         let ticket = self.first_new + self.new.len() as Ticket;
         let Query { heap, ties } = &mut self.queries[query];
         if let Some(worst) = heap.peek().filter(|_| heap.len() == self.count) {
@@ -114,7 +113,7 @@ impl Best {
         heap.push(Entry {
             key: key.into(),
             ticket,
-            floor: floor(),
+            lift: lift(),
         });
         self.new.push(Some(pair));
         self.entries += 1;
@@ -174,8 +173,7 @@ impl Stored {
     pub(super) fn push(&mut self, tickets: Vec<Ticket>, batch: &RecordBatch) -> Result<()> {
         /// About what Arrow's own structures take for a column.
         const COLUMN_BYTES: usize = 256;
-        let columns = batch.columns().iter().map(detached).collect();
-        let batch = batch_of(&batch.schema(), columns, batch.num_rows())?;
+        let batch = detached(batch)?;
         self.rows += tickets.len();
         self.bytes += batch_bytes(&batch) + size_of_val(tickets.as_slice());
         self.bytes += COLUMN_BYTES * batch.num_columns();
@@ -218,14 +216,5 @@ impl Stored {
             }
         }
         Ok(())
-    }
-}
-
-/// Views would keep all the text of the batch that they were picked from.
-fn detached(column: &ArrayRef) -> ArrayRef {
-    match column.data_type() {
-        DataType::Utf8View => Arc::new(column.as_string_view().gc()),
-        DataType::BinaryView => Arc::new(column.as_binary_view().gc()),
-        _ => Arc::clone(column),
     }
 }

@@ -17,7 +17,7 @@ use hashbrown::HashMap;
 
 use super::pacing::Pacer;
 use super::pairs::{Side, batch_of, evaluate_all};
-use super::search::Search;
+use super::search::{Screening, Search};
 use crate::kernels::column::keys::{Encoding, Keys};
 use crate::kernels::column::limit::bytes_of;
 use crate::kernels::column::{Lists, Operand, is_valid};
@@ -86,8 +86,8 @@ pub(super) struct Held {
     order: Vec<u32>,
     converter: RowConverter,
     group_of_key: HashMap<Vec<u8>, u32>,
-    /// What the threshold asks of the screened measure; minus infinity without one.
-    pub(super) floor: f64,
+    /// What the threshold asks of every pair; minus infinity without one.
+    pub(super) lift: f32,
     memory: MemoryReservation,
 }
 
@@ -111,7 +111,7 @@ impl Held {
             order: Vec::new(),
             converter: RowConverter::new(key_fields)?,
             group_of_key: HashMap::new(),
-            floor: threshold_floor(&search)?,
+            lift: threshold_lift(&search)?,
             memory,
         };
         held.form_groups(&search, &batch)?;
@@ -315,19 +315,23 @@ fn added_bytes(input: &Input, batch: &RecordBatch) -> usize {
     bytes
 }
 
-fn threshold_floor(search: &Search) -> Result<f64> {
-    let screening = search.screening.as_ref();
-    let Some((score, bound)) = screening.and_then(|screening| screening.threshold.as_ref()) else {
-        return Ok(f64::NEG_INFINITY);
+fn threshold_lift(search: &Search) -> Result<f32> {
+    let Some(Screening {
+        goal,
+        threshold: Some((score, bound)),
+        ..
+    }) = &search.screening
+    else {
+        return Ok(f32::NEG_INFINITY);
     };
     let one_row = batch_of(&Arc::new(Schema::empty()), Vec::new(), 1)?;
     let bound = evaluate_all([bound], &one_row).map(|mut columns| columns.remove(0));
     Ok(match bound {
         Ok(bound) if *bound.data_type() == DataType::Float64 && bound.is_valid(0) => {
-            score.floor(bound.as_primitive::<Float64Type>().value(0))
+            goal.lift(score.floor(bound.as_primitive::<Float64Type>().value(0)))
         }
-        Ok(bound) if bound.is_null(0) => f64::INFINITY,
+        Ok(bound) if bound.is_null(0) => f32::INFINITY,
         // The condition itself will fail, if any pair gets that far.
-        _ => f64::NEG_INFINITY,
+        _ => f32::NEG_INFINITY,
     })
 }

@@ -12,13 +12,15 @@
 //! | Load the held side | `held` |
 //! | Find the pairs for some streamed rows | `worker`, `matches` |
 //! | Evaluate expressions on pairs | `pairs` |
-//! | Keep each query's best | `best` |
+//! | Keep each query's best | `shortlist`, `best` |
+//! | Send rows on | `output` |
 
 mod best;
 mod held;
 mod join;
 mod matches;
 mod numbering;
+mod output;
 mod pacing;
 mod pairs;
 mod replace;
@@ -26,6 +28,7 @@ mod run;
 mod score;
 mod search;
 mod shortcut;
+mod shortlist;
 #[cfg(test)]
 mod tests;
 mod worker;

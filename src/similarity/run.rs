@@ -27,7 +27,7 @@ use tokio::sync::Mutex;
 use super::Plan;
 use super::held::Held;
 use super::join::Join;
-use super::matches::Output;
+use super::output::Output;
 use super::pairs::Side;
 use super::search::Search;
 use super::shortcut::{Runner, Shortcut};
@@ -137,11 +137,12 @@ impl Runner for JoinRunner {
         let fetch = self.fetch;
 
         let mut builder = RecordBatchReceiverStream::builder(Arc::clone(&schema), 2);
-        let output = Output {
-            sender: builder.tx(),
-            batch_size: context.session_config().batch_size(),
-            candidates: MetricBuilder::new(&self.metrics).counter("candidate_pairs", partition),
-        };
+        let candidates = MetricBuilder::new(&self.metrics).counter("candidate_pairs", partition);
+        let output = Output::new(
+            builder.tx(),
+            context.session_config().batch_size(),
+            candidates,
+        );
         // Nothing runs until the stream is polled.
         let rows = futures::stream::once(async move {
             builder.spawn(self.run_partition(partition, streamed, output, context));
@@ -187,7 +188,7 @@ impl JoinRunner {
         self: Arc<Self>,
         partition: usize,
         streamed: SendableRecordBatchStream,
-        output: Output,
+        mut output: Output,
         context: Arc<TaskContext>,
     ) -> Result<()> {
         let search = &self.search;
@@ -195,7 +196,7 @@ impl JoinRunner {
         let held = self.load_held(partition, &context).await?;
         let chunks = Arc::new(Mutex::new(Chunks::new(streamed, &held)));
         let new_worker =
-            |floors| Worker::new(search, &held, output.clone(), floors, reservation(&context));
+            |lifts| Worker::new(search, &held, output.clone(), lifts, reservation(&context));
 
         let hardware = std::thread::available_parallelism().map_or(1, usize::from);
         let cores = context.session_config().target_partitions().min(hardware);
@@ -207,7 +208,7 @@ impl JoinRunner {
                 && helpers.len() < cores
                 && let Some(at_work) = AtWork::begin(&self.workers, cores)
             {
-                let helper = new_worker(worker.held_floors())?;
+                let helper = new_worker(worker.held_lifts())?;
                 helpers.spawn(help(helper, Arc::clone(&chunks), at_work));
             }
             worker.join(&chunk).await?;
@@ -219,14 +220,12 @@ impl JoinRunner {
                 joined.map_err(|error| DataFusionError::ExecutionJoin(Box::new(error)))??;
             merge(&mut matched, &more);
         }
-        match self.all_matches(matched).await {
-            Some(matched) => {
-                output
-                    .send_alone(search, Side::Held, &held.input, &matched)
-                    .await
-            }
-            None => Ok(()),
+        if let Some(matched) = self.all_matches(matched).await {
+            output
+                .push_alone(search, Side::Held, &held.input, &matched)
+                .await?;
         }
+        output.flush().await
     }
 
     /// Which held rows have a match. `None` until the last partition that can find one has ended.

@@ -96,6 +96,12 @@ impl Score {
         (1e-100..1e100).contains(&self.scale.abs()).then_some(self)
     }
 
+    /// Whether its rounding is far finer than the screen's. In `1e9 + x`, unlike values of x tie.
+    pub(super) fn keeps_differences(&self) -> bool {
+        let is_cosine = matches!(self.measure, Measure::Cosine | Measure::CosineOrOther);
+        self.added == 0.0 || (is_cosine && self.added < 1000.0 * self.scale.abs())
+    }
+
     /// The sign of the measure's direction, for a search that wants the value times `direction` high.
     pub(super) fn sign(&self, direction: f64) -> f64 {
         direction * self.scale.signum()

@@ -130,6 +130,17 @@ impl Search {
         }))
     }
 
+    /// Whether pairs whose estimates lie apart rank in that order. Where a condition compares
+    /// vectors, they have been scored by then anyway.
+    pub(super) fn can_rank_by_estimates(&self) -> bool {
+        let key = self
+            .screening
+            .as_ref()
+            .and_then(|screening| screening.key.as_ref());
+        key.is_some_and(|key| key.0.keeps_differences())
+            && !self.join.conditions.iter().any(has_comparison)
+    }
+
     /// The batch's columns and the views of its vectors. `None` if those cannot be computed.
     pub(super) fn with_views(&self, side: Side, batch: &RecordBatch) -> Option<Vec<ArrayRef>> {
         let mut columns = batch.columns().to_vec();

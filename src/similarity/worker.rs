@@ -7,25 +7,25 @@ use datafusion::common::Result;
 use datafusion::execution::memory_pool::MemoryReservation;
 
 use super::held::{Group, Held, Input};
-use super::matches::{Matches, Output};
+use super::matches::{Candidates, MANY_PAIRS, Matches};
+use super::output::Output;
 use super::pacing::Pacer;
 use super::pairs::{Pair, Side};
 use super::search::Search;
 use crate::kernels::column::Lists;
-use crate::kernels::vector::screen::{Goal, PANEL, Screen, TILE, Tiles};
+use crate::kernels::vector::screen::{Estimate, PANEL, Screen, TILE, Tiles};
 
 /// The streamed vectors that meet each panel in turn take at most this.
 const BLOCK_BYTES: usize = 384 << 10;
 /// Candidates are checked when there are this many. Fewer raise the floors sooner, and more share
 /// the cost of evaluating an expression.
 const SCREENED_PAIRS: usize = 512;
-const UNSCREENED_PAIRS: usize = 2048;
 
 pub(super) struct Worker {
     search: Arc<Search>,
     held: Arc<Held>,
     matches: Matches,
-    candidates: Vec<Pair>,
+    candidates: Candidates,
     tiles: Tiles,
     tiles_memory: MemoryReservation,
     pacer: Pacer,
@@ -54,7 +54,7 @@ impl Worker {
         search: &Arc<Search>,
         held: &Arc<Held>,
         output: Output,
-        least_floors: Vec<f64>,
+        least_lifts: Vec<f32>,
         memory: MemoryReservation,
     ) -> Result<Self> {
         Ok(Self {
@@ -63,12 +63,12 @@ impl Worker {
                 Arc::clone(search),
                 Arc::clone(held),
                 output,
-                least_floors,
+                least_lifts,
                 memory,
             )?,
             search: Arc::clone(search),
             held: Arc::clone(held),
-            candidates: Vec::new(),
+            candidates: Candidates::default(),
             tiles: Tiles::default(),
             pacer: Pacer::new(),
         })
@@ -93,8 +93,8 @@ impl Worker {
         Ok(())
     }
 
-    pub(super) fn held_floors(&self) -> Vec<f64> {
-        self.matches.held_floors()
+    pub(super) fn held_lifts(&self) -> Vec<f32> {
+        self.matches.held_lifts()
     }
 
     /// Tells which held rows have a match.
@@ -121,7 +121,7 @@ impl Worker {
                 }
             }
             _ => {
-                for rows in rows.chunks(UNSCREENED_PAIRS / PANEL) {
+                for rows in rows.chunks(MANY_PAIRS / PANEL) {
                     self.take_block(held_rows, Block::new(streamed, rows))
                         .await?;
                 }
@@ -148,10 +148,12 @@ impl Worker {
             if !self.may_pair(panel, block) {
                 continue;
             }
+            let Candidates { pairs, estimates } = &mut self.candidates;
             for &streamed in block.rows {
-                (self.candidates).extend(panel.iter().map(|&held| Pair { held, streamed }));
+                pairs.extend(panel.iter().map(|&held| Pair { held, streamed }));
             }
-            if self.candidates.len() >= UNSCREENED_PAIRS {
+            estimates.resize(pairs.len(), Estimate::UNKNOWN);
+            if self.candidates.pairs.len() >= MANY_PAIRS {
                 self.matches
                     .check(block.input, &mut self.candidates)
                     .await?;
@@ -169,27 +171,32 @@ impl Worker {
         vectors: &Lists,
     ) -> Result<()> {
         screen.pack(vectors, block.rows, &mut self.tiles)?;
-        let goal = screen.goal();
         for (panel, panel_rows) in held_rows.chunks(PANEL).enumerate() {
             if !self.may_pair(panel_rows, block) {
                 continue;
             }
-            let mut panel_lifts = self.lifts(goal, Side::Held, panel_rows);
+            let mut panel_lifts = self.lifts(Side::Held, panel_rows);
             for (tile, tile_rows) in block.rows.chunks(TILE).enumerate() {
-                let tile_lifts = self.lifts(goal, Side::Streamed, tile_rows);
-                let masks = screen.test((panel, &panel_lifts), &self.tiles, (tile, &tile_lifts));
-                for (mut mask, &streamed) in masks.into_iter().zip(tile_rows) {
-                    while mask != 0 {
-                        let held = panel_rows[mask.trailing_zeros() as usize];
-                        self.candidates.push(Pair { held, streamed });
-                        mask &= mask - 1;
-                    }
-                }
-                if self.candidates.len() >= SCREENED_PAIRS {
+                let tile_lifts = self.lifts(Side::Streamed, tile_rows);
+                let Candidates { pairs, estimates } = &mut self.candidates;
+                let keep = |in_panel: usize, in_tile: usize, estimate| {
+                    pairs.push(Pair {
+                        held: panel_rows[in_panel],
+                        streamed: tile_rows[in_tile],
+                    });
+                    estimates.push(estimate);
+                };
+                screen.test(
+                    (panel, &panel_lifts),
+                    &self.tiles,
+                    (tile, &tile_lifts),
+                    keep,
+                );
+                if self.candidates.pairs.len() >= SCREENED_PAIRS {
                     self.matches
                         .check(block.input, &mut self.candidates)
                         .await?;
-                    panel_lifts = self.lifts(goal, Side::Held, panel_rows);
+                    panel_lifts = self.lifts(Side::Held, panel_rows);
                     self.pacer.pause().await;
                 }
             }
@@ -198,11 +205,11 @@ impl Worker {
         Ok(())
     }
 
-    fn lifts<const N: usize>(&self, goal: Goal, side: Side, rows: &[u32]) -> [f32; N] {
+    fn lifts<const N: usize>(&self, side: Side, rows: &[u32]) -> [f32; N] {
         let mut lifts = [0.0; N];
         for (lift, &row) in lifts.iter_mut().zip(rows) {
-            match self.matches.floor(side, row) {
-                Some(floor) => *lift = goal.lift(floor),
+            match self.matches.lift(side, row) {
+                Some(its) => *lift = its,
                 None => break,
             }
         }

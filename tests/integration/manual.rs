@@ -47,7 +47,10 @@ async fn every_query_gives_rows() {
         for sql in statements {
             let run = async {
                 let frame = ctx.dialect_sql(&sql).await?;
-                frame.with_param_values(vec![vector.clone()])?.collect().await
+                frame
+                    .with_param_values(vec![vector.clone()])?
+                    .collect()
+                    .await
             };
             let batches = run.await.unwrap_or_else(|error| panic!("{sql}: {error}"));
             let is_query = !sql.trim_start().starts_with("CREATE");

@@ -31,6 +31,8 @@
 //! or vanishes, since a vector with an extreme norm, like one with a NaN or another length, is
 //! never ruled out.
 //!
+//! With `2e + e²` and the slack taken off instead, the same terms give a floor that a pair surely reaches.
+//!
 //! Distances are measured from a centre among the vectors. That changes no distance, but for one
 //! more rounding, and it keeps the norms and so the bound small.
 
@@ -46,7 +48,7 @@ use super::reader::Vectors;
 use crate::kernels::Result;
 use crate::kernels::column::Lists;
 pub(crate) use multiply::{PANEL, TILE};
-use multiply::{STRIP, Side};
+use multiply::{STRIP, Side, Sums};
 use pack::Packer;
 
 /// The length of a direction in integers. An element fits 16 bits.
@@ -117,6 +119,20 @@ fn lowered(term: f64) -> f64 {
     term * (1.0 - SLACK.copysign(term))
 }
 
+/// Between which floors a pair's score lies, in the form that [`Goal::lift`] gives them.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Estimate {
+    pub(crate) least: f32,
+    pub(crate) most: f32,
+}
+
+impl Estimate {
+    pub(crate) const UNKNOWN: Self = Self {
+        least: f32::NEG_INFINITY,
+        most: f32::INFINITY,
+    };
+}
+
 /// Up to [`PANEL`] vectors, with the same word of all side by side.
 struct Panel {
     words: ScalarBuffer<i32>,
@@ -162,10 +178,6 @@ impl Screen {
             packer,
             panels: Vec::new(),
         }))
-    }
-
-    pub(crate) fn goal(&self) -> Goal {
-        self.packer.goal
     }
 
     /// The memory that each vector takes, here or in [`Tiles`].
@@ -218,14 +230,15 @@ impl Screen {
         Ok(())
     }
 
-    /// For each vector of one tile, a bit for each vector of one panel with which it may reach the
-    /// floor. The lifts come from [`Goal::lift`], and one of each pair's two is 0.
+    /// Calls `keep` for each pair of one panel and one tile that may reach the floor, with its place
+    /// in each. The lifts come from [`Goal::lift`], and one of each pair's two is 0.
     pub(crate) fn test(
         &self,
         (panel, panel_lifts): (usize, &[f32; PANEL]),
         tiles: &Tiles,
         (tile, tile_lifts): (usize, &[f32; TILE]),
-    ) -> [u32; TILE] {
+        mut keep: impl FnMut(usize, usize, Estimate),
+    ) {
         let panel = &self.panels[panel];
         let count = TILE * self.packer.words();
         let columns = Side {
@@ -240,11 +253,30 @@ impl Screen {
             bars: &tiles.bars.as_chunks().0[tile],
             lifts: tile_lifts,
         };
-        let mut masks = multiply::test(self.level, &columns, &rows, self.margin);
-        for mask in &mut masks {
-            *mask &= u32::MAX >> (PANEL - panel.rows);
+        let mut sums = Sums::default();
+        let masks = multiply::test(self.level, &columns, &rows, self.margin, &mut sums);
+        for (row, mask) in masks.into_iter().enumerate().take(tiles.rows - tile * TILE) {
+            let mut mask = mask & u32::MAX >> (PANEL - panel.rows);
+            while mask != 0 {
+                let lane = mask.trailing_zeros() as usize;
+                let sum = sums[row][lane / STRIP][lane % STRIP] as f32;
+                let weight = columns.weights[lane] * rows.weights[row];
+                let bar = columns.bars[lane] + rows.bars[row];
+                keep(lane, row, self.estimate(sum, weight, bar));
+                mask &= mask - 1;
+            }
         }
-        masks[(tiles.rows - tile * TILE).min(TILE)..].fill(0);
-        masks
+    }
+
+    /// The least is the most with each term moved the other way. The bar has been lowered once.
+    #[inline(always)]
+    fn estimate(&self, sum: f32, weight: f32, bar: f32) -> Estimate {
+        if !bar.is_finite() {
+            return Estimate::UNKNOWN;
+        }
+        Estimate {
+            least: (sum - self.margin) * weight - bar - 3.0 * SLACK as f32 * bar.abs(),
+            most: (sum + self.margin) * weight - bar,
+        }
     }
 }

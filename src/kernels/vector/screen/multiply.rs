@@ -14,7 +14,7 @@ pub(crate) const TILE: usize = 12;
 pub(super) const STRIP: usize = 16;
 
 type Line = [i32; STRIP];
-type Sums = [[Line; 2]; TILE];
+pub(super) type Sums = [[Line; 2]; TILE];
 
 pub(super) struct Side<'a, const N: usize> {
     pub(super) words: &'a [i32],
@@ -23,17 +23,19 @@ pub(super) struct Side<'a, const N: usize> {
     pub(super) lifts: &'a [f32; N],
 }
 
+/// For each vector of the tile, a bit for each of the panel that is not ruled out. `sums` are zeros,
+/// and become the products.
 pub(super) fn test(
     level: Level,
     panel: &Side<PANEL>,
     tile: &Side<TILE>,
     margin: f32,
+    sums: &mut Sums,
 ) -> [u32; TILE] {
-    let mut sums = [[[0; STRIP]; 2]; TILE];
     let lines = panel.words.as_chunks().0;
     let strips = lines.split_at(lines.len() / 2).into();
-    multiply(level, strips, tile.words, &mut sums);
-    dispatch!(level, simd => compare(simd, &sums, panel, tile, margin))
+    multiply(level, strips, tile.words, sums);
+    dispatch!(level, simd => compare(simd, sums, panel, tile, margin))
 }
 
 /// A pair stays unless it is below its bar. So it stays if the bar is infinity minus infinity.

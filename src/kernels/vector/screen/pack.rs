@@ -24,7 +24,7 @@ const NEVER_RULED_OUT: Packed = Packed {
 };
 
 pub(super) struct Packer {
-    pub(super) goal: Goal,
+    goal: Goal,
     /// Zeros, unless the measure is a distance.
     centre: Vec<f64>,
 }
@@ -98,13 +98,16 @@ impl Packer {
         let Some(vector) = vectors.get(row as usize, integers) else {
             return self.with_null_score();
         };
-        centred.resize(2 * self.words(), 0.0);
-        dispatch!(level, _simd => {
-            match vector {
-                Vector::F32(values) => subtract(values, &self.centre, centred),
-                other => subtract(other.widened(wide), &self.centre, centred),
+        dispatch!(level, _simd => match vector {
+            Vector::F32(values) if self.goal.measure != Measure::Distance => self.pack_centred(values, words),
+            other => {
+                centred.resize(self.length(), 0.0);
+                match other {
+                    Vector::F32(values) => subtract(values, &self.centre, centred),
+                    _ => subtract(other.widened(wide), &self.centre, centred),
+                }
+                self.pack_centred(centred, words)
             }
-            self.pack_centred(centred, words)
         })
     }
 
@@ -119,10 +122,10 @@ impl Packer {
     }
 
     #[inline(always)]
-    fn pack_centred(&self, values: &[f64], words: &mut [i32]) -> Packed {
+    fn pack_centred<T: Copy + Into<f64>>(&self, values: &[T], words: &mut [i32]) -> Packed {
         let measure = self.goal.measure;
         let squares = sum_of_squares(values);
-        if squares == 0.0 && values.iter().all(|&value| value == 0.0) {
+        if squares == 0.0 && values.iter().all(|&value| value.into() == 0.0) {
             return match measure {
                 Measure::Cosine => self.with_null_score(),
                 Measure::CosineOrOther => NEVER_RULED_OUT,
@@ -148,7 +151,13 @@ impl Packer {
         let factor = SCALE / norm;
         let (early, late) = values.split_at(words.len());
         for ((word, &early), &late) in words.iter_mut().zip(early).zip(late) {
-            *word = join(nearest(early * factor), nearest(late * factor));
+            *word = join(
+                nearest(early.into() * factor),
+                nearest(late.into() * factor),
+            );
+        }
+        if let Some(&unpaired) = early.get(late.len()) {
+            words[late.len()] = join(nearest(unpaired.into() * factor), 0);
         }
         Packed {
             weight: (weight / SCALE) as f32,
@@ -165,15 +174,16 @@ fn subtract<T: Copy + Into<f64>>(values: &[T], centre: &[f64], differences: &mut
 }
 
 #[inline(always)]
-fn sum_of_squares(values: &[f64]) -> f64 {
+fn sum_of_squares<T: Copy + Into<f64>>(values: &[T]) -> f64 {
+    let square = |&value: &T| value.into() * value.into();
     let (chunks, tail) = values.as_chunks::<16>();
     let mut sums = [0.0; 16];
     for chunk in chunks {
         for (sum, value) in sums.iter_mut().zip(chunk) {
-            *sum += value * value;
+            *sum += square(value);
         }
     }
-    sums.iter().sum::<f64>() + tail.iter().map(|value| value * value).sum::<f64>()
+    sums.iter().sum::<f64>() + tail.iter().map(square).sum::<f64>()
 }
 
 /// The low 16 bits of the result are those of the nearest integer. Adding 1.5 * 2^23 leaves a

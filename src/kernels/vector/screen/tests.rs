@@ -29,8 +29,14 @@ fn exact(metric: Metric, held: &[Vec<f64>], query: &Vec<f64>) -> Float64Array {
     score(metric, &lists(held), &lists(vec![query; held.len()])).unwrap()
 }
 
-/// Which of `held` stay for `query`, when each has a floor of its own.
-fn kept(level: Level, goal: Goal, held: &[Vec<f64>], query: &Vec<f64>, floors: &[f64]) -> u32 {
+/// The estimates of those of `held` that stay for `query`, when each has a floor of its own.
+fn kept(
+    level: Level,
+    goal: Goal,
+    held: &[Vec<f64>],
+    query: &Vec<f64>,
+    floors: &[f64],
+) -> Vec<Estimate> {
     let rows: Vec<_> = (0..held.len() as u32).collect();
     let held = lists(held);
     let mut tiles = Tiles::default();
@@ -40,9 +46,15 @@ fn kept(level: Level, goal: Goal, held: &[Vec<f64>], query: &Vec<f64>, floors: &
         .pack(&lists([query]), &[0; TILE], &mut tiles)
         .unwrap();
     let lifts = std::array::from_fn(|lane| goal.lift(floors[lane]));
-    let masks = screen.test((0, &lifts), &tiles, (0, &[0.0; TILE]));
-    assert_eq!(masks, [masks[0]; TILE]);
-    masks[0]
+    let mut kept = vec![Vec::new(); TILE];
+    screen.test(
+        (0, &lifts),
+        &tiles,
+        (0, &[0.0; TILE]),
+        |_, row, estimate| kept[row].push(estimate),
+    );
+    assert!(kept.iter().all(|row| *row == kept[0]));
+    kept.remove(0)
 }
 
 fn awkward_vector(random: &mut StdRng, length: usize) -> Vec<f64> {
@@ -82,7 +94,19 @@ fn a_pair_that_just_reaches_its_floor_is_kept() {
                 let floors: Vec<_> = scores.iter().map(|x| sign * x.unwrap_or(0.0)).collect();
                 for level in levels() {
                     let kept = kept(level, goal, &vectors, &query, &floors);
-                    assert_eq!(kept, u32::MAX, "{goal:?} at {level:?} for {query:?}");
+                    assert_eq!(kept.len(), PANEL, "{goal:?} at {level:?} for {query:?}");
+                    for (estimate, &floor) in kept.iter().zip(&floors) {
+                        let term = if measure == Measure::Distance {
+                            floor * floor.abs()
+                        } else {
+                            floor
+                        };
+                        let range = f64::from(estimate.least)..=f64::from(estimate.most);
+                        assert!(
+                            range.contains(&term),
+                            "{goal:?}: {term} is not in {range:?}"
+                        );
+                    }
                 }
             }
         }
@@ -111,7 +135,7 @@ fn a_pair_that_misses_its_floor_by_a_hundredth_is_ruled_out() {
             let scores = exact(metric, &held, &query);
             let floors: Vec<_> = scores.values().iter().map(|x| sign * x + 0.01).collect();
             for level in levels() {
-                assert_eq!(kept(level, goal, &held, &query, &floors), 0, "{goal:?}");
+                assert_eq!(kept(level, goal, &held, &query, &floors), [], "{goal:?}");
             }
         }
     }
