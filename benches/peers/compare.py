@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
-"""Time this project beside DataFusion, DuckDB, ClickHouse and Hyper, if their answers agree.
+"""Time this crate beside DataFusion, DuckDB, ClickHouse, Hyper and FAISS, if their answers agree.
 
-Needs: pip install numpy pyarrow datafusion duckdb chdb polars tableauhyperapi matplotlib
+Needs: pip install numpy pyarrow datafusion duckdb chdb polars tableauhyperapi faiss-cpu matplotlib
 """
 
 import argparse
@@ -22,6 +22,7 @@ from workloads import Query
 
 ENGINES = ["ours", "datafusion", "duckdb", "clickhouse", "hyper"]
 PARQUET_ENGINES = ["ours", "duckdb", "clickhouse"]
+JOIN_ENGINES = ["ours", "faiss"]
 
 T = TypeVar("T")
 # For each query, each engine's seconds.
@@ -55,18 +56,27 @@ def measure(queries: list[Query], jobs: list[runners.Job], suffix: str = "") -> 
 
 def in_memory(group: str, binary: str) -> Times:
     with tempfile.TemporaryDirectory() as name:
-        folder, is_vector = Path(name), group == "vector"
-        if is_vector:
-            queries = workloads.vector_queries("array")
+        folder = Path(name)
+
+        def jobs(engines: list[str]) -> list[runners.Job]:
+            os.sync()
+            has_vectors = group in ("vector", "join")
+            return [runners.Job(e, folder, True, has_vectors, [], 5, binary) for e in engines]
+
+        if group == "vector":
             in_new_process(workloads.write_vectors, folder)
-        elif group == "array":
-            queries = workloads.ARRAY_QUERIES
+            return measure(workloads.vector_queries("array"), jobs(ENGINES))
+        if group == "join":
+            in_new_process(workloads.write_corpus, folder)
+            return measure(workloads.JOIN_QUERIES, jobs(JOIN_ENGINES))
+        if group == "array":
             in_new_process(workloads.write_arrays, folder)
-        else:
-            queries = workloads.STRING_QUERIES
-            in_new_process(workloads.write_strings, folder)
-        jobs = [runners.Job(e, folder, True, is_vector, [], 5, binary) for e in ENGINES]
-        return measure(queries, jobs)
+            return measure(workloads.ARRAY_QUERIES, jobs(ENGINES))
+        times: Times = {}
+        for script, alphabet in workloads.ALPHABETS.items():
+            in_new_process(workloads.write_strings, folder, alphabet)
+            times |= measure(workloads.STRING_QUERIES, jobs(ENGINES), f", {script}")
+        return times
 
 
 def from_parquet(sizes: list[int], binary: str) -> Times:
@@ -89,9 +99,11 @@ def speedup(row: dict[str, float]) -> float:
 
 
 def print_table(times: Times) -> None:
-    print(f"\n| ms | {' | '.join(ENGINES)} | fastest peer / ours |\n| --- |{' ---: |' * 6}")
+    engines = list(dict.fromkeys(engine for row in times.values() for engine in row))
+    print(f"\n| ms | {' | '.join(engines)} | fastest peer / ours |")
+    print(f"| --- |{' ---: |' * (len(engines) + 1)}")
     for name, row in times.items():
-        cells = [f"{row[engine] * 1000:.0f}" if engine in row else "" for engine in ENGINES]
+        cells = [f"{row[engine] * 1000:.0f}" if engine in row else "" for engine in engines]
         print(f"| {name} | {' | '.join(cells)} | {speedup(row):.2f} |")
     mean = statistics.geometric_mean(map(speedup, times.values()))
     print(f"\nGeometric mean: {mean:.2f} times the speed of the fastest peer.\n", flush=True)
@@ -103,9 +115,13 @@ def draw(times: Times, path: Path) -> None:
     figure = Figure(figsize=(8, 1 + 0.25 * len(times)), layout="constrained")
     axes, ratios = figure.subplots(), [speedup(row) for row in times.values()]
     colours = ["#2a7ab0" if ratio >= 1 else "#d0742c" for ratio in ratios]
-    axes.bar_label(axes.barh(list(times), ratios, color=colours), fmt="%.2f", padding=3)
+    bars = axes.barh(list(times), [ratio - 1 for ratio in ratios], left=1, color=colours)
+    axes.bar_label(bars, [f"{ratio:.2f}" for ratio in ratios], padding=3)
+    axes.set_xscale("log", base=2)
+    axes.set_xlim(min(0.5, min(ratios) / 1.4), max(ratios) * 1.4)
+    axes.xaxis.set_major_formatter("{x:g}")
     axes.axvline(1, color="black", linewidth=0.8)
-    axes.margins(x=0.08, y=0.01)
+    axes.margins(y=0.01)
     axes.invert_yaxis()
     axes.set_xlabel("fastest peer's time / ours (above 1, ours is faster)")
     figure.savefig(path, dpi=90)
@@ -113,7 +129,8 @@ def draw(times: Times, path: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("groups", nargs="+", choices=["vector", "array", "string", "parquet"])
+    groups = ["vector", "parquet", "join", "array", "string"]
+    parser.add_argument("groups", nargs="+", choices=groups)
     parser.add_argument("--bin", required=True, help="a release build of dialect-sql")
     parser.add_argument("--gigabytes", nargs="+", type=int, default=[1, 10], help="for parquet")
     parser.add_argument("--chart", type=Path, help="a picture to write")

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from workloads import DIMENSIONS
+from workloads import DIMENSIONS, ITEMS, QUESTIONS
 
 Run = Callable[[str], list[Any]]
 
@@ -35,11 +35,33 @@ class Outcome:
     peak_megabytes: float
 
 
+def faiss_methods(folder: Path) -> Run:
+    """The joins, on flat indexes that are built beforehand."""
+    import faiss
+    import pyarrow.parquet as pq
+
+    column = pq.read_table(folder)["v"].combine_chunks()
+    vectors = column.flatten().to_numpy().reshape(-1, DIMENSIONS)
+    corpus, items = faiss.IndexFlatIP(DIMENSIONS), faiss.IndexFlatIP(DIMENSIONS)
+    corpus.add(vectors)
+    items.add(vectors[:ITEMS])
+
+    def execute(method: str) -> list[Any]:
+        if method == "search":
+            return [corpus.search(vectors[:QUESTIONS], 10)[0].sum(dtype="f8")]
+        # Each item finds itself, and each pair is found from both ends.
+        return [(len(items.range_search(vectors[:ITEMS], 0.98)[2]) - ITEMS) / 2]
+
+    return execute
+
+
 @contextmanager
 def connect(job: Job) -> Iterator[Run]:
     """Defines `t`, and gives a function from SQL to the first column of its result."""
     files, kind = f"{job.folder}/*.parquet", "TABLE" if job.is_loaded else "VIEW"
-    if job.engine == "datafusion":
+    if job.engine == "faiss":
+        yield faiss_methods(job.folder)
+    elif job.engine == "datafusion":
         import datafusion
 
         ctx = datafusion.SessionContext()

@@ -11,6 +11,10 @@ import pyarrow.parquet as pq
 DIMENSIONS = 768
 VECTORS_PER_GB = 327_680
 ROWS = 2_000_000
+DISTINCT_VALUES = 100_000
+# One letter in eight is accented or Cyrillic.
+ALPHABETS = {"ASCII": "abcdefghijklmnop", "accented": "abcdefghijklmnéж"}
+CORPUS, QUESTIONS, ITEMS = 100_000, 1_000, 20_000
 WRITERS = ["pyarrow", "DuckDB", "Polars"]
 QUERY = str(np.random.default_rng(0).normal(size=DIMENSIONS).round(6).tolist())
 
@@ -59,6 +63,26 @@ def vector_queries(duckdb_kind: str) -> list[Query]:
         Query("dot top-10", TOP, f"dot_product(v, {QUERY})", dot),
         Query("cosine top-10", TOP, f"cosine_similarity(v, {QUERY})", cosine),
     ]
+
+
+SCORE = "cosine_similarity(a.v, b.v)"
+# FAISS gets the name of its method.
+JOIN_QUERIES = [
+    Query(
+        "top 10 for 1,000 queries",
+        "{}",
+        f"SELECT sum({SCORE}) FROM (SELECT * FROM t WHERE id < {QUESTIONS}) a"
+        f" JOIN t b NEAREST 10 BY SIMILARITY {SCORE}",
+        {"faiss": "search"},
+    ),
+    Query(
+        "near-duplicates",
+        "{}",
+        f"SELECT count(*) FROM t a JOIN t b ON a.id < b.id AND {SCORE} > 0.98"
+        f" WHERE a.id < {ITEMS} AND b.id < {ITEMS}",
+        {"faiss": "range_search"},
+    ),
+]
 
 
 def query(name: str, template: str, call: str, **spellings: str | None) -> Query:
@@ -112,6 +136,16 @@ def write_vectors(folder: Path) -> None:
     write(table.set_column(1, "v", table["v"].cast(pa.list_(element))), folder)
 
 
+def write_corpus(folder: Path) -> None:
+    """Unit vectors that lean one way, as embeddings do. Every 50th has a near twin."""
+    rng = np.random.default_rng(4)
+    vectors = rng.standard_normal((CORPUS, DIMENSIONS), dtype=np.float32) + np.float32(0.5)
+    vectors[1::50] = vectors[::50] + np.float32(0.1) * vectors[1::50]
+    vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
+    lists = pa.FixedSizeListArray.from_arrays(vectors.ravel(), DIMENSIONS)
+    write(pa.table({"id": np.arange(CORPUS), "v": lists.cast(pa.list_(pa.float32()))}), folder)
+
+
 def write_as(writer: str, folder: Path, gigabytes: int) -> None:
     """One file, with the writer's default settings."""
     path = folder / "0.parquet"
@@ -135,17 +169,20 @@ def random_lists(rng: np.random.Generator, pool: pa.Array) -> pa.Array:
     return pa.ListArray.from_arrays(np.insert(ends, 0, 0).astype(np.int32), values)
 
 
-def random_words(rng: np.random.Generator, count: int) -> pa.Array:
-    letters = (rng.integers(16, size=rng.integers(3, 12)) + ord("a") for _ in range(count))
-    return pa.array(["".join(map(chr, word)) for word in letters])
+def random_words(rng: np.random.Generator, count: int, alphabet: str) -> pa.Array:
+    words = (rng.integers(len(alphabet), size=rng.integers(3, 12)) for _ in range(count))
+    return pa.array(["".join(alphabet[letter] for letter in word) for word in words])
 
 
 def write_arrays(folder: Path) -> None:
-    rng, numbers = np.random.default_rng(2), pa.array(range(50))
-    pools = {"a": numbers, "b": numbers, "w": random_words(rng, 50)}
+    """Ids spread over 62 bits, and words."""
+    rng = np.random.default_rng(2)
+    ids = pa.array(np.append(rng.integers(1 << 62, size=DISTINCT_VALUES - 1), 7))
+    pools = {"a": ids, "b": ids, "w": random_words(rng, DISTINCT_VALUES, ALPHABETS["accented"])}
     write(pa.table({name: random_lists(rng, pool) for name, pool in pools.items()}), folder)
 
 
-def write_strings(folder: Path) -> None:
+def write_strings(folder: Path, alphabet: str) -> None:
     rng = np.random.default_rng(3)
-    write(pa.table({"s": pc.binary_join(random_lists(rng, random_words(rng, 2000)), " ")}), folder)
+    words = random_lists(rng, random_words(rng, DISTINCT_VALUES, alphabet))
+    write(pa.table({"s": pc.binary_join(words, " ")}), folder)
