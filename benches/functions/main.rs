@@ -1,7 +1,6 @@
 //! All criterion benchmarks, in one binary because each binary takes minutes to optimize.
 //! Choose some with a filter: `cargo bench --bench functions -- vector/Float32`.
 
-mod array;
 mod planning;
 mod prepared;
 mod string;
@@ -17,6 +16,6 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 criterion_group! {
     name = benches;
     config = Criterion::default().sample_size(10).warm_up_time(Duration::from_millis(100)).measurement_time(Duration::from_millis(300)).nresamples(2000);
-    targets = vector::scores, vector::hamming, array::arrays, string::strings, string::array_text, planning::planning
+    targets = vector::scores, vector::hamming, string::validation, string::array_text, planning::planning
 }
 criterion_main!(benches);

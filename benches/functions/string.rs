@@ -1,4 +1,4 @@
-//! The string functions beside DataFusion's own, on ASCII and on other text.
+//! The cost of validating text, and of reading vectors from it.
 
 use std::sync::Arc;
 
@@ -13,16 +13,6 @@ use rand::prelude::*;
 use crate::prepared::Prepared;
 
 const ROWS: usize = 8192;
-const CALLS: [&str; 8] = [
-    "upper(s)",
-    "lower(s)",
-    "initcap(s)",
-    "reverse(s)",
-    "replace(s, 'ab', 'XYZ')",
-    "lpad(s, 100, 'xy')",
-    "split_part(s, ' ', 3)",
-    "strpos(s, 'abc')",
-];
 
 fn batch(alphabet: &str) -> RecordBatch {
     let (mut rng, alphabet) = (
@@ -41,28 +31,14 @@ fn batch(alphabet: &str) -> RecordBatch {
     .unwrap()
 }
 
-pub fn strings(criterion: &mut Criterion) {
+/// What the `unsafe` constructors of results save: Arrow's own validation of the same text.
+pub fn validation(criterion: &mut Criterion) {
     let batches = [
         ("ascii", "abcdefgHIJklmn  "),
         ("latin", "abcdéfgHIJklmn  "),
         ("cyrillic", "abвгдежЗИЙклмн  "),
     ]
     .map(|(name, alphabet)| (name, batch(alphabet)));
-    for sql in CALLS {
-        let mut group = criterion.benchmark_group(format!("string/{sql}"));
-        group.throughput(Throughput::Elements(ROWS as u64));
-        for ((name, batch), engine) in batches
-            .iter()
-            .flat_map(|batch| [(batch, "ours"), (batch, "datafusion")])
-        {
-            let prepared = Prepared::new(engine, sql, batch);
-            group.bench_function(format!("{name}/{engine}"), |b| {
-                b.iter(|| prepared.evaluate(batch))
-            });
-        }
-    }
-
-    // What the `unsafe` constructors of results save: Arrow's own validation of the same text.
     let mut group = criterion.benchmark_group("string/validation");
     for (name, batch) in &batches {
         let (views, offsets) = (

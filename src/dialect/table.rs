@@ -15,8 +15,10 @@ pub(super) use crate::functions::array::search::{
 pub(super) use crate::functions::array::sets::{Combine, Distinct};
 pub(super) use crate::functions::array::slice::Keep;
 pub(super) use crate::functions::array::sort::Sort;
-pub(super) use crate::kernels::array::pick::{Extreme, Negative};
-pub(super) use crate::kernels::array::sets::{Order, Overlap, Repeats};
+pub(super) use crate::kernels::array::extreme::Extreme;
+pub(super) use crate::kernels::array::overlap::Overlap;
+pub(super) use crate::kernels::array::pick::Negative;
+pub(super) use crate::kernels::array::sets::{Order, Repeats};
 pub(super) use crate::kernels::array::slice::LowBounds;
 pub(super) use crate::kernels::string::case::{Case, Mapping, Words};
 pub(super) use crate::kernels::string::print::Notation;

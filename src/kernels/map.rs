@@ -1,13 +1,17 @@
 //! Kernels over maps, read as lists of key-value entries.
 
+use std::hash::BuildHasher;
 use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, AsArray, StructArray};
 use arrow::datatypes::Fields;
+use foldhash::fast::RandomState;
+use hashbrown::HashTable;
 
 use super::Result;
 use super::array::concat::concat;
-use super::array::ids::Ids;
+use super::array::hashable::{Comparable, Elements, Key};
+use super::array::members::Members;
 use super::array::pick;
 use super::array::search::Search;
 use super::array::selection::Selection;
@@ -61,21 +65,45 @@ pub(crate) fn union(maps: &[&Lists], limit: Limit) -> Result<NewLists> {
 
 /// Keeps each key where it first appears, with its last value.
 fn last_per_key(entries: &Lists, limit: Limit) -> Result<NewLists> {
-    const TAKEN: u32 = u32::MAX;
-    let Ids { ids, bound } = Ids::new(&[&part(entries, 0).elements])?;
-    let mut last = vec![TAKEN; bound];
-    let mut selection = Selection::new(&[entries], limit)?;
-    for row in 0..entries.rows() {
-        entries
-            .row(row)
-            .for_each(|index| last[ids[index] as usize] = index as u32);
-        for index in entries.row(row) {
-            let winner = std::mem::replace(&mut last[ids[index] as usize], TAKEN);
-            if winner != TAKEN {
-                selection.all(0, winner as usize..winner as usize + 1)?;
-            }
-        }
-        selection.end_row();
+    match Comparable::new(&[&part(entries, 0).elements])? {
+        Comparable::Words(words) => last_per_key_by(entries, &*words[0], limit),
+        Comparable::Bytes(bytes) => last_per_key_by(entries, &bytes[0], limit),
     }
-    selection.finish(entries.shape.nulls())
+}
+
+fn last_per_key_by(entries: &Lists, keys: impl Elements, limit: Limit) -> Result<NewLists> {
+    let mut seen = Members::new();
+    Selection::new(&[entries], limit)?.build(entries.shape.nulls(), |row, selection| {
+        let range = entries.row(row);
+        seen.clear(range.len());
+        if seen.add(keys, range.clone()) {
+            return selection.all(0, range);
+        }
+        selection.choose(0, range.clone(), |tokens, places| {
+            let winners = winners(range.map(|index| keys.key(index)));
+            for (place, &winner) in places.iter_mut().zip(&winners) {
+                *place = tokens[winner];
+            }
+            winners.len()
+        })
+    })
+}
+
+/// The last position of each key, in the order of their first.
+fn winners<K: Key>(keys: impl Iterator<Item = K>) -> Vec<usize> {
+    let hasher = RandomState::default();
+    let mut winners = Vec::new();
+    let mut places = HashTable::<(K, usize)>::new();
+    for (position, key) in keys.enumerate() {
+        let hash = hasher.hash_one(key);
+        if let Some(&(_, place)) = places.find(hash, |(known, _)| key.difference(*known) == 0) {
+            winners[place] = position;
+        } else {
+            places.insert_unique(hash, (key, winners.len()), |(known, _)| {
+                hasher.hash_one(known)
+            });
+            winners.push(position);
+        }
+    }
+    winners
 }

@@ -134,7 +134,7 @@ fn read_bytea(literal: &mut ValueWithSpan) -> Result<()> {
     if let Value::SingleQuotedString(text) | Value::EscapedStringLiteral(text) = &literal.value {
         let bytes = decode_literal(text)
             .map_err(|error| syntax_error(format!("bad bytea literal ({error})"), literal.span))?;
-        literal.value = Value::HexStringLiteral(hex::encode(bytes));
+        literal.value = Value::HexStringLiteral(const_hex::encode(bytes));
     }
     Ok(())
 }

@@ -11,6 +11,7 @@ mod layouts;
 mod limits;
 #[cfg(feature = "parquet")]
 mod manual;
+mod many_values;
 mod optimizer;
 mod query;
 mod robustness;
@@ -21,4 +22,5 @@ mod similarity;
 mod slt;
 mod string_properties;
 mod syntax;
+mod text_buffers;
 mod vector;

@@ -82,7 +82,7 @@ fn position(r: Args) -> Option<Value> {
     }))
 }
 
-fn initcap(text: &str) -> String {
+pub fn initcap(text: &str) -> String {
     let before = [' '].into_iter().chain(text.chars());
     text.chars()
         .zip(before)

@@ -1,8 +1,9 @@
 //! Functions that return one element of an array.
 
 use crate::adapter::prelude::*;
+use crate::kernels::array::extreme::{self, Extreme};
 use crate::kernels::array::pick;
-use crate::kernels::array::pick::{Extreme, Negative};
+use crate::kernels::array::pick::Negative;
 
 #[derive(Debug)]
 pub(crate) enum Element {
@@ -58,7 +59,7 @@ impl Function for Element {
             Self::At(negative) => pick::at(&lists, &call.integers(1)?, negative, call.limit),
             Self::Sole => pick::sole(&lists, call.limit),
             Self::FirstNotNull => pick::first_valid(&lists, call.limit),
-            Self::Extreme(extreme) => pick::extreme(&lists, extreme, call.limit),
+            Self::Extreme(extreme) => extreme::extreme(&lists, extreme, call.limit),
         }?)
     }
 }

@@ -1,8 +1,8 @@
 //! Functions that treat arrays as sets.
 
 use crate::adapter::prelude::*;
-use crate::kernels::array::sets;
-use crate::kernels::array::sets::{Order, Overlap, Repeats};
+use crate::kernels::array::overlap::{Overlap, overlaps};
+use crate::kernels::array::sets::{self, Operation, Order, Repeats};
 
 #[derive(Debug)]
 pub(crate) struct Distinct;
@@ -101,14 +101,12 @@ impl Function for Combine {
             types::common([0, 1].map(|index| types::element_type(call.arg_type(index))))?;
         let first = call.lists_of(0, &element_type)?;
         let second = call.lists_of(1, &element_type)?;
-        let combined = match *self {
-            Self::Test(overlap) => return Ok(Arc::new(sets::overlaps(&first, &second, overlap)?)),
-            Self::Union(repeats) => sets::union(&first, &second, repeats, call.limit),
-            Self::Intersect(repeats, order) => {
-                sets::intersect(&first, &second, repeats, order, call.limit)
-            }
-            Self::Except => sets::except(&first, &second, call.limit),
+        let operation = match *self {
+            Self::Test(overlap) => return Ok(Arc::new(overlaps(&first, &second, overlap)?)),
+            Self::Union(repeats) => Operation::Union(repeats),
+            Self::Intersect(repeats, order) => Operation::Intersect(repeats, order),
+            Self::Except => Operation::Except,
         };
-        Ok(combined?.into_array(call.result_type)?)
+        Ok(sets::combine(&first, &second, operation, call.limit)?.into_array(call.result_type)?)
     }
 }

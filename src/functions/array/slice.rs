@@ -1,6 +1,7 @@
 //! Functions that keep or reorder elements by their position.
 
 use crate::adapter::prelude::*;
+use crate::kernels::array::reverse::reverse;
 use crate::kernels::array::slice;
 use crate::kernels::array::slice::LowBounds;
 
@@ -48,6 +49,13 @@ impl Function for Keep {
     }
 
     fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+        if matches!(self, Self::NotNull)
+            && !call.args[0].shape.is_constant()
+            && call.arg_type(0) == call.result_type
+            && call.lists(0)?.elements.logical_null_count() == 0
+        {
+            return Ok(Arc::clone(&call.args[0].array));
+        }
         let lists = call.lists(0)?;
         let limit = call.limit;
         let kept = match *self {
@@ -61,7 +69,7 @@ impl Function for Keep {
             Self::AllButOne => slice::remove_at(&lists, &call.integers(1)?, limit),
             Self::AllButLast => slice::drop_last(&lists, &call.integers(1)?, limit),
             Self::NotNull => slice::drop_nulls(&lists, limit),
-            Self::Reversed => slice::reverse(&lists, limit),
+            Self::Reversed => reverse(&lists, limit),
         };
         Ok(kept?.into_array(call.result_type)?)
     }

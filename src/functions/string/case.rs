@@ -1,7 +1,8 @@
 //! `upper`, `lower`, `initcap`, `reverse`.
 
 use crate::adapter::prelude::*;
-use crate::kernels::string::case::{Case, Mapping, convert, reverse};
+use crate::kernels::string::case::{Case, Mapping, convert};
+use crate::kernels::string::reverse::reverse;
 
 #[derive(Debug)]
 pub(crate) struct ChangeCase(pub(crate) Case, pub(crate) Mapping);
@@ -43,7 +44,12 @@ impl Function for ChangeCase {
     }
 
     fn invoke(&self, call: &Call) -> Result<ArrayRef> {
-        Ok(convert(&call.strings(0)?, self.0, self.1)?.into_array(call.result_type)?)
+        Ok(convert(
+            &call.strings(0)?,
+            self.0,
+            self.1,
+            call.result_type,
+        )?)
     }
 }
 

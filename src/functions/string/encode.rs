@@ -19,6 +19,15 @@ pub(crate) enum Convention {
 }
 
 impl Convention {
+    /// The format of each row. A constant is read once.
+    fn formats(self, names: &Strings) -> impl Fn(usize) -> Result<Format, ArrowError> {
+        let constant = names.constant().and_then(|_| self.format(names, 0).ok());
+        move |row| match constant {
+            Some(format) => Ok(format),
+            None => self.format(names, row),
+        }
+    }
+
     fn format(self, names: &Strings, row: usize) -> Result<Format, ArrowError> {
         match (names.get(row), self) {
             (b"hex", _) => Ok(Format::Hex),
@@ -70,7 +79,7 @@ impl Function for Encode {
         }
         Ok(encode(
             &data,
-            |row| self.0.format(&names, row),
+            self.0.formats(&names),
             names.shape.nulls(),
             call.limit,
         )?
@@ -108,7 +117,7 @@ impl Function for Decode {
         let names = call.strings(1)?;
         Ok(decode(
             &call.strings(0)?,
-            |row| self.0.format(&names, row),
+            self.0.formats(&names),
             names.shape.nulls(),
             call.limit,
         )?

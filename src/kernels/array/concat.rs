@@ -2,7 +2,7 @@
 
 use arrow::buffer::NullBuffer;
 
-use super::selection::{Selection, select_rows};
+use super::runs::{Run, Runs};
 use crate::kernels::Result;
 use crate::kernels::column::limit::Limit;
 use crate::kernels::column::{Lists, NewLists, Operand, decoded, element_field};
@@ -14,11 +14,11 @@ pub(crate) fn concat(
     nulls: Option<NullBuffer>,
     limit: Limit,
 ) -> Result<NewLists> {
-    let mut selection = Selection::whole(parts, limit)?;
-    select_rows!(selection, parts[0].rows(), nulls, |_simd, row| {
+    Runs::build(parts, parts[0], nulls, limit, |row, runs| {
         for (index, part) in parts.iter().enumerate() {
-            selection.all(index, part.row(row))?;
+            runs.push(index, part.row(row));
         }
+        Ok(())
     })
 }
 
@@ -29,13 +29,15 @@ pub(crate) fn flatten(lists: &Lists, limit: Limit) -> Result<Lists> {
         return Ok(lists.with_elements(elements));
     }
     let inner = Lists::new(&Operand::column(elements))?;
-    limit.check(lists.element_count().saturating_mul(4))?;
-    let mut selection = Selection::repeating(&inner, limit)?;
-    for row in 0..lists.rows() {
-        lists
-            .row(row)
-            .try_for_each(|index| selection.all(0, inner.row(index)))?;
-        selection.end_row();
+    if lists.shares_elements() {
+        limit.check(lists.element_count().saturating_mul(size_of::<Run>()))?;
     }
-    flatten(&selection.finish(lists.shape.nulls())?.into_lists()?, limit)
+    let parts = [&inner];
+    let flat = Runs::build(&parts, lists, lists.shape.nulls(), limit, |row, runs| {
+        for index in lists.row(row) {
+            runs.push(0, inner.row(index));
+        }
+        Ok(())
+    });
+    flatten(&flat?.into_lists()?, limit)
 }

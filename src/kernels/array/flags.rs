@@ -1,12 +1,14 @@
 //! One bit for each row or element.
 
 use arrow::array::BooleanArray;
-use arrow::buffer::{BooleanBuffer, Buffer};
+use arrow::buffer::{BooleanBuffer, Buffer, NullBuffer};
 use arrow::compute::filter;
 use fearless_simd::{Level, dispatch};
 
+use super::selection::Selection;
 use crate::kernels::Result;
-use crate::kernels::column::{Lists, NewLists};
+use crate::kernels::column::limit::Limit;
+use crate::kernels::column::{Lists, NewLists, word_at};
 
 pub(super) fn pack(flags: &[bool]) -> BooleanBuffer {
     let byte = |flags: [bool; 8]| {
@@ -26,31 +28,130 @@ pub(super) fn pack(flags: &[bool]) -> BooleanBuffer {
     )
 }
 
-/// The elements whose bit is set, in one pass over all rows; `None` unless the rows lie end to end.
-/// There is a word of bits even for the index just past the last element.
-pub(super) fn keep_flagged(lists: &Lists, bits: Vec<u64>) -> Option<Result<NewLists>> {
-    let ends = lists.plain_ends()?;
-    let mut offsets = vec![0; ends.len() + 1];
-    dispatch!(Level::new(), _simd => {
-        let mut before = vec![0; bits.len()];
-        let mut total = 0;
-        for (before, word) in before.iter_mut().zip(&bits) {
-            (*before, total) = (total, total + i64::from(word.count_ones()));
+/// `count` is at most 64.
+#[inline(always)]
+pub(super) fn low_bits(count: usize) -> u64 {
+    u64::MAX.unbounded_shr(64 - count as u32)
+}
+
+/// The places of the set bits, from the lowest up.
+#[inline(always)]
+pub(super) fn set_bits(mut bits: u64) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let place = bits.trailing_zeros() as usize;
+        let is_set = bits != 0;
+        bits &= bits.wrapping_sub(1);
+        is_set.then_some(place)
+    })
+}
+
+/// How many bits [`valid_bits`] reads.
+pub(super) const VALID_BITS: usize = 56;
+
+/// The validity of the elements from `start` on. Bits past the last element are arbitrary.
+#[inline(always)]
+pub(super) fn valid_bits(nulls: Option<&NullBuffer>, start: usize) -> u64 {
+    let Some(nulls) = nulls else { return u64::MAX };
+    let start = nulls.offset() + start;
+    word_at(nulls.validity(), start / 8) >> (start % 8)
+}
+
+/// Bits that are added a few at a time.
+pub(super) struct BitWriter {
+    words: Vec<u64>,
+    count: usize,
+}
+
+impl BitWriter {
+    /// It has two words of padding.
+    pub(super) fn with_capacity(count: usize) -> Self {
+        Self {
+            words: vec![0; count / 64 + 2],
+            count: 0,
         }
-        for (offset, end) in offsets[1..].iter_mut().zip(ends) {
-            *offset = before[end / 64] + i64::from((bits[end / 64] & ((1 << (end % 64)) - 1)).count_ones());
-        }
+    }
+
+    /// `bits` has none set beyond the first `count`.
+    #[inline(always)]
+    pub(super) fn push(&mut self, bits: u64, count: usize) {
+        let shifted = u128::from(bits) << (self.count % 64);
+        let pair = &mut self.words[self.count / 64..][..2];
+        pair[0] |= shifted as u64;
+        pair[1] = (shifted >> 64) as u64;
+        self.count += count;
+    }
+
+    pub(super) fn into_words(self) -> Vec<u64> {
+        self.words
+    }
+}
+
+pub(super) fn to_buffer(words: impl IntoIterator<Item = u64>, count: usize) -> BooleanBuffer {
+    let words: Vec<_> = words.into_iter().map(u64::to_le).collect();
+    BooleanBuffer::new(Buffer::from_vec(words), 0, count)
+}
+
+/// A bit for each word that equals `sought`, and two words of padding.
+pub(super) fn equal_bits<T: Copy + PartialEq>(words: &[T], sought: T) -> Vec<u64> {
+    #[inline(always)]
+    fn mask<T: Copy + PartialEq>(words: &[T], sought: T) -> u64 {
+        let bits = words.iter().enumerate();
+        bits.fold(0, |mask, (bit, &word)| {
+            mask | u64::from(word == sought) << bit
+        })
+    }
+    let mut bits = vec![0; words.len() / 64 + 2];
+    let (chunks, tail) = words.as_chunks::<64>();
+    dispatch!(Level::new(), _simd => for (bits, chunk) in bits.iter_mut().zip(chunks) {
+        *bits = mask(chunk, sought);
     });
-    let flags = BooleanBuffer::new(
-        Buffer::from_iter(bits.into_iter().map(u64::to_le)),
-        0,
-        lists.elements.len(),
-    );
-    Some(
-        filter(&lists.elements, &BooleanArray::new(flags, None)).map(|elements| NewLists {
-            elements,
-            offsets,
-            nulls: None,
-        }),
-    )
+    bits[chunks.len()] = mask(tail, sought);
+    bits
+}
+
+/// The elements whose bit is set. There is a word of bits even for the index just past the last element.
+pub(super) fn keep_flagged(
+    lists: &Lists,
+    bits: Vec<u64>,
+    nulls: Option<NullBuffer>,
+    limit: Limit,
+) -> Result<NewLists> {
+    let ends = lists.plain_ends().filter(|_| nulls == lists.shape.nulls());
+    let Some(ends) = ends else {
+        return Selection::whole(&[lists], limit)?.build(nulls, |row, selection| {
+            let range = lists.row(row);
+            selection.choose(0, range.clone(), |tokens, kept| {
+                let mut count = 0;
+                for (index, &token) in range.zip(tokens) {
+                    kept[count] = token;
+                    count += (bits[index / 64] >> (index % 64) & 1) as usize;
+                }
+                count
+            })
+        });
+    };
+    let offsets = dispatch!(Level::new(), _simd => count_before(ends, &bits));
+    let flags = to_buffer(bits, lists.elements.len());
+    Ok(NewLists {
+        elements: filter(&lists.elements, &BooleanArray::new(flags, None))?,
+        offsets,
+        nulls,
+    })
+}
+
+/// Zero, and then the number of set bits before each of `ends`.
+#[inline(always)]
+pub(super) fn count_before(ends: impl ExactSizeIterator<Item = usize>, bits: &[u64]) -> Vec<i64> {
+    let mut before = vec![0; bits.len()];
+    let mut total = 0;
+    for (before, word) in before.iter_mut().zip(bits) {
+        *before = total;
+        total += i64::from(word.count_ones());
+    }
+    let mut counts = vec![0; ends.len() + 1];
+    for (count, end) in counts[1..].iter_mut().zip(ends) {
+        let earlier = bits[end / 64] & ((1 << (end % 64)) - 1);
+        *count = before[end / 64] + i64::from(earlier.count_ones());
+    }
+    counts
 }

@@ -1,9 +1,15 @@
 //! Joins lists of text into one text each.
 
+use std::fmt::Display;
+use std::io::Write;
+
+use arrow::array::{Array, ArrowPrimitiveType, AsArray};
+use arrow::buffer::NullBuffer;
+use arrow::datatypes::{DataType, Float32Type, Float64Type, Int32Type, Int64Type};
+
 use crate::kernels::Result;
 use crate::kernels::column::limit::{Limit, bytes_of, slot_bytes};
-use crate::kernels::column::{Lists, NewStrings, Padded, Strings, is_valid};
-use arrow::buffer::NullBuffer;
+use crate::kernels::column::{Lists, NewStrings, Padded, Strings, WORD, is_valid};
 
 /// A NULL element becomes `placeholders`, or is left out where that is absent or NULL. The rows
 /// that `nulls` marks are NULL.
@@ -85,5 +91,53 @@ pub(crate) fn join(
             out.push_word(piece);
         }
         Ok(())
+    })
+}
+
+/// For integers, and for floats in the notation of `Display`: they are printed straight into the
+/// result. `None` for other elements.
+pub(crate) fn join_numbers(
+    lists: &Lists,
+    separator: &[u8],
+    nulls: Option<NullBuffer>,
+    limit: Limit,
+) -> Option<Result<NewStrings>> {
+    fn join<T: ArrowPrimitiveType>(
+        lists: &Lists,
+        separator: &[u8],
+        nulls: Option<NullBuffer>,
+        limit: Limit,
+        print: impl Fn(T::Native, &mut NewStrings) -> std::io::Result<()>,
+    ) -> Result<NewStrings> {
+        let numbers = lists.elements.as_primitive::<T>();
+        NewStrings::build(lists.rows(), nulls, 8 * numbers.len(), |row, out| {
+            let present = lists.row(row).filter(|&index| numbers.is_valid(index));
+            for (position, index) in present.enumerate() {
+                if position > 0 {
+                    out.push_short(separator);
+                }
+                print(numbers.value(index), out)?;
+                limit.check(out.bytes())?;
+            }
+            Ok(())
+        })
+    }
+    fn integer(value: impl itoa::Integer, out: &mut NewStrings) -> std::io::Result<()> {
+        out.bytes
+            .write_all(itoa::Buffer::new().format(value).as_bytes())
+    }
+    fn float(value: impl Display, out: &mut NewStrings) -> std::io::Result<()> {
+        write!(out.bytes, "{value}")
+    }
+    // Otherwise the result can be far larger than the input, and is better sized ahead.
+    if lists.shares_elements() || separator.len() > WORD {
+        return None;
+    }
+    Some(match lists.elements.data_type() {
+        DataType::Int32 => join::<Int32Type>(lists, separator, nulls, limit, integer),
+        DataType::Int64 => join::<Int64Type>(lists, separator, nulls, limit, integer),
+        DataType::Float32 => join::<Float32Type>(lists, separator, nulls, limit, float),
+        DataType::Float64 => join::<Float64Type>(lists, separator, nulls, limit, float),
+        _ => return None,
     })
 }

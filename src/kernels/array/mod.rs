@@ -3,15 +3,25 @@
 
 pub(crate) mod compact;
 pub(crate) mod concat;
+pub(crate) mod extreme;
 mod flags;
-pub(crate) mod ids;
+pub(crate) mod hashable;
 mod intervals;
 pub(crate) mod join;
+mod matcher;
+pub(crate) mod members;
+pub(crate) mod overlap;
 pub(crate) mod parse;
 pub(crate) mod pick;
+pub(crate) mod reverse;
+mod runs;
 pub(crate) mod search;
 pub(crate) mod selection;
 pub(crate) mod series;
 pub(crate) mod sets;
 pub(crate) mod slice;
 pub(crate) mod sort;
+mod sort_words;
+mod take;
+mod tokens;
+mod window;

@@ -1,15 +1,11 @@
 //! Reduces each list to one of its elements, or to NULL.
 
-use std::cmp::Ordering;
 use std::ops::Range;
 
 use arrow::array::{Array, ArrayRef, UInt64Array};
 use arrow::buffer::NullBuffer;
 
-use fearless_simd::{Level, dispatch};
-
 use crate::kernels::Result;
-use crate::kernels::column::keys::{Encoding, Keys};
 use crate::kernels::column::limit::Limit;
 use crate::kernels::column::{Integers, Lists, is_valid};
 
@@ -20,15 +16,9 @@ pub(crate) enum Negative {
     BeforeStart,
 }
 
-#[derive(Debug, Clone, Copy)]
-pub(crate) enum Extreme {
-    Least,
-    Greatest,
-}
-
 /// The elements at `indexes`, one for each row.
 pub(crate) fn take(lists: &Lists, indexes: &UInt64Array, limit: Limit) -> Result<ArrayRef> {
-    super::selection::take(
+    super::take::take(
         &lists.elements,
         indexes,
         lists.shares_elements().then_some(limit),
@@ -36,7 +26,7 @@ pub(crate) fn take(lists: &Lists, indexes: &UInt64Array, limit: Limit) -> Result
 }
 
 #[inline(always)]
-fn pick(
+pub(super) fn pick(
     lists: &Lists,
     limit: Limit,
     mut choose: impl FnMut(usize, Range<usize>) -> Option<usize>,
@@ -94,55 +84,4 @@ pub(crate) fn first_valid(lists: &Lists, limit: Limit) -> Result<ArrayRef> {
     pick(lists, limit, |_, mut range| {
         range.find(|&index| is_valid(nulls.as_ref(), index))
     })
-}
-
-/// Skips NULL elements. Of equal elements the first wins.
-pub(crate) fn extreme(lists: &Lists, extreme: Extreme, limit: Limit) -> Result<ArrayRef> {
-    fn by<K: Ord + Copy>(
-        lists: &Lists,
-        keys: &Keys,
-        better: Ordering,
-        limit: Limit,
-        key: impl Fn(usize) -> K,
-    ) -> Result<ArrayRef> {
-        pick(lists, limit, |_, range| {
-            let candidates = range
-                .filter(|&index| keys.is_valid(index))
-                .map(|index| (key(index), index));
-            let best = candidates.reduce(|best, next| {
-                std::hint::select_unpredictable(next.0.cmp(&best.0) == better, next, best)
-            });
-            best.map(|(_, index)| index)
-        })
-    }
-    let keys = Keys::new(&lists.elements)?;
-    let flip = if matches!(extreme, Extreme::Greatest) {
-        !0
-    } else {
-        0
-    };
-    match (&keys.encoding, extreme) {
-        // Two passes that vectorize beat one that carries an index.
-        (Encoding::Words(words), _) if keys.nulls.is_none() => {
-            dispatch!(Level::new(), _simd => pick(lists, limit, #[inline(always)] |_, range| {
-                let row = &words[range.clone()];
-                let best = row.iter().fold(i64::MAX, |best, word| best.min(word ^ flip)) ^ flip;
-                let first = row.iter().zip(range.clone()).fold(usize::MAX, |first, (&word, index)| first.min(if word == best { index } else { usize::MAX }));
-                (first < range.end).then_some(first)
-            }))
-        }
-        (Encoding::Words(words), _) => by(lists, &keys, Ordering::Less, limit, |index| {
-            words[index] ^ flip
-        }),
-        (Encoding::Bytes(bytes), Extreme::Least) => {
-            by(lists, &keys, Ordering::Less, limit, |index| {
-                bytes.get(index)
-            })
-        }
-        (Encoding::Bytes(bytes), Extreme::Greatest) => {
-            by(lists, &keys, Ordering::Greater, limit, |index| {
-                bytes.get(index)
-            })
-        }
-    }
 }

@@ -3,15 +3,18 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow::array::{Int64Array, UInt64Array};
+use arrow::array::{Array, ArrayRef, Int64Array, StringArray, UInt64Array};
 use arrow::buffer::{BooleanBuffer, NullBuffer};
-use fearless_simd::{Level, dispatch};
+use arrow::datatypes::DataType;
+use fearless_simd::{Level, Simd, dispatch};
 
-use super::flags::{keep_flagged, pack};
-use super::selection::{Selection, select_rows};
+use super::flags::{BitWriter, count_before, equal_bits, keep_flagged, pack};
+use super::matcher::{STEP, first_match, matches};
+use super::runs::Runs;
 use crate::kernels::Result;
 use crate::kernels::column::keys::{Encoding, Keys};
 use crate::kernels::column::limit::Limit;
+use crate::kernels::column::values::raw_values;
 use crate::kernels::column::{Integers, Lists, NewLists, Operand};
 
 enum Matches {
@@ -31,8 +34,26 @@ pub(crate) struct Search<'a> {
 impl<'a> Search<'a> {
     /// `needle` has the type of the elements.
     pub(crate) fn new(lists: &'a Lists, needle: &Operand) -> Result<Self> {
-        let elements = Keys::new(&lists.elements)?;
-        let needles = Keys::new(&needle.array)?;
+        let by_bits =
+            has_one_form(&needle.array) && lists.elements.data_type() == needle.array.data_type();
+        if by_bits
+            && needle.shape.is_constant()
+            && lists.elements.data_type().primitive_width() == Some(4)
+        {
+            let sought = raw_values::<u32>(&needle.array)[0];
+            let bits = equal_bits(&raw_values::<u32>(&lists.elements), sought);
+            let matches = Matches::Bits(only_valid(bits, lists.elements.nulls()));
+            return Ok(Self { lists, matches });
+        }
+        let keys = |array: &ArrayRef| match array.data_type() {
+            DataType::Float64 if by_bits => Ok(Keys {
+                encoding: Encoding::Words(raw_values(array)),
+                nulls: array.nulls().cloned(),
+            }),
+            _ => Keys::new(array),
+        };
+        let elements = keys(&lists.elements)?;
+        let needles = keys(&needle.array)?;
         let matches = if needle.shape.is_constant() {
             Matches::Bits(match_bits(&elements, &needles, lists.elements.len()))
         } else {
@@ -46,13 +67,27 @@ impl<'a> Search<'a> {
 
     /// The first match in `range`, or some index past the range.
     #[inline(always)]
-    fn first(&self, row: usize, range: Range<usize>) -> usize {
+    fn first<S: Simd>(&self, simd: S, row: usize, range: Range<usize>) -> usize {
         match &self.matches {
             Matches::Bits(bits) => first_bit(bits, range),
-            Matches::PerRow { elements, needles } => range
-                .clone()
-                .find(|&index| elements.equal(index, needles, row))
-                .unwrap_or(range.end),
+            Matches::PerRow { elements, needles } => {
+                first_match(simd, elements, range, needles, row)
+            }
+        }
+    }
+
+    /// Elements and needles, if they are plain text and the rows are too short for a search to pay.
+    fn few_texts(&self) -> Option<(&StringArray, &StringArray)> {
+        let Matches::PerRow { elements, needles } = &self.matches else {
+            return None;
+        };
+        match (&elements.encoding, &needles.encoding) {
+            (Encoding::Bytes(elements), Encoding::Bytes(needles))
+                if self.lists.element_count() < 8 * self.lists.rows() =>
+            {
+                elements.text_column().zip(needles.text_column())
+            }
+            _ => None,
         }
     }
 
@@ -66,9 +101,22 @@ impl<'a> Search<'a> {
                 0,
             ))
         };
-        dispatch!(Level::new(), _simd => match &self.matches {
+        if let Some((elements, needles)) = self.few_texts() {
+            return self.lists.map_rows(|row, range| {
+                let needle = needles.is_valid(row).then(|| needles.value(row));
+                let is_match = |&index: &usize| match needle {
+                    Some(needle) => elements.value(index) == needle && elements.is_valid(index),
+                    None => elements.is_null(index),
+                };
+                position(
+                    range.clone(),
+                    range.clone().find(is_match).unwrap_or(range.end),
+                )
+            });
+        }
+        dispatch!(Level::new(), simd => match &self.matches {
             Matches::Bits(bits) => self.lists.map_rows(#[inline(always)] |_, range| position(range.clone(), first_bit(bits, range))),
-            Matches::PerRow { .. } => self.lists.map_rows(|row, range| position(range.clone(), self.first(row, range))),
+            Matches::PerRow { .. } => self.lists.map_rows(#[inline(always)] |row, range| position(range.clone(), self.first(simd, row, range))),
         })
     }
 
@@ -81,6 +129,7 @@ impl<'a> Search<'a> {
         let Some(from) = from else {
             return Ok(self.first_positions(|position| position as i64));
         };
+        let level = Level::new();
         let position = |row: usize| {
             let range = self.lists.row(row);
             if !from.shape.is_valid(row) || !self.lists.shape.is_valid(row) {
@@ -93,7 +142,8 @@ impl<'a> Search<'a> {
                     range.len()
                 );
             }
-            let found = self.first(row, range.start + from.count(row) - 1..range.end);
+            let rest = range.start + from.count(row) - 1..range.end;
+            let found = dispatch!(level, simd => self.first(simd, row, rest));
             Ok(if found < range.end {
                 (found - range.start + 1) as i64
             } else {
@@ -103,20 +153,59 @@ impl<'a> Search<'a> {
         (0..self.lists.rows()).map(position).collect()
     }
 
+    /// Calls `visit` with the index of each match in the row.
+    #[inline(always)]
+    fn each_match<S: Simd>(&self, simd: S, row: usize, mut visit: impl FnMut(usize)) {
+        let range = self.lists.row(row);
+        let mut found = self.first(simd, row, range.clone());
+        while found < range.end {
+            visit(found);
+            found = self.first(simd, row, found + 1..range.end);
+        }
+    }
+
+    /// A bit for each element, if the rows lie end to end or the value is constant.
+    fn bits(&self) -> Option<Vec<u64>> {
+        let (elements, needles) = match &self.matches {
+            Matches::Bits(bits) => return Some(bits.clone()),
+            Matches::PerRow { elements, needles } => (elements, needles),
+        };
+        let mut bits = BitWriter::with_capacity(self.lists.elements.len());
+        let ends = self.lists.plain_ends()?;
+        let mut start = 0;
+        dispatch!(Level::new(), simd => for (row, end) in ends.enumerate() {
+            push_matches(simd, elements, start..end, needles, row, &mut bits);
+            start = end;
+        });
+        Some(bits.into_words())
+    }
+
     pub(crate) fn positions(&self, limit: Limit) -> Result<NewLists> {
         let mut positions = Vec::new();
         let mut offsets = vec![0];
-        for row in 0..self.lists.rows() {
-            let range = self.lists.row(row);
-            let mut found = self.first(row, range.clone());
-            while found < range.end {
-                positions.push((found - range.start + 1) as i64);
-                found = self.first(row, found + 1..range.end);
+        if let Some(ends) = self.lists.plain_ends()
+            && let Some(bits) = self.bits()
+        {
+            offsets = dispatch!(Level::new(), _simd => count_before(ends, &bits));
+            for row in (0..self.lists.rows()).filter(|&row| offsets[row] < offsets[row + 1]) {
+                let range = self.lists.row(row);
+                let mut next = range.start;
+                for _ in offsets[row]..offsets[row + 1] {
+                    next = first_bit(&bits, next..range.end) + 1;
+                    positions.push((next - range.start) as i64);
+                }
             }
-            if self.lists.shares_elements() {
-                limit.check(positions.len() * size_of::<i64>())?;
+        } else {
+            let level = Level::new();
+            for row in 0..self.lists.rows() {
+                let start = self.lists.row(row).start;
+                let push = |found: usize| positions.push((found - start + 1) as i64);
+                dispatch!(level, simd => self.each_match(simd, row, push));
+                if self.lists.shares_elements() {
+                    limit.check(positions.len() * size_of::<i64>())?;
+                }
+                offsets.push(positions.len() as i64);
             }
-            offsets.push(positions.len() as i64);
         }
         Ok(NewLists {
             elements: Arc::new(Int64Array::from(positions)),
@@ -127,13 +216,11 @@ impl<'a> Search<'a> {
 
     /// The index of each row's first match among all elements.
     pub(crate) fn indexes(&self) -> UInt64Array {
-        let index = |row: usize| {
-            let range = self.lists.row(row);
-            Some(self.first(row, range.clone()))
-                .filter(|&found| found < range.end)
-                .map(|found| found as u64)
+        let positions = self.first_positions(|position| position).into_iter();
+        let index = |(row, position): (usize, usize)| {
+            Some((self.lists.row(row).start + position.checked_sub(1)?) as u64)
         };
-        (0..self.lists.rows()).map(index).collect()
+        positions.enumerate().map(index).collect()
     }
 
     /// `original` without the matches. It has the searched rows, though perhaps in another type.
@@ -143,24 +230,25 @@ impl<'a> Search<'a> {
         nulls: Option<NullBuffer>,
         limit: Limit,
     ) -> Result<NewLists> {
-        if nulls.is_none()
-            && let Matches::Bits(bits) = &self.matches
-            && let Some(kept) =
-                keep_flagged(original, bits.iter().map(|matches| !matches).collect())
-        {
-            return kept;
+        if let Some(bits) = self.bits() {
+            let others = bits.into_iter().map(|matches| !matches).collect();
+            return keep_flagged(original, others, nulls, limit);
         }
-        let mut selection = Selection::whole(&[original], limit)?;
-        select_rows!(selection, original.rows(), nulls, |_simd, row| {
+        if original.shares_elements() {
+            limit.check(original.element_count().saturating_mul(size_of::<u32>()))?;
+        }
+        let level = Level::new();
+        Runs::build(&[original], original, nulls, limit, |row, runs| {
             let mut rest = original.row(row);
-            loop {
-                let found = self.first(row, rest.clone()).min(rest.end);
-                selection.all(0, rest.start..found)?;
-                if found == rest.end {
-                    break;
+            let skip = |found: usize| {
+                if found > rest.start {
+                    runs.push(0, rest.start..found);
                 }
                 rest.start = found + 1;
-            }
+            };
+            dispatch!(level, simd => self.each_match(simd, row, skip));
+            runs.push(0, rest);
+            Ok(())
         })
     }
 }
@@ -181,35 +269,62 @@ fn first_bit(bits: &[u64], range: Range<usize>) -> usize {
     }
 }
 
-fn match_bits(elements: &Keys, needle: &Keys, count: usize) -> Vec<u64> {
-    let mut bits = vec![0; count / 64 + 2];
-    match (&elements.encoding, &needle.encoding) {
-        (Encoding::Words(words), Encoding::Words(sought)) if needle.is_valid(0) => {
-            dispatch!(Level::new(), _simd => compare_words(words, sought[0], &mut bits));
-            if let Some(nulls) = &elements.nulls {
-                bits.iter_mut()
-                    .zip(nulls.inner().bit_chunks().iter_padded())
-                    .for_each(|(word, valid)| *word &= valid);
-            }
+/// Whether only a value's own bits equal it, which spares converting the elements to keys. Zero and
+/// NaN each have several forms.
+fn has_one_form(needles: &ArrayRef) -> bool {
+    let is_plain = |value: f64| value.abs() > 0.0;
+    let all_plain = match needles.data_type() {
+        DataType::Float32 => raw_values::<f32>(needles)
+            .iter()
+            .all(|&value| is_plain(value.into())),
+        DataType::Float64 => raw_values::<f64>(needles)
+            .iter()
+            .all(|&value| is_plain(value)),
+        other => other.is_primitive(),
+    };
+    all_plain && needles.null_count() == 0
+}
+
+fn only_valid(mut bits: Vec<u64>, nulls: Option<&NullBuffer>) -> Vec<u64> {
+    if let Some(nulls) = nulls {
+        for (word, valid) in bits
+            .iter_mut()
+            .zip(nulls.inner().bit_chunks().iter_padded())
+        {
+            *word &= valid;
         }
-        _ => (0..count).for_each(|index| {
-            bits[index / 64] |= u64::from(elements.equal(index, needle, 0)) << (index % 64)
-        }),
     }
     bits
 }
 
+fn match_bits(elements: &Keys, needle: &Keys, count: usize) -> Vec<u64> {
+    if let (Encoding::Words(words), Encoding::Words(sought)) =
+        (&elements.encoding, &needle.encoding)
+        && needle.is_valid(0)
+    {
+        return only_valid(equal_bits(words, sought[0]), elements.nulls.as_ref());
+    }
+    let mut bits = BitWriter::with_capacity(count);
+    dispatch!(Level::new(), simd => push_matches(simd, elements, 0..count, needle, 0, &mut bits));
+    bits.into_words()
+}
+
 #[inline(always)]
-fn compare_words(words: &[i64], needle: i64, bits: &mut [u64]) {
-    #[inline(always)]
-    fn mask(words: &[i64], needle: i64) -> u64 {
-        words.iter().enumerate().fold(0, |mask, (bit, &word)| {
-            mask | u64::from(word == needle) << bit
-        })
+fn push_matches<S: Simd>(
+    simd: S,
+    elements: &Keys,
+    range: Range<usize>,
+    needles: &Keys,
+    needle: usize,
+    bits: &mut BitWriter,
+) {
+    let mut start = range.start;
+    while start < range.end {
+        let end = range.end.min(start + STEP);
+        bits.push(
+            matches(simd, elements, start..end, needles, needle),
+            end - start,
+        );
+        start = end;
     }
-    let (chunks, tail) = words.as_chunks::<64>();
-    for (word, chunk) in bits.iter_mut().zip(chunks) {
-        *word = mask(chunk, needle);
-    }
-    bits[chunks.len()] = mask(tail, needle);
 }

@@ -1,17 +1,12 @@
 //! Lists as sets. NULL elements equal each other, and a row is NULL when either list is.
-//!
-//! Membership is an array indexed by element id that holds the last row to mark the id, so
-//! nothing is cleared or hashed between rows and a row takes time in proportion to its length.
 
-use std::ops::Range;
+use arrow::buffer::NullBuffer;
+use fearless_simd::{Level, Simd, dispatch};
 
-use arrow::array::BooleanArray;
-use fearless_simd::prelude::*;
-use fearless_simd::{Level, dispatch, u8x32};
-
-use super::flags::pack;
-use super::ids::Ids;
-use super::selection::{Selection, select_rows};
+use super::hashable::{Comparable, Elements};
+use super::members::{Member, Members};
+use super::selection::Selection;
+use super::window::{WINDOW, Window};
 use crate::kernels::Result;
 use crate::kernels::column::limit::Limit;
 use crate::kernels::column::{Lists, NewLists, any_null};
@@ -31,262 +26,215 @@ pub(crate) enum Order {
     OfLonger,
 }
 
-#[derive(Debug, Clone, Copy)]
-pub(crate) enum Overlap {
-    Any,
-    /// The first list holds every element of the second.
-    All,
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Operation {
+    Union(Repeats),
+    Intersect(Repeats, Order),
+    Except,
 }
 
-struct Marks<'a> {
-    ids: &'a [u32],
-    stamps: Vec<u32>,
-    stamp: u32,
+/// A column of lists, read as a set for each row.
+pub(super) struct RowSets<'a, E: Elements> {
+    pub(super) lists: &'a Lists,
+    pub(super) elements: E,
+    members: Members<E::Key>,
+    is_filled: bool,
 }
 
-impl<'a> Marks<'a> {
-    fn new(ids: &'a Ids) -> Self {
+impl<'a, E: Elements> RowSets<'a, E> {
+    pub(super) fn new(lists: &'a Lists, elements: E) -> Self {
         Self {
-            ids: &ids.ids,
-            stamps: vec![0; ids.bound],
-            stamp: 0,
-        }
-    }
-
-    #[inline(always)]
-    fn clear(&mut self) {
-        self.stamp += 1;
-    }
-
-    /// Makes the elements in `range` the only marked ones.
-    #[inline(always)]
-    fn set(&mut self, range: Range<usize>) {
-        self.clear();
-        for &id in &self.ids[range] {
-            self.stamps[id as usize] = self.stamp;
-        }
-    }
-
-    #[inline(always)]
-    fn has(&self, index: usize) -> bool {
-        self.stamps[self.ids[index] as usize] == self.stamp
-    }
-
-    #[inline(always)]
-    fn count(&self, range: Range<usize>) -> usize {
-        self.ids[range]
-            .iter()
-            .filter(|&&id| self.stamps[id as usize] == self.stamp)
-            .count()
-    }
-
-    /// Marks the element, and tells whether it was unmarked.
-    #[inline(always)]
-    fn insert(&mut self, index: usize) -> bool {
-        std::mem::replace(&mut self.stamps[self.ids[index] as usize], self.stamp) != self.stamp
-    }
-}
-
-/// One of two lists whose elements are numbered together.
-struct Side<'a> {
-    lists: &'a Lists,
-    /// Its part in the selection, and where its elements start among the ids.
-    part: usize,
-    base: usize,
-    members: Marks<'a>,
-}
-
-impl<'a> Side<'a> {
-    fn both(first: &'a Lists, second: &'a Lists, ids: &'a Ids) -> [Self; 2] {
-        [(first, 0, 0), (second, 1, first.elements.len())].map(|(lists, part, base)| Self {
             lists,
-            part,
-            base,
-            members: Marks::new(ids),
-        })
-    }
-
-    /// The row's indexes into the ids.
-    #[inline(always)]
-    fn row(&self, row: usize) -> Range<usize> {
-        let range = self.lists.row(row);
-        self.base + range.start..self.base + range.end
-    }
-
-    /// Makes `members` the row's set. A constant is marked only once.
-    #[inline(always)]
-    fn mark(&mut self, row: usize) {
-        if !self.lists.shape.is_constant() || self.members.stamp == 0 {
-            self.members.set(self.row(row));
+            elements,
+            members: Members::new(),
+            is_filled: false,
         }
     }
 
+    /// A constant's set is made only once.
     #[inline(always)]
-    fn filter(
-        &self,
-        row: usize,
-        selection: &mut Selection,
-        mut keep: impl FnMut(usize) -> bool,
-    ) -> Result<()> {
-        let base = self.base;
-        selection.filter(
-            self.part,
-            self.lists.row(row),
-            #[inline(always)]
-            |index| keep(base + index),
-        )
+    pub(super) fn members(&mut self, row: usize) -> &mut Members<E::Key> {
+        if !self.is_filled {
+            let range = self.lists.row(row);
+            self.members.clear(range.len());
+            self.members.add(self.elements, range);
+            self.is_filled = self.lists.shape.is_constant();
+        }
+        &mut self.members
     }
 }
 
 /// Keeps the first occurrence of each value.
 pub(crate) fn distinct(lists: &Lists, limit: Limit) -> Result<NewLists> {
-    let ids = Ids::new(&[&lists.elements])?;
-    let mut seen = Marks::new(&ids);
-    let mut selection = Selection::whole(&[lists], limit)?;
-    select_rows!(
-        selection,
-        lists.rows(),
-        lists.shape.nulls(),
-        |_simd, row| {
-            seen.clear();
-            selection.filter(0, lists.row(row), |index| seen.insert(index))?;
+    let selection = Selection::whole(&[lists], limit)?;
+    match Comparable::new(&[&lists.elements])? {
+        Comparable::Words(words) => {
+            dispatch!(Level::new(), simd => distinct_words(simd, lists, &words[0], selection))
         }
+        Comparable::Bytes(bytes) => distinct_by(lists, &bytes[0], selection),
+    }
+}
+
+/// A short row is compared with itself, which is quicker than hashing it.
+#[inline(always)]
+fn distinct_words<S: Simd>(
+    simd: S,
+    lists: &Lists,
+    words: &[i64],
+    selection: Selection,
+) -> Result<NewLists> {
+    let mut seen = Members::new();
+    selection.build(
+        lists.shape.nulls(),
+        #[inline(always)]
+        |row, selection| {
+            let range = lists.row(row);
+            selection.choose(
+                0,
+                range.clone(),
+                #[inline(always)]
+                |tokens, kept| {
+                    if tokens.len() > WINDOW {
+                        seen.clear(tokens.len());
+                        return seen.keep_new(words, range, tokens, kept);
+                    }
+                    let firsts =
+                        Window::new(simd, &words[range.start..]).firsts(simd, &words[range]);
+                    let mut count = 0;
+                    for (position, (&first, &token)) in
+                        firsts.as_flattened().iter().zip(tokens).enumerate()
+                    {
+                        kept[count] = token;
+                        count += usize::from(first as usize == position);
+                    }
+                    count
+                },
+            )
+        },
     )
 }
 
-pub(crate) fn union(
+fn distinct_by(lists: &Lists, elements: impl Elements, selection: Selection) -> Result<NewLists> {
+    let mut seen = Members::new();
+    selection.build(lists.shape.nulls(), |row, selection| {
+        let range = lists.row(row);
+        seen.clear(range.len());
+        selection.choose(0, range.clone(), |tokens, kept| {
+            seen.keep_new(elements, range, tokens, kept)
+        })
+    })
+}
+
+pub(crate) fn combine(
     first: &Lists,
     second: &Lists,
-    repeats: Repeats,
+    operation: Operation,
     limit: Limit,
 ) -> Result<NewLists> {
-    let ids = Ids::new(&[&first.elements, &second.elements])?;
-    let [a, b] = Side::both(first, second, &ids);
-    let mut seen = Marks::new(&ids);
-    let mut selection = Selection::whole(&[first, second], limit)?;
-    let keep_repeats = repeats == Repeats::Keep;
-    select_rows!(
-        selection,
-        first.rows(),
-        any_null([&first.shape, &second.shape]),
-        |_simd, row| {
-            seen.clear();
-            a.filter(row, &mut selection, |index| {
-                seen.insert(index) | keep_repeats
-            })?;
-            b.filter(row, &mut selection, |index| seen.insert(index))?;
+    let selection = match operation {
+        Operation::Union(_) => Selection::whole(&[first, second], limit)?,
+        Operation::Except => Selection::whole(&[first], limit)?,
+        Operation::Intersect(_, Order::OfFirst) => Selection::new(&[first], limit)?,
+        Operation::Intersect(_, Order::OfLonger) => Selection::new(&[first, second], limit)?,
+    };
+    let lists = [first, second];
+    match Comparable::new(&[&first.elements, &second.elements])? {
+        Comparable::Words(words) => {
+            combine_by(lists, [&*words[0], &*words[1]], operation, selection)
         }
-    )
+        Comparable::Bytes(bytes) => combine_by(lists, [&bytes[0], &bytes[1]], operation, selection),
+    }
 }
 
-pub(crate) fn except(first: &Lists, second: &Lists, limit: Limit) -> Result<NewLists> {
-    let ids = Ids::new(&[&first.elements, &second.elements])?;
-    let [a, mut b] = Side::both(first, second, &ids);
-    let mut seen = Marks::new(&ids);
-    let mut selection = Selection::whole(&[first], limit)?;
-    select_rows!(
-        selection,
-        first.rows(),
-        any_null([&first.shape, &second.shape]),
-        |_simd, row| {
-            seen.clear();
-            b.mark(row);
-            a.filter(row, &mut selection, |index| {
-                !b.members.has(index) & seen.insert(index)
-            })?;
-        }
-    )
+fn combine_by<E: Elements>(
+    lists: [&Lists; 2],
+    elements: [E; 2],
+    operation: Operation,
+    selection: Selection,
+) -> Result<NewLists> {
+    let nulls = any_null(lists.map(|lists| &lists.shape));
+    let sets = [0, 1].map(|part| RowSets::new(lists[part], elements[part]));
+    match operation {
+        Operation::Union(repeats) => union(sets, repeats, selection, nulls),
+        Operation::Intersect(repeats, order) => intersect(sets, repeats, order, selection, nulls),
+        Operation::Except => except(sets, selection, nulls),
+    }
 }
 
-pub(crate) fn intersect(
-    first: &Lists,
-    second: &Lists,
+fn union<E: Elements>(
+    sets: [RowSets<E>; 2],
+    repeats: Repeats,
+    selection: Selection,
+    nulls: Option<NullBuffer>,
+) -> Result<NewLists> {
+    let [first, second] = sets;
+    let mut seen = Members::new();
+    selection.build(nulls, |row, selection| {
+        let early = first.lists.row(row);
+        let late = second.lists.row(row);
+        seen.clear(early.len() + late.len());
+        if repeats == Repeats::Keep {
+            selection.all(0, early.clone())?;
+            seen.add(first.elements, early);
+        } else {
+            selection.choose(0, early.clone(), |tokens, kept| {
+                seen.keep_new(first.elements, early, tokens, kept)
+            })?;
+        }
+        selection.choose(1, late.clone(), |tokens, kept| {
+            seen.keep_new(second.elements, late, tokens, kept)
+        })
+    })
+}
+
+fn intersect<E: Elements>(
+    mut sets: [RowSets<E>; 2],
     repeats: Repeats,
     order: Order,
-    limit: Limit,
+    selection: Selection,
+    nulls: Option<NullBuffer>,
 ) -> Result<NewLists> {
-    let ids = Ids::new(&[&first.elements, &second.elements])?;
-    let mut sides = Side::both(first, second, &ids);
-    let mut seen = Marks::new(&ids);
-    let parts = if order == Order::OfFirst {
-        &[first][..]
-    } else {
-        &[first, second]
+    let member = match repeats {
+        Repeats::Keep => Member::Keep,
+        Repeats::Drop => Member::KeepFirst,
     };
-    let mut selection = Selection::new(parts, limit)?;
-    let keep_repeats = repeats == Repeats::Keep;
-    select_rows!(
-        selection,
-        first.rows(),
-        any_null([&first.shape, &second.shape]),
-        |_simd, row| {
-            let scanned = usize::from(
-                (order == Order::OfLonger) & (first.row(row).len() < second.row(row).len()),
-            );
-            seen.clear();
-            sides[1 - scanned].mark(row);
-            let wanted = &sides[1 - scanned].members;
-            sides[scanned].filter(row, &mut selection, |index| {
-                wanted.has(index) & (seen.insert(index) | keep_repeats)
-            })?;
-        }
-    )
-}
-
-pub(crate) fn overlaps(first: &Lists, second: &Lists, overlap: Overlap) -> Result<BooleanArray> {
-    let nulls = any_null([&first.shape, &second.shape]);
-    let ids = Ids::new(&[&first.elements, &second.elements])?;
-    let [mut held, mut sought] = Side::both(first, second, &ids);
-    if matches!(overlap, Overlap::Any) && second.shape.is_constant() {
-        std::mem::swap(&mut held, &mut sought);
-    }
-    // Ids that fit a byte let one instruction compare a whole short row.
-    let mut bytes = vec![
-        0u8;
-        if ids.bound <= 256 {
-            ids.ids.len() + SHORT
-        } else {
-            0
-        }
-    ];
-    let answers = dispatch!(Level::new(), simd => {
-        for (byte, &id) in bytes.iter_mut().zip(&ids.ids) {
-            *byte = id as u8;
-        }
-        sought.lists.map_rows(#[inline(always)] |row, range| {
-            let range = sought.base + range.start..sought.base + range.end;
-            let found = count_in_short_rows(simd, &bytes, range.clone(), held.row(row)).unwrap_or_else(|| {
-                held.mark(row);
-                held.members.count(range.clone())
-            });
-            match overlap {
-                Overlap::Any => found > 0,
-                Overlap::All => found == range.len(),
-            }
+    selection.build(nulls, |row, selection| {
+        let is_shorter = sets[0].lists.row(row).len() < sets[1].lists.row(row).len();
+        let scanned = usize::from((order == Order::OfLonger) & is_shorter);
+        let range = sets[scanned].lists.row(row);
+        let elements = sets[scanned].elements;
+        let others = sets[1 - scanned].members(row);
+        selection.choose(scanned, range.clone(), |tokens, kept| {
+            others.sift(elements, range, member, tokens, kept)
         })
-    });
-    Ok(BooleanArray::new(pack(&answers), nulls))
+    })
 }
 
-const SHORT: usize = 32;
-
-/// How many of the elements in `sought` are in `held`, if both are short.
-#[inline(always)]
-fn count_in_short_rows<S: Simd>(
-    simd: S,
-    ids: &[u8],
-    sought: Range<usize>,
-    held: Range<usize>,
-) -> Option<usize> {
-    let length = sought.end - sought.start;
-    if length.max(held.end - held.start) > SHORT {
-        return None;
+fn except<E: Elements>(
+    sets: [RowSets<E>; 2],
+    selection: Selection,
+    nulls: Option<NullBuffer>,
+) -> Result<NewLists> {
+    let [first, mut second] = sets;
+    if second.lists.shape.is_constant() {
+        // The constant's set is made once, so a row cannot add its own values to it.
+        let others = selection.build(nulls, |row, selection| {
+            let range = first.lists.row(row);
+            let others = second.members(row);
+            selection.choose(0, range.clone(), |tokens, kept| {
+                others.sift(first.elements, range, Member::Drop, tokens, kept)
+            })
+        });
+        return distinct(&others?.into_lists()?, Limit::NONE);
     }
-    let window = u8x32::from_slice(simd, ids.get(sought.start..sought.start + SHORT)?);
-    // The least difference from any held id is zero for those that are held.
-    let mut nearest = u8x32::splat(simd, u8::MAX);
-    for &id in &ids[held] {
-        nearest = nearest.min(window ^ id);
-    }
-    Some((nearest.simd_eq(0).to_bitmask() & ((1 << length) - 1)).count_ones() as usize)
+    let mut seen = Members::new();
+    selection.build(nulls, |row, selection| {
+        let range = first.lists.row(row);
+        let others = second.lists.row(row);
+        seen.clear(range.len() + others.len());
+        seen.add(second.elements, others);
+        selection.choose(0, range.clone(), |tokens, kept| {
+            seen.keep_new(first.elements, range, tokens, kept)
+        })
+    })
 }

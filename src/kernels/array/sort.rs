@@ -2,20 +2,29 @@
 
 use std::ops::Range;
 
-use fearless_simd::prelude::*;
-use fearless_simd::u32x16;
+use fearless_simd::{Level, Simd, dispatch};
 
-use super::ids::{extremes, push_distances};
-use super::selection::{Selection, select_rows};
+use super::flags::{VALID_BITS, low_bits, set_bits, valid_bits};
+use super::selection::Selection;
+use super::sort_words::Sorter;
+use super::window::WINDOW;
 use crate::kernels::Result;
-use crate::kernels::column::keys::{Encoding, Keys};
+use crate::kernels::column::keys::{Encoding, Keys, LEADING_BYTES, leading_key};
 use crate::kernels::column::limit::Limit;
-use crate::kernels::column::{Lists, NewLists};
+use crate::kernels::column::values::mapped;
+use crate::kernels::column::{Lists, NewLists, Strings};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Direction {
     Ascending,
     Descending,
+}
+
+impl Direction {
+    /// Xor-ed with this, keys ascend in this direction.
+    fn flip(self) -> i64 {
+        -i64::from(self == Self::Descending)
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -24,187 +33,156 @@ pub(crate) enum NullOrder {
     Last,
 }
 
-/// Lists up to this length are sorted by counting, for each element, the smaller ones. That is
-/// quadratic, but vectorizes and never mispredicts.
-const SHORT: usize = 32;
-
 pub(crate) fn sort(
     lists: &Lists,
     order: impl Fn(usize) -> (Direction, NullOrder),
     limit: Limit,
 ) -> Result<NewLists> {
     let keys = Keys::new(&lists.elements)?;
-    let mut selection = Selection::whole(&[lists], limit)?;
-    let short_keys = short_keys(&keys);
-    let mut pairs = Vec::new();
-    select_rows!(selection, lists.rows(), lists.shape.nulls(), |simd, row| {
+    let selection = Selection::whole(&[lists], limit)?;
+    let mut room = Room::default();
+    dispatch!(Level::new(), simd => selection.build(lists.shape.nulls(), #[inline(always)] |row, selection| {
         let range = lists.row(row);
-        let order = order(row);
-        let (tokens, sorted) = selection.rearrange(0, range.clone())?;
-        match &short_keys {
-            Some(short_keys) if range.len() <= SHORT => {
-                rank_sort(simd, &short_keys[range.start..], order, tokens, sorted)
-            }
-            Some(short_keys) => packed_sort(&short_keys[range], order, tokens, sorted),
-            None => compare_sort(&keys, range, order, &mut pairs, tokens, sorted),
-        }
-    })
+        selection.choose(0, range.clone(), #[inline(always)] |tokens, sorted| {
+            room.sort_row(simd, &keys, range, order(row), tokens, sorted);
+            tokens.len()
+        })
+    }))
 }
 
-/// Short keys leave room below them for a position, which makes them unique.
-const POSITION_BITS: u32 = SHORT.ilog2();
-/// Values lie strictly between 0, the key of NULL, and this.
-const KEY_BOUND: u32 = u32::MAX >> POSITION_BITS;
-
-/// 27-bit keys, if the values lie close enough together, with `SHORT` more as padding.
-fn short_keys(keys: &Keys) -> Option<Vec<u32>> {
-    let Encoding::Words(words) = &keys.encoding else {
-        return None;
-    };
-    let (min, max) = extremes(words);
-    if max.abs_diff(min) >= u64::from(KEY_BOUND) - 1 {
-        return None;
-    }
-    let mut short = Vec::with_capacity(words.len() + SHORT);
-    push_distances(words, min, &mut short);
-    if let Some(nulls) = &keys.nulls {
-        (!nulls.inner())
-            .set_indices()
-            .for_each(|index| short[index] = 0);
-    }
-    short.extend([0; SHORT]);
-    Some(short)
+/// Kept from row to row.
+#[derive(Default)]
+struct Room {
+    sorter: Sorter,
+    /// The keys of all rows, for descending order.
+    flipped: Option<Vec<i64>>,
+    /// For the elements of the row that are not NULL.
+    keys: Vec<i64>,
+    tokens: Vec<u64>,
 }
 
-/// What a short key is xor-ed with, and what the key of NULL becomes.
-#[inline(always)]
-fn flip_and_null_key((direction, null_order): (Direction, NullOrder)) -> (u32, u32) {
-    (
-        if direction == Direction::Descending {
-            KEY_BOUND
-        } else {
-            0
-        },
-        if null_order == NullOrder::Last {
-            KEY_BOUND
-        } else {
-            0
-        },
-    )
-}
-
-/// Sorts words that hold a short key above a position, in the place of the result.
-#[inline(never)]
-fn packed_sort(keys: &[u32], order: (Direction, NullOrder), tokens: &[u64], sorted: &mut [u64]) {
-    const KEY_SHIFT: u32 = u32::BITS + POSITION_BITS;
-    let (flip, null_key) = flip_and_null_key(order);
-    for (position, (word, &key)) in sorted.iter_mut().zip(keys).enumerate() {
-        *word =
-            u64::from(if key == 0 { null_key } else { key ^ flip }) << KEY_SHIFT | position as u64;
-    }
-    sorted.sort_unstable();
-    sorted
-        .iter_mut()
-        .for_each(|word| *word = tokens[(*word & ((1 << KEY_SHIFT) - 1)) as usize]);
-}
-
-#[inline(always)]
-fn rank_sort<S: Simd>(
-    simd: S,
-    keys: &[u32],
-    order: (Direction, NullOrder),
-    tokens: &[u64],
-    sorted: &mut [u64],
-) {
+impl Room {
     #[inline(always)]
-    fn unique<S: Simd>(
+    fn sort_row<S: Simd>(
+        &mut self,
         simd: S,
-        keys: &[u32],
-        first: u32,
-        flip: u32,
-        null_key: u32,
-        count: u32,
-    ) -> u32x16<S> {
-        const POSITIONS: [u32; 16] = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15];
-        let keys = u32x16::from_slice(simd, keys);
-        let positions = u32x16::from_slice(simd, &POSITIONS) + first;
-        let keys = keys
-            .simd_eq(0)
-            .select(u32x16::splat(simd, null_key), keys ^ flip);
-        positions.simd_lt(count).select(
-            keys << POSITION_BITS | positions,
-            u32x16::splat(simd, u32::MAX),
-        )
+        keys: &Keys,
+        range: Range<usize>,
+        (direction, null_order): (Direction, NullOrder),
+        tokens: &[u64],
+        sorted: &mut [u64],
+    ) {
+        if let (Encoding::Words(words), None) = (&keys.encoding, &keys.nulls) {
+            let words: &[i64] = match direction {
+                Direction::Ascending => words,
+                Direction::Descending => self
+                    .flipped
+                    .get_or_insert_with(|| mapped(words, |word| !word)),
+            };
+            return (self.sorter).sort(simd, &words[range.start..], tokens, sorted);
+        }
+        let flip = direction.flip();
+        let mut shared = 0;
+        let count = match &keys.encoding {
+            Encoding::Words(words) => {
+                self.gather(keys, range, tokens, sorted, |index| words[index] ^ flip)
+            }
+            Encoding::Bytes(values) => {
+                shared = shared_start(values, range.clone());
+                self.gather(
+                    keys,
+                    range,
+                    tokens,
+                    sorted,
+                    #[inline(always)]
+                    |index| leading_key(values.with_tail(index), shared) ^ flip,
+                )
+            }
+        };
+        let null_count = sorted.len() - count;
+        let sorted = match null_order {
+            NullOrder::First => &mut sorted[null_count..],
+            NullOrder::Last => {
+                sorted.copy_within(..null_count, count);
+                &mut sorted[..count]
+            }
+        };
+        (self.sorter).sort(simd, &self.keys, &self.tokens[..count], sorted);
+        if let Encoding::Bytes(values) = &keys.encoding {
+            order_ties(values, shared, direction, sorted);
+        }
     }
-    let (flip, null_key) = flip_and_null_key(order);
 
-    let low = unique(simd, &keys[..16], 0, flip, null_key, tokens.len() as u32);
-    let high = unique(
-        simd,
-        &keys[16..SHORT],
-        16,
-        flip,
-        null_key,
-        tokens.len() as u32,
-    );
-    for (&key, &token) in [low.to_array(), high.to_array()]
-        .as_flattened()
-        .iter()
-        .zip(tokens)
-    {
-        let smaller = low.simd_lt(key).to_bitmask() | high.simd_lt(key).to_bitmask() << 16;
-        sorted[smaller.count_ones() as usize] = token;
+    /// Takes the keys and tokens of the elements that are not NULL, and counts them. The other
+    /// tokens go to the start of `nulls`.
+    #[inline(always)]
+    fn gather(
+        &mut self,
+        keys: &Keys,
+        range: Range<usize>,
+        tokens: &[u64],
+        nulls: &mut [u64],
+        key: impl Fn(usize) -> i64,
+    ) -> usize {
+        if self.tokens.len() < tokens.len() {
+            self.keys.resize(tokens.len() + WINDOW, 0);
+            self.tokens.resize(tokens.len(), 0);
+        }
+        let own_keys = &mut self.keys[..tokens.len()];
+        let own_tokens = &mut self.tokens[..tokens.len()];
+        let mut count = 0;
+        let mut null_count = 0;
+        let mut start = 0;
+        while start < tokens.len() {
+            let within = low_bits((tokens.len() - start).min(VALID_BITS));
+            let valid = valid_bits(keys.nulls.as_ref(), range.start + start);
+            for position in set_bits(valid & within).map(|bit| start + bit) {
+                own_keys[count] = key(range.start + position);
+                own_tokens[count] = tokens[position];
+                count += 1;
+            }
+            for position in set_bits(!valid & within).map(|bit| start + bit) {
+                nulls[null_count] = tokens[position];
+                null_count += 1;
+            }
+            start += VALID_BITS;
+        }
+        count
     }
 }
 
-/// `pairs` is room for each element's key and position.
-#[inline(never)]
-fn compare_sort(
-    keys: &Keys,
-    range: Range<usize>,
-    (direction, null_order): (Direction, NullOrder),
-    pairs: &mut Vec<i128>,
-    tokens: &[u64],
-    sorted: &mut [u64],
-) {
-    let first = range.start;
-    let descending = direction == Direction::Descending;
-    let position = |pair: i128| pair as u64 as usize;
-    let valid = (0..range.len()).filter(|position| keys.is_valid(first + position));
-    pairs.clear();
-    match &keys.encoding {
-        Encoding::Words(words) => {
-            pairs.extend(valid.map(|position| {
-                i128::from(words[first + position] ^ -i64::from(descending)) << 64
-                    | position as i128
-            }));
-            pairs.sort_unstable();
+/// How many bytes all the values start with alike, as addresses or paths do.
+#[inline(always)]
+fn shared_start(values: &Strings, mut range: Range<usize>) -> usize {
+    let mut present = range.by_ref().filter_map(|index| values.try_get(index));
+    let mut shared = present.next().unwrap_or_default();
+    for value in present {
+        if shared.is_empty() {
+            break;
         }
-        Encoding::Bytes(bytes) => {
-            pairs.extend(valid.map(|position| position as i128));
-            pairs.sort_unstable_by(|&a, &b| {
-                let order = bytes
-                    .get(first + position(a))
-                    .cmp(bytes.get(first + position(b)));
-                if descending { order.reverse() } else { order }.then(a.cmp(&b))
-            });
+        if !value.starts_with(shared) {
+            shared = &shared[..shared.iter().zip(value).take_while(|(a, b)| a == b).count()];
         }
     }
-    let null_count = range.len() - pairs.len();
-    let (first_value, first_null) = if null_order == NullOrder::First {
-        (null_count, 0)
-    } else {
-        (0, pairs.len())
-    };
-    sorted[first_value..]
-        .iter_mut()
-        .zip(&*pairs)
-        .for_each(|(slot, &pair)| *slot = tokens[position(pair)]);
-    let nulls = range
-        .filter(|&index| !keys.is_valid(index))
-        .take(null_count);
-    sorted[first_null..]
-        .iter_mut()
-        .zip(nulls)
-        .for_each(|(slot, index)| *slot = tokens[index - first]);
+    shared.len()
+}
+
+/// Finishes the order of values whose keys are equal. The tokens of such values are their indexes.
+#[inline(never)]
+fn order_ties(values: &Strings, shared: usize, direction: Direction, sorted: &mut [u64]) {
+    let key = |token: u64| leading_key(values.with_tail(token as usize), shared);
+    let value = |token: &u64| &values.get(*token as usize)[shared..];
+    let mut start = 0;
+    while start < sorted.len() {
+        let first = key(sorted[start]);
+        let others = sorted[start + 1..].iter();
+        let end = start + 1 + others.take_while(|&&token| key(token) == first).count();
+        if end > start + 1 && usize::from(first as u8) > LEADING_BYTES {
+            match direction {
+                Direction::Ascending => sorted[start..end].sort_by(|a, b| value(a).cmp(value(b))),
+                Direction::Descending => sorted[start..end].sort_by(|a, b| value(b).cmp(value(a))),
+            }
+        }
+        start = end;
+    }
 }

@@ -1,5 +1,9 @@
-//! Counts and steps over code points in UTF-8 bytes, eight bytes at a time.
+//! Counts and steps over code points in UTF-8 bytes.
 
+use fearless_simd::prelude::*;
+use fearless_simd::u8x64;
+
+use super::strings::Tailed;
 use crate::kernels::Result;
 
 #[inline(always)]
@@ -56,6 +60,78 @@ pub(crate) fn skip(text: &[u8], characters: usize) -> usize {
         .filter(|&offset| starts_character(text[offset]))
         .nth(left)
         .unwrap_or(text.len())
+}
+
+/// Like [`count`], 64 bytes at a time.
+#[inline(always)]
+pub(crate) fn count_wide<S: Simd>(simd: S, text: Tailed) -> usize {
+    let (blocks, rest) = text.value().as_chunks::<64>();
+    let mut characters = 0;
+    for block in blocks {
+        characters += starts(simd, block).count_ones() as usize;
+    }
+    match text.bytes[text.length - rest.len()..].first_chunk() {
+        Some(block) => {
+            characters + (starts(simd, block) & ((1 << rest.len()) - 1)).count_ones() as usize
+        }
+        None => characters + count(rest),
+    }
+}
+
+/// A bit for each byte that starts a character.
+#[inline(always)]
+fn starts<S: Simd>(simd: S, block: &[u8; 64]) -> u64 {
+    !(u8x64::from_slice(simd, block) & 0xc0)
+        .simd_eq(0x80)
+        .to_bitmask()
+}
+
+/// How far a walk through a text has come.
+pub(crate) struct Walked {
+    pub(crate) bytes: usize,
+    pub(crate) characters: usize,
+}
+
+/// Steps over `wanted` characters, or all that there are, 64 bytes at a time.
+#[inline(always)]
+pub(crate) fn walk<S: Simd>(simd: S, text: Tailed, wanted: usize) -> Walked {
+    let mut bytes = 0;
+    let mut characters = 0;
+    while let Some(block) = text.bytes[bytes..].first_chunk::<64>() {
+        let left = (text.length - bytes).min(64);
+        let within = u64::MAX.unbounded_shr(64 - left as u32);
+        let starts = starts(simd, block) & within;
+        let count = starts.count_ones() as usize;
+        if count > wanted - characters {
+            bytes += nth_bit(starts, (wanted - characters) as u32);
+            return Walked {
+                bytes,
+                characters: wanted,
+            };
+        }
+        bytes += left;
+        characters += count;
+        if bytes == text.length {
+            return Walked { bytes, characters };
+        }
+    }
+    let rest = &text.value()[bytes..];
+    let skipped = skip(rest, wanted - characters);
+    Walked {
+        bytes: bytes + skipped,
+        characters: characters + count(&rest[..skipped]),
+    }
+}
+
+/// The place of the set bit that has `earlier` set bits below it.
+#[inline(always)]
+fn nth_bit(bits: u64, earlier: u32) -> usize {
+    let mut place = 0;
+    for step in [32, 16, 8, 4, 2, 1] {
+        let below = (bits & ((1 << (place + step)) - 1)).count_ones();
+        place += step * usize::from(below <= earlier);
+    }
+    place
 }
 
 /// The offset of the last `characters`, or 0.

@@ -15,7 +15,8 @@ use half::f16;
 
 use super::lists::element_field;
 use super::operand::{decoded, is_valid};
-use super::strings::Strings;
+use super::strings::{Strings, Tailed, word_at};
+use super::values::{mapped, raw_values};
 use crate::kernels::Result;
 
 pub(crate) enum Encoding {
@@ -51,36 +52,11 @@ impl Keys {
     pub(crate) fn is_valid(&self, index: usize) -> bool {
         is_valid(self.nulls.as_ref(), index)
     }
-
-    /// NULL equals NULL.
-    #[inline(always)]
-    pub(crate) fn equal(&self, index: usize, other: &Self, other_index: usize) -> bool {
-        match (
-            self.is_valid(index),
-            other.is_valid(other_index),
-            &self.encoding,
-            &other.encoding,
-        ) {
-            (true, true, Encoding::Words(a), Encoding::Words(b)) => a[index] == b[other_index],
-            (true, true, Encoding::Bytes(a), Encoding::Bytes(b)) => {
-                a.get(index) == b.get(other_index)
-            }
-            (valid, other_valid, ..) => !valid && !other_valid,
-        }
-    }
 }
 
 fn words(array: &ArrayRef) -> Option<ScalarBuffer<i64>> {
-    fn raw<T: ArrowNativeType>(array: &ArrayRef) -> ScalarBuffer<T> {
-        let data = array.to_data();
-        ScalarBuffer::new(data.buffers()[0].clone(), data.offset(), data.len())
-    }
     fn widened<T: ArrowNativeType>(array: &ArrayRef, key: impl Fn(T) -> i64) -> ScalarBuffer<i64> {
-        raw::<T>(array)
-            .iter()
-            .map(|&value| key(value))
-            .collect::<Vec<_>>()
-            .into()
+        mapped(&raw_values::<T>(array), key).into()
     }
     Some(match array.data_type() {
         DataType::Null => vec![0; array.len()].into(),
@@ -97,12 +73,13 @@ fn words(array: &ArrayRef) -> Option<ScalarBuffer<i64>> {
             1 => widened::<i8>(array, i64::from),
             2 => widened::<i16>(array, i64::from),
             4 => widened::<i32>(array, i64::from),
-            8 => raw(array),
+            8 => raw_values(array),
             _ => return None,
         },
     })
 }
 
+#[inline(always)]
 fn float_key(value: f64) -> i64 {
     let magnitude = value.abs().to_bits() as i64;
     match value {
@@ -110,6 +87,18 @@ fn float_key(value: f64) -> i64 {
         _ if value < 0.0 => -magnitude,
         _ => magnitude,
     }
+}
+
+/// How many bytes of a value its leading key holds. The key's last byte is the length, up to one more.
+pub(crate) const LEADING_BYTES: usize = 7;
+
+/// In the order of values that share `skipped` bytes, but equal for long ones that go on alike.
+#[inline(always)]
+pub(crate) fn leading_key(value: Tailed, skipped: usize) -> i64 {
+    let length = value.length.saturating_sub(skipped);
+    let within = (1 << (8 * length.min(LEADING_BYTES))) - 1;
+    let bytes = (word_at(value.bytes, skipped) & within).swap_bytes();
+    (bytes | length.min(LEADING_BYTES + 1) as u64) as i64 ^ i64::MIN
 }
 
 /// Gives equal values equal bytes at every depth, which `arrow-row` alone does not.

@@ -5,6 +5,7 @@ use std::ops::Range;
 use arrow::array::{Array, ArrayRef, AsArray, OffsetSizeTrait};
 use arrow::buffer::OffsetBuffer;
 use arrow::datatypes::DataType;
+use arrow::error::ArrowError;
 
 use super::lists::element_field;
 use super::operand::Operand;
@@ -89,6 +90,10 @@ pub(crate) fn check_offsets(count: usize) -> Result<()> {
         );
     }
     Ok(())
+}
+
+pub(crate) fn out_of_memory() -> ArrowError {
+    refusal!("memory ran out before the result reached {SIZE_SETTING}; lower that setting")
 }
 
 /// The bytes of `operand` if a constant were written out for every row.

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, AsArray, BooleanArray, NullArray};
-use arrow::buffer::ScalarBuffer;
+use arrow::buffer::{NullBuffer, ScalarBuffer};
 use arrow::compute::nullif;
 use arrow::datatypes::{DataType, FieldRef};
 
@@ -67,6 +67,13 @@ impl Bounds {
     }
 }
 
+fn hides_nothing(offsets: &[i32], nulls: Option<&NullBuffer>) -> bool {
+    let Some(nulls) = nulls else { return true };
+    (!nulls.inner())
+        .set_indices()
+        .all(|row| offsets[row] == offsets[row + 1])
+}
+
 #[derive(Clone)]
 pub(crate) struct Lists {
     /// The elements of all rows, cut down to the part that a sliced array uses.
@@ -75,7 +82,7 @@ pub(crate) struct Lists {
     bounds: Bounds,
     /// Where `elements` starts in the original child array.
     base: usize,
-    /// The offsets of the usual case, a List column without NULL rows; otherwise empty.
+    /// The offsets of the usual case, a List column whose NULL rows hide nothing; otherwise empty.
     plain: ScalarBuffer<i32>,
 }
 
@@ -128,7 +135,9 @@ impl Lists {
         };
         let span = bounds.span(array.len());
         let plain = match &bounds {
-            Bounds::Offsets(offsets) if !operand.shape.is_constant() && array.null_count() == 0 => {
+            Bounds::Offsets(offsets)
+                if !operand.shape.is_constant() && hides_nothing(offsets, array.nulls()) =>
+            {
                 offsets.clone()
             }
             _ => Vec::new().into(),
@@ -200,7 +209,7 @@ impl Lists {
         start - self.base..end - self.base
     }
 
-    /// The end of each row, if the rows lie end to end over all elements and none is NULL.
+    /// The end of each row, if the rows lie end to end over all elements and the NULL ones are empty.
     #[inline(always)]
     pub(crate) fn plain_ends(&self) -> Option<impl ExactSizeIterator<Item = usize>> {
         let base = self.base;

@@ -2,18 +2,23 @@
 
 pub(crate) mod characters;
 mod integers;
+mod joined;
 pub(crate) mod keys;
 pub(crate) mod limit;
 mod lists;
 mod new_lists;
 mod new_strings;
+pub(crate) mod offsets;
 mod operand;
 mod strings;
+pub(crate) mod values;
+pub(crate) mod views;
 
 pub(crate) use characters::{as_text, excerpt};
 pub(crate) use integers::{Integers, to_count};
+pub(crate) use joined::Joined;
 pub(crate) use lists::{Lists, element_field};
 pub(crate) use new_lists::NewLists;
 pub(crate) use new_strings::{NewStrings, make_view};
 pub(crate) use operand::{Operand, any_null, decoded, decoded_type, is_valid, strict_cast};
-pub(crate) use strings::{LINE, Padded, RowReader, Strings, Tailed, WORD};
+pub(crate) use strings::{LINE, Padded, Strings, Tailed, WORD, word_at};

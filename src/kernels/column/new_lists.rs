@@ -11,7 +11,9 @@ use arrow::datatypes::DataType;
 
 use super::limit::check_offsets;
 use super::lists::{Lists, element_field};
+use super::offsets::offset_buffer;
 use super::operand::{Operand, strict_cast};
+use super::values::mapped;
 use crate::kernels::Result;
 
 /// Lists that wait for their Arrow type.
@@ -31,13 +33,7 @@ impl NewLists {
         } = self;
         let narrow = || -> Result<OffsetBuffer<i32>> {
             check_offsets(elements.len())?;
-            Ok(OffsetBuffer::new(
-                offsets
-                    .iter()
-                    .map(|&offset| offset as i32)
-                    .collect::<Vec<_>>()
-                    .into(),
-            ))
+            Ok(offset_buffer(mapped(&offsets, |offset| offset as i32)))
         };
         let Some(field) = element_field(data_type).map(Arc::clone) else {
             return Ok(new_null_array(data_type, offsets.len() - 1));
@@ -68,7 +64,7 @@ impl NewLists {
             _ => {
                 let large: ArrayRef = Arc::new(LargeListArray::try_new(
                     field,
-                    OffsetBuffer::new(offsets.into()),
+                    offset_buffer(offsets),
                     values,
                     nulls,
                 )?);

@@ -13,8 +13,10 @@ use fearless_simd::{Level, dispatch};
 
 use super::characters::{is_ascii, is_boundary};
 use super::limit::check_offsets;
+use super::offsets::offset_buffer;
 use super::operand::{is_valid, strict_cast};
 use super::strings::{LINE, Tailed, WORD};
+use super::values::mapped;
 use crate::kernels::Result;
 
 pub(crate) struct NewStrings {
@@ -22,6 +24,7 @@ pub(crate) struct NewStrings {
     /// One more than there are rows, starting at 0.
     pub(crate) offsets: Vec<usize>,
     nulls: Option<NullBuffer>,
+    is_known_text: bool,
 }
 
 impl NewStrings {
@@ -32,6 +35,7 @@ impl NewStrings {
             bytes: Vec::with_capacity(bytes + LINE),
             offsets,
             nulls: None,
+            is_known_text: false,
         }
     }
 
@@ -79,11 +83,23 @@ impl NewStrings {
             bytes,
             offsets,
             nulls,
+            is_known_text: false,
         }
     }
 
     pub(crate) fn with_nulls(self, nulls: Option<NullBuffer>) -> Self {
         Self { nulls, ..self }
+    }
+
+    /// Spares [`Self::into_array`] its check, which takes as long as a quick kernel on accented text.
+    ///
+    /// # Safety
+    /// Each row is UTF-8, and none is changed afterwards.
+    pub(crate) unsafe fn known_to_be_text(self) -> Self {
+        Self {
+            is_known_text: true,
+            ..self
+        }
     }
 
     pub(crate) fn bytes(&self) -> usize {
@@ -105,7 +121,7 @@ impl NewStrings {
     }
 
     #[inline(always)]
-    fn push_and_cut<const COPIED: usize>(&mut self, value: Tailed) {
+    pub(crate) fn push_and_cut<const COPIED: usize>(&mut self, value: Tailed) {
         match value.bytes.first_chunk::<COPIED>() {
             Some(chunk) if value.length <= COPIED => {
                 let end = self.bytes.len() + value.length;
@@ -121,15 +137,12 @@ impl NewStrings {
         self.push_and_cut::<WORD>(value);
     }
 
-    /// Pays off in a loop that is compiled for the CPU's widest vectors.
-    #[inline(always)]
-    pub(crate) fn push_line(&mut self, value: Tailed) {
-        self.push_and_cut::<LINE>(value);
-    }
-
     #[inline(always)]
     pub(crate) fn push_char(&mut self, character: char) {
-        self.push_short(character.encode_utf8(&mut [0; 4]).as_bytes());
+        let mut bytes = [0; 4];
+        let end = self.bytes.len() + character.encode_utf8(&mut bytes).len();
+        self.bytes.extend_from_slice(&bytes);
+        self.bytes.truncate(end);
     }
 
     /// Appends `length` zero bytes for the caller to overwrite.
@@ -155,7 +168,8 @@ impl NewStrings {
                 LargeBinaryArray::try_new(self.offset_buffer(), self.bytes.into(), self.nulls)?;
             return strict_cast(&(Arc::new(binary) as ArrayRef), data_type);
         }
-        let is_utf8 = dispatch!(Level::new(), _simd => is_ascii(&self.bytes))
+        let is_utf8 = self.is_known_text
+            || dispatch!(Level::new(), _simd => is_ascii(&self.bytes))
             || (simdutf8::basic::from_utf8(&self.bytes).is_ok()
                 && self
                     .offsets
@@ -200,13 +214,7 @@ impl NewStrings {
     }
 
     fn offset_buffer<O: OffsetSizeTrait>(&self) -> OffsetBuffer<O> {
-        OffsetBuffer::new(
-            self.offsets
-                .iter()
-                .map(|&offset| O::usize_as(offset))
-                .collect::<Vec<_>>()
-                .into(),
-        )
+        offset_buffer(mapped(&self.offsets, O::usize_as))
     }
 
     fn checked_into_offsets<O: OffsetSizeTrait>(self) -> ArrayRef {
@@ -240,6 +248,16 @@ impl Cursor<'_> {
             _ => self.bytes[self.end..self.end + value.length].copy_from_slice(value.value()),
         }
         self.end += value.length;
+    }
+
+    /// Like [`Self::put`] for a line, with less copying where the values seem to be short.
+    #[inline(always)]
+    pub(crate) fn put_line(&mut self, value: Tailed, are_short: bool) {
+        if are_short {
+            self.put::<{ 2 * WORD }>(value);
+        } else {
+            self.put::<LINE>(value);
+        }
     }
 
     /// Puts `words` with `separator` between each two. It needs room for one more separator.

@@ -2,8 +2,9 @@
 
 use std::hint::select_unpredictable;
 use std::ops::Range;
+use std::sync::Arc;
 
-use arrow::array::{ArrayRef, MAX_INLINE_VIEW_LEN};
+use arrow::array::{ArrayRef, AsArray, MAX_INLINE_VIEW_LEN, StringArray, StringViewArray};
 use arrow::buffer::{Buffer, ScalarBuffer};
 use arrow::datatypes::DataType;
 
@@ -14,6 +15,7 @@ use crate::kernels::Result;
 pub(crate) const WORD: usize = 16;
 pub(crate) const LINE: usize = 192;
 
+#[derive(Clone)]
 enum Bounds {
     Offsets(ScalarBuffer<i32>),
     LargeOffsets(ScalarBuffer<i64>),
@@ -21,12 +23,13 @@ enum Bounds {
     Views(ScalarBuffer<u128>),
 }
 
+#[derive(Clone)]
 pub(crate) struct Strings {
     pub(crate) shape: Shape,
     bounds: Bounds,
     /// For views, the buffer of views comes first: it holds the short values.
     buffers: Vec<Buffer>,
-    is_text: bool,
+    array: ArrayRef,
 }
 
 impl Strings {
@@ -68,7 +71,7 @@ impl Strings {
             shape: operand.shape.clone(),
             bounds,
             buffers,
-            is_text: data.data_type().is_string(),
+            array: Arc::clone(&operand.array),
         })
     }
 
@@ -77,7 +80,23 @@ impl Strings {
     }
 
     pub(crate) fn is_text(&self) -> bool {
-        self.is_text
+        self.array.data_type().is_string()
+    }
+
+    /// The array, if it is a column of Utf8.
+    pub(crate) fn text_column(&self) -> Option<&StringArray> {
+        if self.shape.is_constant() {
+            return None;
+        }
+        self.array.as_string_opt()
+    }
+
+    /// The array, if it is a column of Utf8View.
+    pub(crate) fn text_views(&self) -> Option<&StringViewArray> {
+        if self.shape.is_constant() {
+            return None;
+        }
+        self.array.as_string_view_opt()
     }
 
     pub(crate) fn buffers(&self) -> &[Buffer] {
@@ -98,16 +117,21 @@ impl Strings {
         }
     }
 
-    /// For a hot loop: it keeps what it needs in registers, and reads views without a look at the layout.
+    /// For a hot loop: it keeps what it needs in registers, and reads a column without a look at the layout.
     #[inline(always)]
     pub(crate) fn reader(&self) -> RowReader<'_> {
         let views: &[u128] = match &self.bounds {
             Bounds::Views(views) if !self.shape.is_constant() => views,
             _ => &[],
         };
+        let direct = self.direct().unwrap_or(Direct {
+            offsets: &[],
+            bytes: &[],
+        });
         RowReader {
             strings: self,
             views,
+            direct,
             buffers: &self.buffers,
         }
     }
@@ -118,6 +142,33 @@ impl Strings {
         Tailed {
             bytes: &self.buffers[buffer].as_slice()[range.start..],
             length: range.end - range.start,
+        }
+    }
+
+    /// Calls `visit` for each row, in the tightest loop that the layout allows.
+    #[inline(always)]
+    pub(crate) fn each_row<'a>(&'a self, mut visit: impl FnMut(usize, Tailed<'a>)) {
+        if let Some(direct) = self.direct() {
+            for (row, ends) in direct.offsets.windows(2).enumerate() {
+                visit(row, direct.between(ends));
+            }
+        } else if let (Bounds::Views(views), false) = (&self.bounds, self.shape.is_constant()) {
+            let buffers: Vec<_> = self.buffers.iter().map(Buffer::as_slice).collect();
+            for (row, &view) in views.iter().enumerate() {
+                let (buffer, range) = locate_view(view, row);
+                let bytes = &buffers[buffer][range.start..];
+                visit(
+                    row,
+                    Tailed {
+                        bytes,
+                        length: view as u32 as usize,
+                    },
+                );
+            }
+        } else {
+            for row in 0..self.rows() {
+                visit(row, self.with_tail(row));
+            }
         }
     }
 
@@ -206,16 +257,21 @@ fn locate_view(view: u128, slot: usize) -> (usize, Range<usize>) {
 #[derive(Clone, Copy)]
 pub(crate) struct RowReader<'a> {
     strings: &'a Strings,
+    /// One of these two has the rows of a column in a usual layout. The other is empty.
     views: &'a [u128],
+    direct: Direct<'a>,
     buffers: &'a [Buffer],
 }
 
 impl<'a> RowReader<'a> {
     #[inline(always)]
     pub(crate) fn locate(self, row: usize) -> (usize, Range<usize>) {
-        match self.views.get(row) {
-            Some(&view) => locate_view(view, row),
-            None => self.strings.locate(row),
+        if let Some(&view) = self.views.get(row) {
+            return locate_view(view, row);
+        }
+        match self.direct.offsets.get(row..row + 2) {
+            Some(&[start, end]) => (0, start as usize..end as usize),
+            _ => self.strings.locate(row),
         }
     }
 
@@ -229,7 +285,10 @@ impl<'a> RowReader<'a> {
 
     #[inline(always)]
     pub(crate) fn get(self, row: usize) -> Tailed<'a> {
-        self.at(self.locate(row))
+        match self.direct.offsets.get(row..row + 2) {
+            Some(ends) => self.direct.between(ends),
+            None => self.at(self.locate(row)),
+        }
     }
 }
 
@@ -246,11 +305,6 @@ impl<'a> Direct<'a> {
             bytes: &self.bytes[ends[0] as usize..],
             length: (ends[1] - ends[0]) as usize,
         }
-    }
-
-    #[inline(always)]
-    pub(crate) fn get(self, slot: usize) -> Tailed<'a> {
-        self.between(&self.offsets[slot..slot + 2])
     }
 
     #[inline(always)]
@@ -302,6 +356,22 @@ impl<'a> Tailed<'a> {
                 .rev()
                 .fold(0, |word, &byte| word << 8 | u128::from(byte)),
         }
+    }
+}
+
+/// The eight bytes from `offset` on as a little-endian integer, with zeros past the end.
+#[inline(always)]
+pub(crate) fn word_at(bytes: &[u8], offset: usize) -> u64 {
+    #[cold]
+    fn last_word(bytes: &[u8], offset: usize) -> u64 {
+        let rest = bytes.get(offset..).unwrap_or_default();
+        rest.iter()
+            .rev()
+            .fold(0, |word, &byte| word << 8 | u64::from(byte))
+    }
+    match bytes.get(offset..offset + 8).and_then(<[u8]>::first_chunk) {
+        Some(word) => u64::from_le_bytes(*word),
+        None => last_word(bytes, offset),
     }
 }
 

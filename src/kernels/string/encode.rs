@@ -6,7 +6,7 @@ use base64::engine::general_purpose::{STANDARD, STANDARD_PAD_INDIFFERENT};
 
 use crate::kernels::Result;
 use crate::kernels::column::limit::Limit;
-use crate::kernels::column::{Integers, NewStrings, Strings, excerpt};
+use crate::kernels::column::{Integers, NewStrings, Strings, WORD, excerpt};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Format {
@@ -46,7 +46,7 @@ fn encoded_length(bytes: &[u8], format: Format) -> usize {
 pub(super) fn push_encoded(bytes: &[u8], format: Format, out: &mut NewStrings) {
     // Each slice below has exactly the length that its encoder needs, so none can fail.
     match format {
-        Format::Hex => drop(hex::encode_to_slice(
+        Format::Hex => drop(const_hex::encode_to_slice(
             bytes,
             out.grow(encoded_length(bytes, format)),
         )),
@@ -74,6 +74,11 @@ pub(super) fn push_encoded(bytes: &[u8], format: Format, out: &mut NewStrings) {
     }
 }
 
+#[inline(always)]
+fn hex_digit(value: u8) -> u8 {
+    value + if value < 10 { b'0' } else { b'a' - 10 }
+}
+
 /// The rows that `more_nulls` marks are NULL too.
 pub(crate) fn encode(
     data: &Strings,
@@ -82,12 +87,33 @@ pub(crate) fn encode(
     limit: Limit,
 ) -> Result<NewStrings> {
     let nulls = NullBuffer::union(data.shape.nulls().as_ref(), more_nulls.as_ref());
-    let size = limit.total(
-        (0..data.rows())
-            .filter_map(|row| Some(encoded_length(data.try_get(row)?, format(row).ok()?))),
-    )?;
+    // No format takes more than four bytes for one, and four more for a row.
+    let input = data.total_bytes();
+    let mut size = input.saturating_mul(2);
+    if limit
+        .check(input.saturating_add(data.rows()).saturating_mul(4))
+        .is_err()
+    {
+        let length = |row| Some(encoded_length(data.try_get(row)?, format(row).ok()?));
+        size = limit.total((0..data.rows()).filter_map(length))?;
+    }
+    let reader = data.reader();
     NewStrings::build(data.rows(), nulls, size, |row, out| {
-        format(row).map(|format| push_encoded(data.get(row), format, out))
+        let value = reader.get(row);
+        match (format(row)?, value.bytes.first_chunk::<WORD>()) {
+            // A short value is encoded with what follows it, in one step.
+            (Format::Hex, Some(word)) if value.length <= WORD => {
+                let mut digits = [0; 2 * WORD];
+                for (pair, &byte) in digits.as_chunks_mut().0.iter_mut().zip(word) {
+                    *pair = [hex_digit(byte >> 4), hex_digit(byte & 15)];
+                }
+                let end = out.bytes() + 2 * value.length;
+                out.push(&digits);
+                out.bytes.truncate(end);
+            }
+            (format, _) => push_encoded(value.value(), format, out),
+        }
+        Ok(())
     })
 }
 
@@ -130,7 +156,7 @@ fn push_decoded(
     match (format, text) {
         (Format::Hex, digits) | (Format::Literal, [b'\\', b'x', digits @ ..]) => {
             out.resize(start + digits.len() / 2, 0);
-            hex::decode_to_slice(digits, &mut out[start..])
+            const_hex::decode_to_slice(digits, &mut out[start..])
                 .map_err(|cause| refusal!("{} is not hexadecimal: {cause}", excerpt(text)))
         }
         (Format::Base64 | Format::Base64Lines, _) => {
@@ -201,7 +227,7 @@ pub(crate) fn characters(code_points: &Integers) -> Result<NewStrings> {
     NewStrings::build(
         code_points.shape.rows(),
         code_points.shape.nulls(),
-        0,
+        2 * code_points.shape.rows(),
         |row, out| {
             match u32::try_from(code_points.get(row))
                 .ok()

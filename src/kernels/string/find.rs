@@ -1,14 +1,12 @@
 //! Finds one text in another.
 
-use std::ops::Range;
-
 use arrow::array::Int64Array;
-use fearless_simd::prelude::*;
-use fearless_simd::{Level, dispatch, u8x64};
+use fearless_simd::{Level, Simd, dispatch};
 use memchr::memmem;
 
+use super::scanner::Scanner;
 use crate::kernels::Result;
-use crate::kernels::column::{Integers, RowReader, Strings, any_null, characters, is_valid};
+use crate::kernels::column::{Integers, Strings, any_null, characters, is_valid};
 
 /// The text to look for in each row. A constant is prepared once.
 pub(super) struct Needles<'a> {
@@ -27,6 +25,12 @@ impl<'a> Needles<'a> {
     #[inline(always)]
     pub(super) fn get(&self, row: usize) -> &'a [u8] {
         self.texts.get(row)
+    }
+
+    /// `None` unless the needle is constant and not empty.
+    pub(super) fn scanner(&self) -> Option<Scanner<'_>> {
+        let finder = self.constant.as_ref()?;
+        Scanner::new(finder.needle(), Some(finder))
     }
 
     /// The offsets of the matches in `text`, left to right and without overlap. The needle is
@@ -49,131 +53,6 @@ impl<'a> Needles<'a> {
     }
 }
 
-/// Finds a constant in rows that follow each other in memory. One search runs on through the rows
-/// ahead, so that those without a match cost a comparison each.
-pub(super) struct Scanner<'a> {
-    reader: RowReader<'a>,
-    finder: &'a memmem::Finder<'a>,
-    /// Short views lie in a buffer of their own, between the others, and have their own state.
-    searched: [Searched; 2],
-}
-
-#[derive(Default)]
-struct Searched {
-    buffer: usize,
-    /// No match starts in here.
-    clear: Range<usize>,
-}
-
-impl<'a> Scanner<'a> {
-    /// `None` unless the needle is constant and not empty.
-    pub(super) fn new(texts: &'a Strings, needles: &'a Needles) -> Option<Self> {
-        let finder = needles
-            .constant
-            .as_ref()
-            .filter(|finder| !finder.needle().is_empty())?;
-        Some(Self {
-            reader: texts.reader(),
-            finder,
-            searched: Default::default(),
-        })
-    }
-
-    /// The offset of the row's first match at or after `from`.
-    #[inline(always)]
-    pub(super) fn find(&mut self, row: usize, from: usize) -> Option<usize> {
-        let (buffer, place) = self.reader.locate(row);
-        let start = place.start + from;
-        let searched = &mut self.searched[usize::from(buffer > 0)];
-        let is_known = (searched.buffer == buffer)
-            & (searched.clear.start <= start)
-            & (place.end <= searched.clear.end);
-        if is_known {
-            None
-        } else {
-            searched
-                .search(
-                    self.finder,
-                    self.reader.at((buffer, 0..0)).bytes,
-                    buffer,
-                    start..place.end,
-                )
-                .map(|found| found - place.start)
-        }
-    }
-}
-
-impl Searched {
-    /// How far past a row a search goes on, and how far apart two rows may lie to count as neighbours.
-    const AHEAD: usize = 4096;
-    const GAP: usize = 256;
-
-    fn search(
-        &mut self,
-        finder: &memmem::Finder,
-        bytes: &[u8],
-        buffer: usize,
-        range: Range<usize>,
-    ) -> Option<usize> {
-        let needle = finder.needle();
-        let is_near = self.buffer == buffer
-            && (self.clear.start..self.clear.end + Self::GAP).contains(&range.start);
-        let end = if is_near {
-            bytes.len().min(range.end + Self::AHEAD)
-        } else {
-            range.end
-        };
-        // The last search may have stopped at a match in this very row.
-        let resume = if is_near {
-            self.clear.end.clamp(range.start, range.end)
-        } else {
-            range.start
-        };
-        let is_waiting = bytes[resume..range.end]
-            .get(..needle.len())
-            .is_some_and(|here| here.iter().eq(needle));
-        let found = if is_waiting {
-            Some(resume)
-        } else {
-            find_ahead(finder, &bytes[resume..end]).map(|offset| resume + offset)
-        };
-        *self = Self {
-            buffer,
-            clear: range.start..found.unwrap_or((end + 1).saturating_sub(needle.len()).max(resume)),
-        };
-        found.filter(|found| found + needle.len() <= range.end)
-    }
-}
-
-/// For a short needle, tests three of its bytes at 64 places at once. `memmem` tests two, which in
-/// ordinary text leaves a false candidate in every few rows.
-fn find_ahead(finder: &memmem::Finder, haystack: &[u8]) -> Option<usize> {
-    let needle = finder.needle();
-    let mut start = 0;
-    if needle.len() <= 16 {
-        let middle = needle.len() / 2;
-        let last = needle.len() - 1;
-        let found = dispatch!(Level::new(), simd => loop {
-            let Some(block) = haystack.get(start..start + 64 + last) else { break None };
-            let mut candidates = (u8x64::from_slice(simd, &block[..64]).simd_eq(needle[0])
-                & u8x64::from_slice(simd, &block[middle..middle + 64]).simd_eq(needle[middle])
-                & u8x64::from_slice(simd, &block[last..last + 64]).simd_eq(needle[last]))
-            .to_bitmask();
-            while candidates != 0 && last > 2 && !block[candidates.trailing_zeros() as usize..].starts_with(needle) {
-                candidates &= candidates - 1;
-            }
-            if candidates != 0 {
-                break Some(start + candidates.trailing_zeros() as usize);
-            }
-            start += 64;
-        });
-        if found.is_some() {
-            return found;
-        }
-    }
-    finder.find(&haystack[start..]).map(|offset| start + offset)
-}
-
 /// Where the needle stands, counted from 1; 0 if nowhere. The search begins at character
 /// `starts`. An occurrence below 0 counts from the last match, and occurrence 0 is at 1.
 pub(crate) fn position(
@@ -191,15 +70,8 @@ pub(crate) fn position(
     let needles = Needles::new(needles);
     let mut positions = vec![0; texts.rows()];
     let is_one = |numbers: &Integers| numbers.shape.is_constant() && numbers.get(0) == 1;
-    if is_one(starts)
-        && is_one(occurrences)
-        && let Some(mut scanner) = Scanner::new(texts, &needles)
-    {
-        for (row, position) in positions.iter_mut().enumerate() {
-            if let Some(offset) = scanner.find(row, 0) {
-                *position = characters::count(&texts.get(row)[..offset]) as i64 + 1;
-            }
-        }
+    if is_one(starts) && is_one(occurrences) {
+        dispatch!(Level::new(), simd => first_positions(simd, texts, &needles, &mut positions));
         return Ok(Int64Array::new(positions.into(), nulls));
     }
     for row in (0..texts.rows()).filter(|&row| is_valid(nulls.as_ref(), row)) {
@@ -227,4 +99,29 @@ pub(crate) fn position(
         }
     }
     Ok(Int64Array::new(positions.into(), nulls))
+}
+
+#[inline(always)]
+fn first_positions<S: Simd>(simd: S, texts: &Strings, needles: &Needles, positions: &mut [i64]) {
+    if let Some(scanner) = needles.scanner() {
+        return scanner.each_first(
+            simd,
+            texts,
+            #[inline(always)]
+            |row, text, found| {
+                positions[row] = characters::count_wide(simd, text.part(0..found)) as i64 + 1;
+            },
+        );
+    }
+    let reader = texts.reader();
+    for (row, position) in positions.iter_mut().enumerate() {
+        let text = reader.get(row);
+        let found = match Scanner::new(needles.get(row), None) {
+            Some(scanner) => scanner.find(simd, text, 0),
+            None => Some(0),
+        };
+        if let Some(found) = found {
+            *position = characters::count_wide(simd, text.part(0..found)) as i64 + 1;
+        }
+    }
 }

@@ -9,3 +9,5 @@ pub(crate) mod piece;
 pub(crate) mod print;
 pub(crate) mod quote;
 pub(crate) mod replace;
+pub(crate) mod reverse;
+mod scanner;

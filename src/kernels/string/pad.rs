@@ -4,9 +4,11 @@ use arrow::buffer::{BooleanBuffer, NullBuffer};
 use fearless_simd::{Level, dispatch};
 
 use crate::kernels::Result;
-use crate::kernels::column::characters::{count, is_ascii, skip};
+use crate::kernels::column::characters::{count, is_ascii, skip, walk};
 use crate::kernels::column::limit::Limit;
-use crate::kernels::column::{Integers, LINE, NewStrings, Strings, Tailed, any_null, is_valid};
+use crate::kernels::column::{
+    Integers, LINE, NewStrings, Strings, Tailed, WORD, any_null, is_valid,
+};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Side {
@@ -28,7 +30,7 @@ pub(crate) fn pad(
         let length = lengths.count(row);
         (bytes.min(length), length.saturating_sub(bytes))
     };
-    let looks_ascii = (0..texts.rows().min(16)).all(|row| texts.get(row).is_ascii());
+    let looks_ascii = (0..texts.rows().min(64)).all(|row| texts.get(row).is_ascii());
     if looks_ascii
         && fillers.shape.is_constant()
         && fillers.get(0).is_ascii()
@@ -40,12 +42,10 @@ pub(crate) fn pad(
         }
     }
     let constant = fillers.constant().map(|filler| (filler, count(filler)));
-    fill([texts, fillers], lengths, side, limit, |row| {
-        let text = texts.get(row);
+    dispatch!(Level::new(), simd => fill([texts, fillers], lengths, side, limit, #[inline(always)] |row| {
         let length = lengths.count(row);
-        let Some(missing) = length.checked_sub(count(text)) else {
-            return (skip(text, length), 0);
-        };
+        let kept = walk(simd, reader.get(row), length);
+        let missing = length - kept.characters;
         let (filler, characters) =
             constant.unwrap_or_else(|| (fillers.get(row), count(fillers.get(row))));
         let filling = match characters {
@@ -55,11 +55,12 @@ pub(crate) fn pad(
                 .saturating_mul(filler.len())
                 .saturating_add(skip(filler, missing % characters)),
         };
-        (text.len(), filling)
-    })
+        (kept.bytes, filling)
+    }))
 }
 
 /// `measure` gives the bytes to keep of a row's text, and the bytes of filling.
+#[inline(always)]
 fn fill(
     [texts, fillers]: [&Strings; 2],
     lengths: &Integers,
@@ -68,15 +69,12 @@ fn fill(
     measure: impl Fn(usize) -> (usize, usize),
 ) -> Result<NewStrings> {
     let nulls = any_null([&texts.shape, &fillers.shape, &lengths.shape]);
-    let sizes: Vec<_> = (0..texts.rows())
-        .map(|row| {
-            if is_valid(nulls.as_ref(), row) {
-                measure(row)
-            } else {
-                (0, 0)
-            }
-        })
-        .collect();
+    let mut sizes = vec![(0, 0); texts.rows()];
+    for (row, size) in sizes.iter_mut().enumerate() {
+        if is_valid(nulls.as_ref(), row) {
+            *size = measure(row);
+        }
+    }
     let total = limit.total(
         sizes
             .iter()
@@ -93,21 +91,26 @@ fn fill(
         .collect();
     let reader = texts.reader();
     let sizes = sizes.as_slice();
+    let texts_are_short = sizes.iter().take(32).all(|&(kept, _)| kept <= 2 * WORD);
+    let fillings_are_short = sizes
+        .iter()
+        .take(32)
+        .all(|&(_, filling)| filling <= 2 * WORD);
     let laid_out = laid_out.as_slice();
     Ok(
         dispatch!(Level::new(), _simd => NewStrings::fill(texts.rows(), nulls, total, #[inline(always)] |row, out| {
             let (kept, filling) = sizes[row];
             let text = Tailed { length: kept, ..reader.get(row) };
             if side == Side::Right {
-                out.put::<LINE>(text);
+                out.put_line(text, texts_are_short);
             }
             if filling <= laid_out.len() {
-                out.put::<LINE>(Tailed { bytes: laid_out, length: filling });
+                out.put_line(Tailed { bytes: laid_out, length: filling }, fillings_are_short);
             } else {
                 out.put_cycle(fillers.get(row), filling);
             }
             if side == Side::Left {
-                out.put::<LINE>(text);
+                out.put_line(text, texts_are_short);
             }
         })),
     )
@@ -139,7 +142,17 @@ pub(crate) fn repeat(
             .filter(|&row| is_valid(nulls.as_ref(), row))
             .map(size),
     )?;
-    Ok(NewStrings::fill(texts.rows(), nulls, total, |row, out| {
-        out.put_cycle(texts.get(row), size(row))
-    }))
+    let reader = texts.reader();
+    let repeated = dispatch!(Level::new(), _simd => NewStrings::fill(texts.rows(), nulls, total, #[inline(always)] |row, out| {
+        let text = reader.get(row);
+        match counts.count(row) {
+            few @ ..8 => (0..few).for_each(#[inline(always)] |_| out.put::<LINE>(text)),
+            _ => out.put_cycle(text.value(), size(row)),
+        }
+    }));
+    if !texts.is_text() {
+        return Ok(repeated);
+    }
+    // SAFETY: each row is a text, whole, some number of times.
+    Ok(unsafe { repeated.known_to_be_text() })
 }

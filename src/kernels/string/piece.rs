@@ -11,6 +11,7 @@ use fearless_simd::{Level, dispatch, u8x64};
 use memchr::memmem;
 
 use super::find::Needles;
+use super::scanner::Scanner;
 use crate::kernels::Result;
 use crate::kernels::column::characters::{is_boundary, skip, skip_back, starts_character};
 use crate::kernels::column::limit::Limit;
@@ -156,20 +157,71 @@ pub(crate) fn split_part(
 ) -> Result<ArrayRef> {
     let needles = Needles::new(delimiters);
     let nulls = any_null([&texts.shape, &delimiters.shape, &fields.shape]);
-    let general =
-        |row: usize, text: Tailed| field(&needles, row, text.value(), fields.get(row), backwards);
+    let scanner = needles.scanner();
     let number = fields.get(0);
     let is_early_field = fields.shape.is_constant() && (1..=64).contains(&number);
-    let delimiter = match delimiters.constant() {
-        Some(&[byte]) if is_early_field => byte,
-        _ => return pieces(texts, nulls, to, limit, general),
-    };
-    dispatch!(Level::new(), simd => pieces(texts, nulls, to, limit, #[inline(always)] |row, text| {
-        match early_field(simd, text, delimiter, number) {
-            Some(field) => Ok(field),
-            None => general(row, text),
+    dispatch!(Level::new(), simd => match (delimiters.constant(), scanner) {
+        (Some(&[byte]), _) if is_early_field => pieces(texts, nulls, to, limit, #[inline(always)] |row, text| {
+            match early_field(simd, text, byte, number) {
+                Some(field) => Ok(field),
+                None => field(&needles, row, text.value(), number, backwards),
+            }
+        }),
+        (Some(&[byte]), _) if fields.shape.is_constant() && number < 0 => {
+            pieces(texts, nulls, to, limit, #[inline(always)] |_, text| Ok(late_field(simd, text, byte, number)))
         }
-    }))
+        (Some(delimiter), Some(scanner)) if is_early_field => pieces(texts, nulls, to, limit, #[inline(always)] |_, text| {
+            Ok(scanned_field(simd, scanner, text, delimiter.len(), number))
+        }),
+        _ => pieces(texts, nulls, to, limit, |row, text| field(&needles, row, text.value(), fields.get(row), backwards)),
+    })
+}
+
+/// `number` is at least 1, and `width` is the delimiter's.
+#[inline(always)]
+fn scanned_field<S: Simd>(
+    simd: S,
+    scanner: Scanner,
+    text: Tailed,
+    width: usize,
+    number: i64,
+) -> Range<usize> {
+    let mut start = 0;
+    for _ in 1..number {
+        match scanner.find(simd, text, start) {
+            Some(found) => start = found + width,
+            None => return 0..0,
+        }
+    }
+    start..scanner.find(simd, text, start).unwrap_or(text.length)
+}
+
+/// `number` is negative.
+#[inline(always)]
+fn late_field<S: Simd>(simd: S, text: Tailed, delimiter: u8, number: i64) -> Range<usize> {
+    let mut end = text.length;
+    for _ in number..-1 {
+        match last_before(simd, text, delimiter, end) {
+            Some(found) => end = found,
+            None => return 0..0,
+        }
+    }
+    last_before(simd, text, delimiter, end).map_or(0, |found| found + 1)..end
+}
+
+/// It is mostly among the last 64 bytes, where one comparison beats starting a search.
+#[inline(always)]
+fn last_before<S: Simd>(simd: S, text: Tailed, byte: u8, end: usize) -> Option<usize> {
+    let start = end.saturating_sub(64);
+    let Some(block) = text.bytes[start..].first_chunk::<64>() else {
+        return memchr::memrchr(byte, &text.bytes[..end]);
+    };
+    let found = u8x64::from_slice(simd, block).simd_eq(byte).to_bitmask();
+    match (found & u64::MAX.unbounded_shr((64 + start - end) as u32)).checked_ilog2() {
+        Some(bit) => Some(start + bit as usize),
+        None if start == 0 => None,
+        None => memchr::memrchr(byte, &text.bytes[..start]),
+    }
 }
 
 /// Finds a field among the first 64 bytes from the bit mask of its delimiters, if it ends there.

@@ -1,12 +1,15 @@
 //! Replaces parts of text.
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::{Level, Simd, dispatch};
 
-use super::find::{Needles, Scanner};
+use super::find::Needles;
+use super::scanner::Scanner;
 use crate::kernels::Result;
 use crate::kernels::column::characters::{count, skip};
 use crate::kernels::column::limit::Limit;
-use crate::kernels::column::{Integers, NewStrings, Padded, Strings, any_null, is_valid};
+use crate::kernels::column::{
+    Integers, Joined, NewStrings, Padded, Strings, Tailed, WORD, any_null, is_valid,
+};
 
 /// Replaces every match. An empty pattern matches nowhere.
 pub(crate) fn replace(
@@ -37,21 +40,22 @@ pub(crate) fn replace(
         .map(|row| replacements.get(row).len())
         .max();
     let input = texts.total_bytes();
-    if limit
+    let is_small = limit
         .check(input.saturating_mul(longest.unwrap_or(0).max(1)))
-        .is_err()
-    {
+        .is_ok();
+    if !is_small {
         limit.total(
             (0..texts.rows()).map(|row| size(row, &|text| needles.matches(row, text).count())),
         )?;
     }
     let capacity = (input + input / 8).min(limit.bytes);
-    let scanner = if replacements.shape.is_constant() {
-        Scanner::new(texts, &needles)
+    // What NULL rows hide is replaced too, so it must not be able to pass the limit.
+    let scanner = if replacements.shape.is_constant() && (is_small || nulls.is_none()) {
+        needles.scanner()
     } else {
         None
     };
-    let Some(mut scanner) = scanner else {
+    let Some(scanner) = scanner else {
         return NewStrings::build(texts.rows(), nulls, capacity, |row, out| {
             let text = texts.get(row);
             let width = needles.get(row).len();
@@ -68,20 +72,60 @@ pub(crate) fn replace(
             Ok(())
         });
     };
-    let reader = texts.reader();
-    let width = needles.get(0).len();
+    let joined = Joined::new(texts);
     let replacement = Padded::new(replacements.get(0));
-    dispatch!(Level::new(), _simd => NewStrings::build(texts.rows(), nulls, capacity, #[inline(always)] |row, out| {
-        let text = reader.get(row);
-        let mut start = 0;
-        while let Some(found) = scanner.find(row, start) {
-            out.push_line(text.part(start..found));
-            out.push_word(replacement.tailed());
-            start = found + width;
-        }
-        out.push_line(text.part(start..text.length));
-        Ok(())
-    }))
+    let replaced = dispatch!(Level::new(), simd => replace_joined(simd, &joined, scanner, replacement.tailed(), capacity)).with_nulls(nulls);
+    if !(texts.is_text() && patterns.is_text() && replacements.is_text()) {
+        return Ok(replaced);
+    }
+    // SAFETY: a text can match within another only from one character boundary to another, so each
+    // row is made of whole characters.
+    Ok(unsafe { replaced.known_to_be_text() })
+}
+
+/// Searches all rows at once, and copies from one match to the next whatever rows lie between.
+#[inline(always)]
+fn replace_joined<S: Simd>(
+    simd: S,
+    texts: &Joined,
+    scanner: Scanner,
+    replacement: Tailed,
+    capacity: usize,
+) -> NewStrings {
+    let all = texts.bytes();
+    let ends = &texts.offsets()[1..];
+    let mut out = NewStrings::with_capacity(0, capacity);
+    let mut offsets = vec![0; ends.len() + 1];
+    let new_ends = &mut offsets[1..];
+    let mut row = 0;
+    let mut copied = 0;
+    scanner.each(
+        simd,
+        all,
+        #[inline(always)]
+        |found| {
+            let growth = out.bytes().wrapping_sub(copied);
+            while ends[row] <= found {
+                new_ends[row] = ends[row].wrapping_add(growth);
+                row += 1;
+            }
+            let after = found + scanner.width();
+            if after > ends[row] {
+                return ends[row];
+            }
+            out.push_and_cut::<{ 2 * WORD }>(all.part(copied..found));
+            out.push_word(replacement);
+            copied = after;
+            after
+        },
+    );
+    let growth = out.bytes().wrapping_sub(copied);
+    for (new_end, end) in new_ends[row..].iter_mut().zip(&ends[row..]) {
+        *new_end = end.wrapping_add(growth);
+    }
+    out.push(&all.value()[copied..]);
+    out.offsets = offsets;
+    out
 }
 
 /// Puts `replacements` in place of `counts` characters from `starts`, or of as many as it has.

@@ -1,0 +1,101 @@
+//! Copies elements by their indexes.
+
+use std::sync::Arc;
+
+use arrow::array::{Array, ArrayRef, AsArray, StringArray, UInt64Array, new_null_array};
+use arrow::buffer::{BooleanBuffer, NullBuffer, OffsetBuffer};
+use arrow::compute::concat;
+use arrow::datatypes::DataType;
+
+use crate::kernels::Result;
+use crate::kernels::column::WORD;
+use crate::kernels::column::limit::{Limit, bytes_of, check_offsets};
+
+/// The elements at `indexes`. `limit` is absent if none is drawn twice, so that nothing can grow.
+pub(super) fn take(
+    elements: &ArrayRef,
+    indexes: &UInt64Array,
+    limit: Option<Limit>,
+) -> Result<ArrayRef> {
+    let data_type = elements.data_type();
+    if elements.is_empty() || indexes.is_empty() {
+        return Ok(new_null_array(data_type, indexes.len()));
+    }
+    if let Some(limit) = limit
+        && !data_type.is_primitive()
+    {
+        let size = |index: u64| bytes_of(elements, index as usize..index as usize + 1);
+        check_nested_offsets(limit.total(indexes.iter().flatten().map(size))?, data_type)?;
+    }
+    // Few indexes, such as one for each row, are left to Arrow, which does not size by the input.
+    let are_many = 4 * indexes.len() >= elements.len();
+    if *data_type == DataType::Utf8 && indexes.null_count() == 0 && are_many {
+        return take_texts(elements.as_string(), indexes.values(), limit);
+    }
+    // These types have no validity of their own, and Arrow ignores that of the indexes for them.
+    if indexes.null_count() > 0
+        && matches!(data_type, DataType::RunEndEncoded(..) | DataType::Union(..))
+    {
+        let with_null = concat(&[elements, &new_null_array(data_type, 1)])?;
+        let places = indexes
+            .iter()
+            .map(|index| index.unwrap_or(elements.len() as u64));
+        return arrow::compute::take(&with_null, &UInt64Array::from_iter_values(places), None);
+    }
+    arrow::compute::take(elements, indexes, None)
+}
+
+/// A short text is copied with what follows it, which saves a mispredicted branch on its length.
+fn take_texts(texts: &StringArray, indexes: &[u64], limit: Option<Limit>) -> Result<ArrayRef> {
+    let source_offsets = texts.value_offsets();
+    let source = texts.value_data();
+    let span = |index: u64| {
+        let ends = &source_offsets[index as usize..][..2];
+        ends[0] as usize..ends[1] as usize
+    };
+    let size = match limit {
+        Some(_) => indexes.iter().map(|&index| span(index).len()).sum(),
+        None => (source_offsets[texts.len()] - source_offsets[0]) as usize,
+    };
+    check_offsets(size)?;
+    let mut bytes = vec![0; size + WORD];
+    let mut offsets = vec![0; indexes.len() + 1];
+    let mut end = 0;
+    for (offset, &index) in offsets[1..].iter_mut().zip(indexes) {
+        let span = span(index);
+        let length = span.end - span.start;
+        match source.get(span.start..span.start + WORD) {
+            Some(word) if length <= WORD => bytes[end..end + WORD].copy_from_slice(word),
+            _ => bytes[end..end + length].copy_from_slice(&source[span]),
+        }
+        end += length;
+        *offset = end as i32;
+    }
+    check_offsets(end)?;
+    bytes.truncate(end);
+    let nulls = texts
+        .nulls()
+        .filter(|nulls| nulls.null_count() > 0)
+        .map(|nulls| {
+            let is_valid = |place: usize| nulls.is_valid(indexes[place] as usize);
+            NullBuffer::new(BooleanBuffer::collect_bool(indexes.len(), is_valid))
+        });
+    // SAFETY: each value is a copy of a whole value of a text array. The offsets ascend from 0 to the
+    // end of the bytes, which fits 31 bits, and there is a validity bit for each value.
+    Ok(Arc::new(unsafe {
+        StringArray::new_unchecked(
+            OffsetBuffer::new_unchecked(offsets.into()),
+            bytes.into(),
+            nulls,
+        )
+    }))
+}
+
+/// Arrow reports overflowing offsets of text as an error, but panics on those of nested lists.
+pub(super) fn check_nested_offsets(bytes: usize, data_type: &DataType) -> Result<()> {
+    if data_type.is_nested() {
+        check_offsets(bytes)
+    } else {
+        Ok(())
+    }
+}

@@ -1,0 +1,77 @@
+//! A short row of keys in vector registers, to be compared with one key at a time.
+
+use fearless_simd::i64x8;
+use fearless_simd::prelude::*;
+
+/// As many keys as leave AVX2 a register for a result beside each of theirs.
+pub(super) const WINDOW: usize = 24;
+
+#[derive(Clone, Copy)]
+pub(super) struct Window<S: Simd>([i64x8<S>; 3]);
+
+impl<S: Simd> Window<S> {
+    /// The first keys of `keys`. The caller ignores the results for those past its row.
+    #[inline(always)]
+    pub(super) fn new(simd: S, keys: &[i64]) -> Self {
+        let mut padded = [0; WINDOW];
+        let keys = match keys.first_chunk::<WINDOW>() {
+            Some(keys) => keys,
+            None => {
+                padded[..keys.len()].copy_from_slice(keys);
+                &padded
+            }
+        };
+        Self([
+            i64x8::from_slice(simd, &keys[..8]),
+            i64x8::from_slice(simd, &keys[8..16]),
+            i64x8::from_slice(simd, &keys[16..]),
+        ])
+    }
+
+    /// A bit for each key that is among `others`.
+    #[inline(always)]
+    pub(super) fn among(self, simd: S, others: &[i64]) -> u32 {
+        let mut found = [fearless_simd::mask64x8::splat(simd, false); 3];
+        for &other in others {
+            for (found, keys) in found.iter_mut().zip(self.0) {
+                *found |= keys.simd_eq(other);
+            }
+        }
+        (found[0].to_bitmask() | found[1].to_bitmask() << 8 | found[2].to_bitmask() << 16) as u32
+    }
+
+    /// For each key, the first position at which `others` have it.
+    #[inline(always)]
+    pub(super) fn firsts(self, simd: S, others: &[i64]) -> [[i64; 8]; 3] {
+        let mut firsts = [i64x8::splat(simd, 0); 3];
+        let mut position = i64x8::splat(simd, others.len() as i64);
+        for &other in others.iter().rev() {
+            position -= 1;
+            for (firsts, keys) in firsts.iter_mut().zip(self.0) {
+                *firsts = keys.simd_eq(other).select(position, *firsts);
+            }
+        }
+        [
+            firsts[0].to_array(),
+            firsts[1].to_array(),
+            firsts[2].to_array(),
+        ]
+    }
+
+    /// For each key, how many of `others` are less.
+    #[inline(always)]
+    pub(super) fn ranks(self, simd: S, others: &[i64]) -> [[i64; 8]; 3] {
+        let mut ranks = [i64x8::splat(simd, 0); 3];
+        for &other in others {
+            for (ranks, keys) in ranks.iter_mut().zip(self.0) {
+                // A true lane is -1.
+                *ranks -= keys.simd_gt(other).to_vector();
+            }
+        }
+        [
+            ranks[0].to_array(),
+            ranks[1].to_array(),
+            ranks[2].to_array(),
+        ]
+    }
+}

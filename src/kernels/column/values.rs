@@ -1,0 +1,26 @@
+//! Reads and converts the values of primitive arrays.
+
+use arrow::array::{Array, ArrayRef};
+use arrow::buffer::ScalarBuffer;
+use arrow::datatypes::ArrowNativeType;
+use fearless_simd::{Level, dispatch};
+
+/// The values of a primitive array, as any type of their width.
+pub(crate) fn raw_values<T: ArrowNativeType>(array: &ArrayRef) -> ScalarBuffer<T> {
+    let data = array.to_data();
+    ScalarBuffer::new(data.buffers()[0].clone(), data.offset(), data.len())
+}
+
+/// Like `map` and `collect`, but in the CPU's widest vectors.
+#[inline(always)]
+pub(crate) fn mapped<T: Copy, U: Copy + Default>(values: &[T], convert: impl Fn(T) -> U) -> Vec<U> {
+    #[inline(always)]
+    fn fill<T: Copy, U>(results: &mut [U], values: &[T], convert: impl Fn(T) -> U) {
+        for (result, &value) in results.iter_mut().zip(values) {
+            *result = convert(value);
+        }
+    }
+    let mut results = vec![U::default(); values.len()];
+    dispatch!(Level::new(), _simd => fill(&mut results, values, convert));
+    results
+}
