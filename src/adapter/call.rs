@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef, Int64Array, StringArray, UInt64Array};
+use arrow::array::{Array, ArrayRef, Int32Array, Int64Array, StringArray, UInt64Array};
 use arrow::buffer::NullBuffer;
-use arrow::datatypes::{DataType, Int32Type};
+use arrow::datatypes::DataType;
 use datafusion::common::Result;
 
 use crate::kernels::column::limit::Limit;
+use crate::kernels::column::values::mapped;
 use crate::kernels::column::{Integers, Lists, Operand, Strings, any_null, strict_cast};
 
 /// There is at least one row, and no argument is a dictionary.
@@ -88,7 +89,8 @@ impl Call<'_> {
                 counts.nulls().cloned(),
             )),
             DataType::Int32 if i32::try_from(all_bits).is_ok_and(|bits| bits >= 0) => {
-                Arc::new(counts.unary::<_, Int32Type>(|count| count as i32))
+                let narrow = mapped(counts.values(), |count| count as i32);
+                Arc::new(Int32Array::new(narrow.into(), counts.nulls().cloned()))
             }
             other => strict_cast(&(Arc::new(counts) as ArrayRef), other)?,
         })

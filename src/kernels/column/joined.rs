@@ -1,63 +1,79 @@
-//! A column's texts end to end, for kernels that work on all rows at once.
-
-use arrow::buffer::Buffer;
-use fearless_simd::{Level, dispatch};
+//! A column's texts end to end, for kernels that work on many rows at once.
 
 use super::strings::{LINE, Strings, Tailed};
-use super::values::mapped;
 
+/// A group of rows ends about here, so that its copy stays in the first-level cache.
+const GROUP_BYTES: usize = 16 << 10;
+const GROUP_ROWS: usize = 1024;
+
+/// Calls `visit` with the bytes of each group of rows, and where each of its rows ends in them. A
+/// Utf8 column lies so already; any other is copied.
+///
 /// What a NULL row hides is there too: it is valid text, and the result hides it again.
-pub(crate) struct Joined {
-    bytes: Buffer,
-    offsets: Vec<usize>,
-}
-
-impl Joined {
-    /// A Utf8 column lies so already. Any other is copied.
-    pub(crate) fn new(texts: &Strings) -> Self {
-        if let Some(column) = texts.text_column() {
-            let first = column.offsets()[0];
-            return Self {
-                bytes: column.values().slice(first as usize),
-                offsets: mapped(column.offsets(), |offset| (offset - first) as usize),
-            };
-        }
-        let mut bytes = Vec::with_capacity(texts.total_bytes() + LINE);
-        let mut offsets = vec![0; texts.rows() + 1];
-        dispatch!(Level::new(), _simd => copy(texts, &mut bytes, &mut offsets[1..]));
-        Self {
-            bytes: bytes.into(),
-            offsets,
-        }
-    }
-
-    pub(crate) fn bytes(&self) -> Tailed<'_> {
-        Tailed {
-            bytes: &self.bytes,
-            length: self.offsets[self.offsets.len() - 1],
-        }
-    }
-
-    /// One more than there are rows, starting at 0.
-    pub(crate) fn offsets(&self) -> &[usize] {
-        &self.offsets
-    }
-}
-
 #[inline(always)]
-fn copy(texts: &Strings, bytes: &mut Vec<u8>, ends: &mut [usize]) {
-    let mut own = std::mem::take(bytes);
-    texts.each_row(
-        #[inline(always)]
-        |row, text| {
-            let end = own.len() + text.length;
-            match text.bytes.first_chunk::<LINE>() {
-                Some(line) if text.length <= LINE => own.extend_from_slice(line),
-                _ => own.extend_from_slice(text.value()),
+pub(crate) fn each_group(texts: &Strings, mut visit: impl FnMut(Tailed, &[usize])) {
+    let mut ends = [0; GROUP_ROWS];
+    if let Some(column) = texts.text_column() {
+        for first in (0..texts.rows()).step_by(GROUP_ROWS) {
+            let offsets = &column.value_offsets()[first..];
+            let rows = (offsets.len() - 1).min(GROUP_ROWS);
+            for (end, offset) in ends.iter_mut().zip(&offsets[1..]) {
+                *end = (offset - offsets[0]) as usize;
             }
-            own.truncate(end);
-            ends[row] = end;
-        },
-    );
-    *bytes = own;
+            let bytes = &column.value_data()[offsets[0] as usize..];
+            visit(
+                Tailed {
+                    bytes,
+                    length: ends[rows - 1],
+                },
+                &ends[..rows],
+            );
+        }
+        return;
+    }
+    let reader = texts.reader();
+    let mut bytes = vec![0; GROUP_BYTES + LINE];
+    let mut row = 0;
+    while row < texts.rows() {
+        let first = reader.get(row);
+        if first.length > GROUP_BYTES {
+            visit(first, &[first.length]);
+            row += 1;
+            continue;
+        }
+        let rows = (texts.rows() - row).min(GROUP_ROWS);
+        let room = &mut bytes[..GROUP_BYTES + LINE];
+        let mut length = 0;
+        let mut count = 0;
+        while count < rows {
+            let text = reader.get(row + count);
+            if length + text.length > GROUP_BYTES {
+                break;
+            }
+            match (
+                text.bytes.first_chunk::<LINE>(),
+                room[length..].first_chunk_mut::<LINE>(),
+            ) {
+                (Some(line), Some(place)) if text.length <= LINE => *place = *line,
+                _ => copy_exactly(text.value(), &mut room[length..]),
+            }
+            length += text.length;
+            ends[count] = length;
+            count += 1;
+        }
+        visit(
+            Tailed {
+                bytes: room,
+                length,
+            },
+            &ends[..count],
+        );
+        row += count;
+    }
+}
+
+/// Apart from the copy of a fixed size, with which the compiler would merge it.
+#[inline(never)]
+fn copy_exactly(text: &[u8], room: &mut [u8]) {
+    room[..text.len()].copy_from_slice(text);
 }

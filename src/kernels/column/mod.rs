@@ -10,13 +10,14 @@ mod new_lists;
 mod new_strings;
 pub(crate) mod offsets;
 mod operand;
+pub(crate) mod prefetch;
 mod strings;
 pub(crate) mod values;
 pub(crate) mod views;
 
 pub(crate) use characters::{as_text, excerpt};
 pub(crate) use integers::{Integers, to_count};
-pub(crate) use joined::Joined;
+pub(crate) use joined::each_group;
 pub(crate) use lists::{Lists, element_field};
 pub(crate) use new_lists::NewLists;
 pub(crate) use new_strings::{NewStrings, make_view};

@@ -16,8 +16,20 @@ use crate::kernels::Result;
 use crate::kernels::column::characters::{is_boundary, skip, skip_back, starts_character};
 use crate::kernels::column::limit::Limit;
 use crate::kernels::column::{
-    Integers, NewLists, NewStrings, Strings, Tailed, any_null, as_text, is_valid, make_view,
+    Integers, NewLists, NewStrings, Strings, Tailed, WORD, any_null, as_text, is_valid, make_view,
 };
+
+#[inline(always)]
+fn check_whole(text: Tailed, piece: &Range<usize>) -> Result<()> {
+    // What follows a row need not be text, so its end counts as a boundary without a look.
+    let is_whole = |offset: usize| {
+        (offset == text.length) | ((offset < text.length) & is_boundary(text.bytes, offset))
+    };
+    if !(is_whole(piece.start) & is_whole(piece.end) & (piece.start <= piece.end)) {
+        return refuse!("the result is not UTF-8");
+    }
+    Ok(())
+}
 
 #[inline(always)]
 fn pieces(
@@ -32,22 +44,36 @@ fn pieces(
         .iter()
         .all(|buffer| i32::try_from(buffer.len()).is_ok());
     if *to != DataType::Utf8View || !texts.is_text() || !addressable {
+        let reader = texts.reader();
+        let is_text = texts.is_text();
+        let capacity = if texts.shape.is_constant() {
+            0
+        } else {
+            WORD * texts.rows()
+        };
         let copies = NewStrings::build(
             texts.rows(),
             nulls,
-            0,
+            capacity,
             #[inline(always)]
             |row, out| {
-                let text = texts.with_tail(row);
+                let text = reader.get(row);
                 let piece = choose(row, text)?;
                 if texts.shape.is_constant() {
                     limit.check(out.bytes() + piece.len())?;
                 }
+                if is_text {
+                    check_whole(text, &piece)?;
+                }
                 out.push_word(text.part(piece));
                 Ok(())
             },
-        );
-        return copies?.into_array(to);
+        )?;
+        if !is_text {
+            return copies.into_array(to);
+        }
+        // SAFETY: each row is a part of a text, from one character boundary to another.
+        return unsafe { copies.known_to_be_text() }.into_array(to);
     }
     let mut views = vec![0; texts.rows()];
     let reader = texts.reader();
@@ -59,13 +85,7 @@ fn pieces(
         let (buffer, place) = reader.locate(row);
         let text = reader.at((buffer, place.clone()));
         let piece = choose(row, text)?;
-        // What follows a row need not be text, so its end counts as a boundary without a look.
-        let is_whole = |offset: usize| {
-            (offset == text.length) | ((offset < text.length) & is_boundary(text.bytes, offset))
-        };
-        if !(is_whole(piece.start) & is_whole(piece.end) & (piece.start <= piece.end)) {
-            return refuse!("the result is not UTF-8");
-        }
+        check_whole(text, &piece)?;
         *view = make_view(text.part(piece.clone()), buffer, place.start + piece.start);
     }
     assert!(

@@ -1,14 +1,13 @@
 //! Replaces parts of text.
 
-use fearless_simd::{Level, Simd, dispatch};
+use fearless_simd::{Level, dispatch};
 
 use super::find::Needles;
-use super::scanner::Scanner;
 use crate::kernels::Result;
 use crate::kernels::column::characters::{count, skip};
 use crate::kernels::column::limit::Limit;
 use crate::kernels::column::{
-    Integers, Joined, NewStrings, Padded, Strings, Tailed, WORD, any_null, is_valid,
+    Integers, NewStrings, Padded, Strings, Tailed, WORD, any_null, each_group, is_valid,
 };
 
 /// Replaces every match. An empty pattern matches nowhere.
@@ -72,9 +71,15 @@ pub(crate) fn replace(
             Ok(())
         });
     };
-    let joined = Joined::new(texts);
     let replacement = Padded::new(replacements.get(0));
-    let replaced = dispatch!(Level::new(), simd => replace_joined(simd, &joined, scanner, replacement.tailed(), capacity)).with_nulls(nulls);
+    let replacement = replacement.tailed();
+    let mut replaced = NewStrings::with_capacity(texts.rows(), capacity).with_nulls(nulls);
+    let mut found = Vec::new();
+    let level = Level::new();
+    dispatch!(level, _simd => each_group(texts, #[inline(never)] |group, ends| {
+        dispatch!(level, simd => scanner.find_all(simd, group, ends, &mut found));
+        dispatch!(level, _simd => push_replaced(group, ends, &found, scanner.width(), replacement, &mut replaced));
+    }));
     if !(texts.is_text() && patterns.is_text() && replacements.is_text()) {
         return Ok(replaced);
     }
@@ -83,49 +88,41 @@ pub(crate) fn replace(
     Ok(unsafe { replaced.known_to_be_text() })
 }
 
-/// Searches all rows at once, and copies from one match to the next whatever rows lie between.
+/// Copies from one match to the next, whatever rows lie between.
 #[inline(always)]
-fn replace_joined<S: Simd>(
-    simd: S,
-    texts: &Joined,
-    scanner: Scanner,
+fn push_replaced(
+    texts: Tailed,
+    ends: &[usize],
+    matches: &[usize],
+    width: usize,
     replacement: Tailed,
-    capacity: usize,
-) -> NewStrings {
-    let all = texts.bytes();
-    let ends = &texts.offsets()[1..];
-    let mut out = NewStrings::with_capacity(0, capacity);
-    let mut offsets = vec![0; ends.len() + 1];
-    let new_ends = &mut offsets[1..];
+    out: &mut NewStrings,
+) {
+    let first_row = out.offsets.len();
+    out.offsets.extend_from_slice(ends);
+    let mut offsets = std::mem::take(&mut out.offsets);
+    let ends = &mut offsets[first_row..];
     let mut row = 0;
     let mut copied = 0;
-    scanner.each(
-        simd,
-        all,
-        #[inline(always)]
-        |found| {
-            let growth = out.bytes().wrapping_sub(copied);
-            while ends[row] <= found {
-                new_ends[row] = ends[row].wrapping_add(growth);
-                row += 1;
-            }
-            let after = found + scanner.width();
-            if after > ends[row] {
-                return ends[row];
-            }
-            out.push_and_cut::<{ 2 * WORD }>(all.part(copied..found));
+    for &found in matches {
+        let growth = out.bytes().wrapping_sub(copied);
+        while ends[row] <= found {
+            ends[row] = ends[row].wrapping_add(growth);
+            row += 1;
+        }
+        // A match may reach into the next row, or overlap the last.
+        if found >= copied && found + width <= ends[row] {
+            out.push_and_cut::<{ 2 * WORD }>(texts.part(copied..found));
             out.push_word(replacement);
-            copied = after;
-            after
-        },
-    );
-    let growth = out.bytes().wrapping_sub(copied);
-    for (new_end, end) in new_ends[row..].iter_mut().zip(&ends[row..]) {
-        *new_end = end.wrapping_add(growth);
+            copied = found + width;
+        }
     }
-    out.push(&all.value()[copied..]);
+    let growth = out.bytes().wrapping_sub(copied);
+    for end in &mut ends[row..] {
+        *end = end.wrapping_add(growth);
+    }
+    out.push(&texts.value()[copied..]);
     out.offsets = offsets;
-    out
 }
 
 /// Puts `replacements` in place of `counts` characters from `starts`, or of as many as it has.

@@ -3,11 +3,16 @@
 //! `memmem` tests two, which in ordinary text leaves a false candidate in every few rows, and it is
 //! slow to start on a short text.
 
+use std::hint::select_unpredictable;
+use std::ops::Range;
+
 use arrow::array::MAX_INLINE_VIEW_LEN;
 use fearless_simd::prelude::*;
 use fearless_simd::{mask8x64, u8x64};
 use memchr::memmem;
 
+use crate::kernels::column::prefetch::prefetch;
+use crate::kernels::column::views::is_inline;
 use crate::kernels::column::{Strings, Tailed};
 
 /// The tested bytes lie among the needle's first so many.
@@ -18,7 +23,7 @@ const BLOCK: usize = 64 + HEAD;
 const MOST_MISSES: usize = 8;
 /// How far past a row a search goes on, and how far apart two rows may lie to count as neighbours.
 const AHEAD: usize = 4096;
-const GAP: usize = 256;
+const GAP: u64 = 256;
 
 #[derive(Clone, Copy)]
 pub(super) struct Scanner<'a> {
@@ -65,6 +70,8 @@ impl<'a> Scanner<'a> {
         let mut rest = &bytes[start..bytes.len().min(end + BLOCK)];
         let end = start + rest.len();
         while let Some(blocks) = rest.first_chunk::<{ 64 + BLOCK }>() {
+            prefetch(blocks, 0);
+            prefetch(blocks, 64);
             if (self.test(simd, blocks) | self.test(simd, &blocks[64..])).any_true() {
                 break;
             }
@@ -97,33 +104,73 @@ impl<'a> Scanner<'a> {
         texts: &Strings,
         mut visit: impl FnMut(usize, Tailed, usize),
     ) {
-        // The addresses at which no match starts. Short texts lie in their views, apart from the others.
-        let mut clear = [0..0, 0..0];
-        let has_views = texts.text_views().is_some();
-        texts.each_row(
-            #[inline(always)]
-            |row, text| {
-                let clear = &mut clear
-                    [usize::from(has_views & (text.length <= MAX_INLINE_VIEW_LEN as usize))];
-                let address = text.bytes.as_ptr().addr();
-                if address >= clear.start && address + text.length <= clear.end {
-                    return;
-                }
-                let mut searched = text;
-                let mut start = 0;
-                if (clear.start..clear.end + GAP).contains(&address) {
-                    searched.length = text.bytes.len().min(text.length + AHEAD);
-                    start = clear.end.saturating_sub(address);
-                }
-                let found = self.find(simd, searched, start);
-                let past_last_start = (searched.length + 1).saturating_sub(self.needle.len());
-                *clear = address..address + found.unwrap_or(past_last_start);
-                if let Some(found) = found.filter(|found| found + self.needle.len() <= text.length)
-                {
-                    visit(row, text, found);
-                }
-            },
-        );
+        let Some(views) = texts.text_views() else {
+            let mut clear = 0..0;
+            return texts.each_row(
+                #[inline(always)]
+                |row, text| {
+                    let address = text.bytes.as_ptr().addr() as u64;
+                    if address >= clear.start && address + text.length as u64 <= clear.end {
+                        return;
+                    }
+                    if let Some(found) = self.find_ahead(simd, text, address, &mut clear) {
+                        visit(row, text, found);
+                    }
+                },
+            );
+        };
+        let reader = texts.reader();
+        let views = views.views().as_ref();
+        let mut clear = 0..0;
+        let mut row = 0;
+        while let Some(skipped) = first_outside(&views[row..], &clear) {
+            row += skipped;
+            let text = reader.get(row);
+            if let Some(found) = self.find_ahead(simd, text, place(views[row]), &mut clear) {
+                visit(row, text, found);
+            }
+            row += 1;
+        }
+        // Short texts lie in their views, which are searched as if they were one text.
+        let bytes = texts.buffers()[0].as_slice();
+        let all = Tailed {
+            bytes,
+            length: bytes.len(),
+        };
+        let mut start = 0;
+        while self.width() <= MAX_INLINE_VIEW_LEN as usize
+            && let Some(offset) = self.find(simd, all, start)
+        {
+            let row = offset / size_of::<u128>();
+            if is_inline(views[row])
+                && let Some(found) = self.find(simd, reader.get(row), 0)
+            {
+                visit(row, reader.get(row), found);
+            }
+            start = (row + 1) * size_of::<u128>();
+        }
+    }
+
+    /// Searches a text that lies at `place`, and on through what follows if it is near the last.
+    /// `clear` holds the places at which no match starts.
+    #[inline(always)]
+    fn find_ahead<S: Simd>(
+        self,
+        simd: S,
+        text: Tailed,
+        place: u64,
+        clear: &mut Range<u64>,
+    ) -> Option<usize> {
+        let mut searched = text;
+        let mut start = 0;
+        if (clear.start..clear.end + GAP).contains(&place) {
+            searched.length = text.bytes.len().min(text.length + AHEAD);
+            start = clear.end.saturating_sub(place) as usize;
+        }
+        let found = self.find(simd, searched, start);
+        let past_last_start = (searched.length + 1).saturating_sub(self.needle.len());
+        *clear = place..place + found.unwrap_or(past_last_start) as u64;
+        found.filter(|found| found + self.needle.len() <= text.length)
     }
 
     /// The offset of the first match at or after `start`, which lies within the text or at its end.
@@ -159,33 +206,74 @@ impl<'a> Scanner<'a> {
         Some(start + find_exactly(self.needle, self.finder, &text.value()[start..])?)
     }
 
-    /// Calls `visit` with the offset of each match, from left to right. It tells from which later
-    /// offset to go on.
+    /// Puts the offsets of the matches in `found`, in order. `texts` are rows that end at `ends`. For a
+    /// short needle it also gives the matches that overlap others or reach into the next row.
     #[inline(always)]
-    pub(super) fn each<S: Simd>(
+    pub(super) fn find_all<S: Simd>(
         self,
         simd: S,
-        text: Tailed,
-        mut visit: impl FnMut(usize) -> usize,
+        texts: Tailed,
+        ends: &[usize],
+        found: &mut Vec<usize>,
     ) {
+        found.clear();
         let mut start = 0;
-        let mut free = 0;
-        while self.is_exact() && start + BLOCK <= text.length {
-            let mut found = self.candidates(simd, &text.bytes[start..start + BLOCK]);
-            while found != 0 {
-                let offset = start + found.trailing_zeros() as usize;
-                if offset >= free {
-                    free = visit(offset);
-                }
-                found &= found - 1;
+        while self.is_exact() && start + BLOCK <= texts.length {
+            // Blocks with a candidate are listed without a branch, and only those are looked into.
+            let mut listed = [(0, 0); 64];
+            let mut count = 0;
+            let mut rest =
+                &texts.value()[start..texts.length.min(start + 64 * listed.len() + HEAD)];
+            while let Some(block) = rest.first_chunk::<BLOCK>() {
+                let candidates = self.candidates(simd, block);
+                listed[count % 64] = (start, candidates);
+                count += usize::from(candidates != 0);
+                start += 64;
+                rest = &rest[64..];
             }
-            start += 64;
+            for &(start, mut candidates) in &listed[..count] {
+                while candidates != 0 {
+                    found.push(start + candidates.trailing_zeros() as usize);
+                    candidates &= candidates - 1;
+                }
+            }
         }
-        start = start.max(free);
-        while let Some(found) = self.find(simd, text, start) {
-            start = visit(found);
+        let mut row = 0;
+        while let Some(offset) = self.find(simd, texts, start) {
+            row += ends[row..].iter().take_while(|&&end| end <= offset).count();
+            found.push(offset);
+            start = if self.is_exact() {
+                offset + 1
+            } else {
+                ends[row].min(offset + self.width())
+            };
         }
     }
+}
+
+/// Where a long row lies: its buffer, and far below that its offset.
+#[inline(always)]
+fn place(view: u128) -> u64 {
+    u64::from((view >> 64) as u32) << 34 | (view >> 96) as u64
+}
+
+/// The first long row that does not lie within `clear`.
+#[inline(always)]
+fn first_outside(views: &[u128], clear: &Range<u64>) -> Option<usize> {
+    let size = clear.end - clear.start;
+    let is_outside = |view: u128| {
+        let distance = place(view).wrapping_sub(clear.start);
+        let end = distance.max(distance.wrapping_add(u64::from(view as u32)));
+        select_unpredictable(is_inline(view), 0, end) > size
+    };
+    let mut skipped = 0;
+    for four in views.as_chunks::<4>().0 {
+        if four.iter().fold(false, |any, &view| any | is_outside(view)) {
+            break;
+        }
+        skipped += 4;
+    }
+    Some(skipped + views[skipped..].iter().position(|&view| is_outside(view))?)
 }
 
 #[inline(never)]
