@@ -1,21 +1,18 @@
 #!/usr/bin/env python3
-"""Run random nested calls on a real engine and on `dialect-sql`, and print where they differ."""
+"""Run random calls or whole queries on a real engine and on `dialect-sql`, and print where they differ."""
 
 import argparse
 import random
 import re
 import sys
+from collections import Counter
 
-from engines import ENGINES, agree, command
-
-
-def forms(text: str) -> list[str]:
-    return [form.strip() for form in text.split(";")]
-
+import whole_queries
+from engines import ENGINES, Ask, Rows, agree, command
+from whole_queries import Grammar, forms
 
 # For each type, its constants and the calls that return it. `$t` is a value of type t, `#t` a
 # constant. Types: n number, t text, b bytes, p boolean, a integers, w words, v vector, f float.
-Grammar = dict[str, tuple[list[str], list[str]]]
 
 NUMBERS = forms("0; 1; 1; 2; 2; 3; 5; 9; (-1); (-2); (-7); CAST(NULL AS INT)")
 
@@ -166,30 +163,80 @@ def expression(rng: random.Random, grammar: Grammar, kind: str, depth: int) -> s
     return re.sub(r"([$#])([a-z])", argument, rng.choice(calls))
 
 
+def call_query(rng: random.Random, engine: str) -> str:
+    grammar = GRAMMARS[engine]
+    kinds = [kind for kind, (_, calls) in grammar.items() for _ in calls]
+    return "SELECT " + expression(rng, grammar, rng.choice(kinds), 3)
+
+
+def whole_query(rng: random.Random, engine: str) -> str:
+    grammar = whole_queries.GRAMMARS[engine]
+    kind = rng.choice([kind for kind, (_, calls) in grammar.items() for _ in calls])
+    query = rng.choice(whole_queries.WHOLE if rng.random() < 0.2 else whole_queries.QUERIES)
+    # The clients have no common form for these.
+    if kind in "dsi" and "CAST($@" not in query:
+        query = query.replace("$@", "CAST($@ AS TEXT)")
+    query = query.replace("$@", f"${kind}").replace("min($d)", "CAST(min($d) AS TEXT)")
+    sql = expression(rng, grammar | {"q": ([], [query])}, "q", 4)
+    if engine == "flink":
+        return sql.replace("AS TEXT", "AS STRING").replace("FLOAT8", "DOUBLE")
+    return sql
+
+
+def answers(ask: Ask, queries: list[str], together: int) -> dict[str, Rows | None]:
+    """Asks for up to `together` columns in one query, since Flink takes a second for each query."""
+    columns = {
+        sql: found[1]
+        for sql in queries
+        if (found := re.fullmatch(r"SELECT id, ([^;]*) FROM o ORDER BY id", sql))
+        and " OVER " not in sql
+    }
+    known = {sql: ask(sql) for sql in queries if sql not in columns}
+    pending = [list(columns)[at : at + together] for at in range(0, len(columns), together)]
+    while pending:
+        group = pending.pop()
+        named = ", ".join(f"{columns[sql]} AS c{at}" for at, sql in enumerate(group))
+        rows = ask(f"SELECT id, {named} FROM o ORDER BY id")
+        if rows is None and len(group) > 1:
+            pending += [group[::2], group[1::2]]
+            continue
+        for at, sql in enumerate(group, 1):
+            known[sql] = rows and [[row[0], row[at]] for row in rows]
+    return known
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("engine", choices=ENGINES)
     parser.add_argument("--bin", required=True, help="the dialect-sql command")
+    parser.add_argument("--whole", action="store_true", help="whole queries on a table")
     parser.add_argument("--count", type=int, default=300)
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
-    rng, grammar = random.Random(args.seed), GRAMMARS[args.engine]
-    kinds = [kind for kind, (_, calls) in grammar.items() for _ in calls]
+    rng = random.Random(args.seed)
     queries: dict[str, None] = {}
     while len(queries) < args.count:
-        queries["SELECT " + expression(rng, grammar, rng.choice(kinds), 3)] = None
+        queries[(whole_query if args.whole else call_query)(rng, args.engine)] = None
+    table = whole_queries.table(args.engine) if args.whole else None
 
-    differing = more_lenient = 0
-    with ENGINES[args.engine]() as ask:
-        for sql in queries:
-            theirs, ours = ask(sql), command(args.bin, args.engine, sql)
-            if not agree(theirs, ours):
-                # Answering what the engine refuses is allowed, but worth a look.
-                more_lenient += theirs is None
-                differing += theirs is not None
-                print(f"{sql}\n  {args.engine}: {theirs}\n  ours: {ours}", flush=True)
-    print(f"{len(queries)} queries: {differing} differ, {more_lenient} only the engine refuses")
-    return int(differing > 0)
+    with ENGINES[args.engine](table) as ask:
+        expected = answers(ask, list(queries), 8 if args.engine == "flink" else 1)
+
+    outcomes = Counter[str]()
+    setup = f"CREATE TABLE o AS {table};" if table else ""
+    for sql, theirs in expected.items():
+        ours = command(args.bin, args.engine, setup + sql)
+        outcome = "equal" if agree(theirs, ours) else "different"
+        if theirs is None:
+            # Answering what the engine refuses is allowed, but worth a look.
+            outcome = "refused by both" if ours is None else "refused by the engine"
+        elif ours is None:
+            outcome = "refused here"
+        outcomes[outcome] += 1
+        if outcome not in ("equal", "refused by both"):
+            print(f"{outcome}: {sql}\n  {args.engine}: {theirs}\n  ours: {ours}", flush=True)
+    print(f"{len(queries)} queries: {dict(outcomes)}")
+    return int(outcomes["different"] > 0)
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ import argparse
 import json
 from pathlib import Path
 
+import whole_queries
 from engines import ENGINES, Ask
 
 
@@ -29,7 +30,8 @@ def main() -> None:
     parser.add_argument("files", nargs="*", type=Path, help="default: all")
     args = parser.parse_args()
     marker, asked, changed = f"onlyif recorded-{args.engine}\n", 0, 0
-    with ENGINES[args.engine]() as ask:
+    has_table = args.engine in whole_queries.GRAMMARS
+    with ENGINES[args.engine](whole_queries.table(args.engine) if has_table else None) as ask:
         for path in args.files or sorted(Path(__file__).parent.glob("*/*.slt")):
             old = path.read_text(encoding="utf-8").rstrip("\n").split("\n\n")
             new = [refreshed(part, ask) if part.startswith(marker) else part for part in old]

@@ -28,12 +28,15 @@
 //! ```
 #![warn(missing_docs, clippy::undocumented_unsafe_blocks)]
 
+// First, for its macros.
+#[macro_use]
+mod kernels;
+
 mod adapter;
 mod config;
 mod dialect;
 mod exports;
 mod functions;
-mod kernels;
 #[cfg(feature = "parquet")]
 mod pages;
 mod planning;

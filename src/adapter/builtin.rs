@@ -46,6 +46,13 @@ pub(crate) fn is_builtin(function: &ScalarUDF) -> bool {
     named(function.name()).is_some_and(|builtin| type_of(builtin) == type_of(function))
 }
 
+/// Whether `aggregate` is DataFusion's.
+pub(crate) fn is_builtin_aggregate(aggregate: &datafusion::logical_expr::AggregateUDF) -> bool {
+    static BUILTINS: LazyLock<Vec<Arc<datafusion::logical_expr::AggregateUDF>>> =
+        LazyLock::new(SessionStateDefaults::default_aggregate_functions);
+    BUILTINS.iter().any(|builtin| **builtin == *aggregate)
+}
+
 /// How large a built-in's result can be.
 #[derive(Debug, Clone, Copy, PartialEq, Default)]
 pub(crate) enum Growth {

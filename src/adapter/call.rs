@@ -8,8 +8,14 @@ use arrow::datatypes::DataType;
 use datafusion::common::Result;
 
 use crate::kernels::column::limit::Limit;
+use crate::kernels::column::prepared::Prepared;
+use crate::kernels::column::rows::Rows;
 use crate::kernels::column::values::mapped;
 use crate::kernels::column::{Integers, Lists, Operand, Strings, any_null, strict_cast};
+use crate::kernels::scalar::decimal::Decimals;
+use crate::kernels::scalar::math::Floats;
+use crate::kernels::time::intervals::Intervals;
+use crate::kernels::time::moments::Moments;
 
 /// There is at least one row, and no argument is a dictionary.
 pub(crate) struct Call<'a> {
@@ -35,6 +41,54 @@ impl Call<'_> {
 
     pub(crate) fn integers(&self, index: usize) -> Result<Integers> {
         Ok(Integers::new(&self.args[index])?)
+    }
+
+    pub(crate) fn floats(&self, index: usize) -> Result<Floats> {
+        Ok(Floats::new(&self.args[index])?)
+    }
+
+    pub(crate) fn decimals(&self, index: usize) -> Result<Decimals> {
+        Ok(Decimals::new(&self.args[index])?)
+    }
+
+    pub(crate) fn moments(&self, index: usize) -> Result<Moments> {
+        Ok(Moments::new(&self.args[index])?)
+    }
+
+    pub(crate) fn intervals(&self, index: usize) -> Result<Intervals> {
+        Ok(Intervals::new(&self.args[index])?)
+    }
+
+    /// A text that is compiled before it is used, such as a pattern.
+    pub(crate) fn prepared<T>(&self, index: usize) -> Result<Prepared<T>> {
+        self.strings(index).map(Prepared::new)
+    }
+
+    /// For a result that is NULL where any argument is.
+    pub(crate) fn each(&self) -> Rows {
+        Rows {
+            count: self.rows,
+            nulls: self.any_null(),
+            limit: self.limit,
+        }
+    }
+
+    /// For a result that is NULL where any of these arguments is.
+    pub(crate) fn each_given(&self, indexes: &[usize]) -> Rows {
+        let nulls = any_null(indexes.iter().map(|&index| &self.args[index].shape));
+        Rows {
+            count: self.rows,
+            nulls,
+            limit: self.limit,
+        }
+    }
+
+    /// A text or binary result that is NULL where any argument is, or where `write` gives `false`.
+    pub(crate) fn texts(
+        &self,
+        write: impl FnMut(usize, &mut Vec<u8>) -> crate::kernels::Result<bool>,
+    ) -> Result<ArrayRef> {
+        Ok(self.each().texts(write)?.into_array(self.result_type)?)
     }
 
     /// An optional argument, through one of the readers above.

@@ -36,12 +36,14 @@ pub(crate) enum TextWithNumbers {
 pub(crate) struct Overload {
     pub(super) function: Arc<dyn Function>,
     pub(crate) spec: Arc<Spec>,
+    type_name: &'static str,
 }
 
 impl Overload {
     pub(crate) fn new(function: impl Function) -> Self {
         Self {
             spec: Arc::new(function.spec()),
+            type_name: std::any::type_name_of_val(&function),
             function: Arc::new(function),
         }
     }
@@ -106,7 +108,7 @@ impl Definition {
         let functions: Vec<_> = self
             .overloads
             .iter()
-            .map(|overload| &overload.function)
+            .map(|overload| (overload.type_name, &overload.function))
             .collect();
         let builtin = self.builtin.as_ref().map(|builtin| builtin.name());
         let rules = (self.growth, self.literals, self.text_with_numbers);

@@ -15,7 +15,7 @@ use super::spec::Spec;
 use crate::kernels::vector::screen::Geometry;
 
 /// One overload of a SQL function. Its fields are the options in which systems differ, and its
-/// `Debug` text is its identity: two that print alike must answer alike.
+/// `Debug` text is its identity: two of one type that print alike must answer alike.
 pub(crate) trait Function: Debug + Send + Sync + 'static {
     fn spec(&self) -> Spec;
 

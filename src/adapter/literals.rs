@@ -55,7 +55,7 @@ pub(super) fn settle(call: &ScalarFunction, spec: &Spec, scope: &Scope) -> Resul
     widened.cast_to(&planned_type, scope.schema).map(Some)
 }
 
-fn with_innermost(data_type: &DataType, innermost: &DataType) -> DataType {
+pub(crate) fn with_innermost(data_type: &DataType, innermost: &DataType) -> DataType {
     match element_field(data_type) {
         Some(element) if is_list(data_type) => {
             let element_type = with_innermost(element.data_type(), innermost);

@@ -23,6 +23,18 @@ pub(crate) struct Naming {
     pub(crate) replaces: Option<Arc<ScalarUDF>>,
     /// For a bare name that answers as one system does: the same function under its qualified name.
     pub(crate) qualified: Option<Arc<ScalarUDF>>,
+    pub(crate) written: Written,
+}
+
+/// How a call appears in a column's name.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) enum Written {
+    #[default]
+    AsCall,
+    /// As DataFusion's operator does.
+    Between(&'static str),
+    /// For a function that only adjusts its first argument.
+    AsFirstArgument,
 }
 
 impl Naming {
@@ -45,6 +57,13 @@ impl Naming {
     pub(super) fn column_name(&self, args: &[Expr]) -> Result<String> {
         let shortened = without_long_constants(args)?;
         let args = shortened.as_deref().unwrap_or(args);
+        match (self.written, args) {
+            (Written::Between(symbol), [a, b]) => {
+                return Ok(format!("{} {symbol} {}", a.schema_name(), b.schema_name()));
+            }
+            (Written::AsFirstArgument, [first, ..]) => return Ok(first.schema_name().to_string()),
+            _ => {}
+        }
         // DataFusion names the call of an alias by its arguments in full, brackets and casts included.
         if self.replaces_an_alias() {
             return Ok(self.call_of(args.iter().map(Expr::to_string)));

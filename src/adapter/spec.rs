@@ -15,6 +15,8 @@ pub(crate) enum Family {
     Vector,
     String,
     Scalar,
+    Time,
+    Json,
 }
 
 impl Family {
@@ -24,7 +26,9 @@ impl Family {
             Self::Map => "Map Functions",
             Self::Vector => "Vector Functions",
             Self::String => "String Functions",
-            Self::Scalar => "Math, Type and Date Functions",
+            Self::Scalar => "Math and Type Functions",
+            Self::Time => "Date and Time Functions",
+            Self::Json => "JSON Functions",
         }
     }
 }
@@ -53,6 +57,8 @@ pub(crate) enum Kind {
     /// A date or timestamp.
     Moment,
     Interval,
+    /// A date, time, timestamp or interval.
+    Temporal,
 }
 
 impl Kind {
@@ -82,6 +88,9 @@ impl Kind {
                     data_type,
                     DataType::Date32 | DataType::Date64 | DataType::Timestamp(..)
                 ),
+                Self::Temporal => {
+                    data_type.is_temporal() && !matches!(data_type, DataType::Duration(_))
+                }
                 Self::Interval => matches!(data_type, DataType::Interval(_)),
             }
     }
@@ -112,6 +121,7 @@ impl Kind {
             Self::TextOrBinary => "text or binary",
             Self::Moment => "date or timestamp",
             Self::Interval => "interval",
+            Self::Temporal => "date, time or interval",
         }
     }
 
@@ -134,7 +144,7 @@ impl Kind {
             Self::Number => DataType::Float64,
             Self::Text | Self::AsText => DataType::Utf8,
             Self::Binary | Self::TextOrBinary => DataType::Binary,
-            Self::Moment => DataType::Date32,
+            Self::Moment | Self::Temporal => DataType::Date32,
             Self::Interval => DataType::Interval(IntervalUnit::MonthDayNano),
         }
     }
@@ -204,6 +214,12 @@ impl Spec {
             required: self.parameters.len() + 1,
             ..self.may_take(name, kind)
         }
+    }
+
+    pub(crate) fn takes_all(self, parameters: &[(&'static str, Kind)]) -> Self {
+        parameters
+            .iter()
+            .fold(self, |spec, &(name, kind)| spec.takes(name, kind))
     }
 
     pub(crate) fn may_take(mut self, name: &'static str, kind: Kind) -> Self {

@@ -10,6 +10,7 @@ use crate::adapter::builtin::Growth;
 use crate::adapter::spec::Kind;
 use crate::functions::map;
 use crate::functions::scalar::if_null::IfNull;
+use crate::functions::scalar::math::Math;
 use crate::functions::string::case::{ChangeCase, Reverse};
 use crate::functions::string::encode::{Character, Convention, Decode, Encode, EncodeBytes};
 use crate::functions::string::find::Find;
@@ -82,6 +83,7 @@ pub(super) fn table() -> Vec<Row> {
         own("replace", Replace),
         own("reverse", Reverse).or_builtin(),
         own("rpad", Pad(Side::Right)),
+        own("sign", Math::IntegerSign),
         own("split_part", SplitPart(Backwards::MatchFromEnd)),
         own("strpos instr position", Find).or_builtin(),
         own("to_hex", EncodeBytes(Format::Hex)).or_builtin(),

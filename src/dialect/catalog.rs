@@ -10,7 +10,7 @@ use super::spelling::with_capitals;
 use super::tables::{self, Definitions, stock};
 use crate::adapter::builtin::{self, names_of};
 use crate::adapter::definition::Definition;
-use crate::adapter::naming::Naming;
+use crate::adapter::naming::{Naming, Written};
 use crate::adapter::udf::Udf;
 use crate::config::Dialect;
 
@@ -168,7 +168,24 @@ fn operator_naming(dialect: Dialect, name: &str) -> Naming {
             in_plans,
             ..bare_naming("get_field")
         },
-        _ => Naming::new(&in_plans),
+        _ => Naming {
+            written: written(name),
+            ..Naming::new(&in_plans)
+        },
+    }
+}
+
+fn written(operator: &str) -> Written {
+    match operator {
+        "add" => Written::Between("+"),
+        "subtract" => Written::Between("-"),
+        "multiply" => Written::Between("*"),
+        "divide" => Written::Between("/"),
+        "remainder" => Written::Between("%"),
+        _ if operator.starts_with("finish_") || operator.ends_with("_pattern") => {
+            Written::AsFirstArgument
+        }
+        _ => Written::AsCall,
     }
 }
 

@@ -8,6 +8,7 @@ pub(crate) mod catalog;
 mod flink;
 mod hstream;
 mod hyper;
+pub(crate) mod language;
 mod pgvector;
 #[cfg(test)]
 mod reference;

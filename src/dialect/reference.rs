@@ -50,14 +50,26 @@ fn is_stock(name: &str, definition: &Definition) -> bool {
         .is_some_and(|builtin| builtin::named(name) == Some(builtin))
 }
 
-/// The functions of a page, operators under their qualified names.
-pub(super) fn listed(dialect: Option<Dialect>) -> Vec<(String, Definition)> {
-    let mut listed = Vec::new();
+/// The functions of a page. The first name of a table's row, which is its manual's, comes before the others.
+fn documented(dialect: Option<Dialect>) -> Vec<(String, Definition)> {
+    let mut documented = Vec::new();
     for (name, definition) in functions(dialect) {
         if dialect.is_some() || !is_stock(name, &definition) {
-            listed.push((name.to_owned(), definition));
+            documented.push((name.to_owned(), definition));
         }
     }
+    let mut in_order = Vec::new();
+    for table in [dialect].into_iter().chain(dialects()) {
+        let rows = tables::rows(table).into_iter();
+        in_order.extend(rows.flat_map(|row| row.definitions).map(|(name, _)| name));
+    }
+    documented.sort_by_key(|(name, _)| in_order.iter().position(|known| known == name));
+    documented
+}
+
+/// Those, and the functions behind operators under their qualified names.
+pub(super) fn listed(dialect: Option<Dialect>) -> Vec<(String, Definition)> {
+    let mut listed = documented(dialect);
     if let Some(dialect) = dialect {
         for (name, definition) in tables::operators(dialect) {
             listed.push((format!("{dialect}.{name}"), definition));
@@ -66,14 +78,27 @@ pub(super) fn listed(dialect: Option<Dialect>) -> Vec<(String, Definition)> {
     listed
 }
 
-/// The overload's own description, and what the table's row adds to it.
-fn description(overload: &Overload, definition: &Definition) -> String {
-    let mut text = cell(&overload.spec.description);
-    if definition.literals == Literals::AreDecimals {
-        text += " A literal that meets Float32 becomes one.";
-    }
-    if definition.text_with_numbers == TextWithNumbers::Refuse {
-        text += " Text with numbers is an error.";
+/// What a table's rows add to the functions' own descriptions, each with the names that it holds for.
+fn shared_rules(dialect: Option<Dialect>) -> String {
+    type Test = fn(&Definition) -> bool;
+    let rules: [(&str, Test); 2] = [
+        (
+            "A literal such as `0.1` becomes a `real` when it meets `real` elements in",
+            |definition| definition.literals == Literals::AreDecimals,
+        ),
+        ("Mixing text with numbers is an error in", |definition| {
+            definition.text_with_numbers == TextWithNumbers::Refuse
+        }),
+    ];
+    let mut text = String::new();
+    for (rule, holds) in rules {
+        let functions = documented(dialect)
+            .into_iter()
+            .filter(|(_, definition)| holds(definition));
+        let names: Vec<_> = functions.map(|(name, _)| format!("`{name}`")).collect();
+        if !names.is_empty() {
+            write!(text, "\n{rule} {}.\n", names.join(", ")).unwrap();
+        }
     }
     text
 }
@@ -92,7 +117,7 @@ fn example(name: &str, spec: &Spec) -> String {
 fn page(dialect: Option<Dialect>) -> String {
     let mut families = BTreeMap::<_, Vec<(Vec<String>, Definition)>>::new();
     let mut builtins = Vec::new();
-    for (name, definition) in listed(dialect) {
+    for (name, definition) in documented(dialect) {
         if is_stock(&name, &definition) {
             builtins.push(format!("`{name}`"));
         } else if let Some(builtin) = definition.sole_builtin() {
@@ -119,7 +144,18 @@ fn page(dialect: Option<Dialect>) -> String {
             .to_owned(),
     };
     page += "\nA NULL argument gives NULL unless the description says otherwise. Binary results are shown in hexadecimal.\n";
-    for (family, rows) in families {
+    page += match dialect {
+        Some(Dialect::Hyper | Dialect::Flink) => {
+            "Lengths and positions in arrays are `INT`. The page for this system's users covers operators, casts and aggregates.\n"
+        }
+        None | Some(Dialect::Spice) => {
+            "Lengths and positions in arrays are `BIGINT UNSIGNED`, as in DataFusion.\n"
+        }
+        _ => "",
+    };
+    page += &shared_rules(dialect);
+    for (family, mut rows) in families {
+        rows.sort_by(|a, b| a.0.cmp(&b.0));
         write!(
             page,
             "\n## {}\n\n| Call | Result | Example |\n| --- | --- | --- |\n",
@@ -141,7 +177,7 @@ fn page(dialect: Option<Dialect>) -> String {
                         ""
                     };
                 let syntax = overload.spec.syntax(&names[0]);
-                let description = description(overload, &definition);
+                let description = cell(&overload.spec.description);
                 writeln!(
                     page,
                     "| `{syntax}`{others} | {description}{rest} | {} |",
@@ -161,6 +197,7 @@ fn page(dialect: Option<Dialect>) -> String {
         page += "`array_agg` and `grouping` are DataFusion's own, and `grouping_id` is another name for `grouping`.\n";
         page += "`group_id()` numbers the repeats of one grouping set from 0.\n";
     }
+    builtins.sort();
     if builtins.is_empty() {
         return page;
     }
@@ -174,10 +211,10 @@ fn answer(name: &str, definition: &Definition) -> String {
     if let Some(builtin) = definition.sole_builtin() {
         return format!("DataFusion's `{}`.", builtin.name());
     }
-    let line = |overload| {
+    let line = |overload: &Overload| {
         format!(
             "{} {}",
-            description(overload, definition),
+            cell(&overload.spec.description),
             example(name, &overload.spec)
         )
     };
@@ -190,7 +227,7 @@ fn answer(name: &str, definition: &Definition) -> String {
 
 fn differences() -> String {
     let mut page = format!("{GENERATED}\n# Differences between the systems\n\n");
-    page += "Each name that does not mean the same everywhere. A system that is not listed lacks the name, and answers as `register_all` does.\n";
+    page += "Each name that does not mean the same everywhere. Under a system that is not listed, it answers as under `register_all`.\n";
     page += "For operators, see the page for each system's users.\n";
     let tables: Vec<_> = dialects()
         .map(|dialect| (dialect, functions(dialect)))
@@ -336,7 +373,7 @@ fn every_function_has_a_case() {
         .map(|before| &before[before.trim_end_matches(is_name).len()..])
         .collect();
     let names = dialects()
-        .flat_map(listed)
+        .flat_map(documented)
         .map(|(name, _)| name)
         .chain(["array_agg", "grouping", "grouping_id", "group_id"].map(String::from));
     let missing: BTreeSet<_> = names
@@ -352,7 +389,7 @@ fn every_function_is_exported_under_one_of_its_names() {
         |definition: &Definition| Some(definition.overloads.first()?.spec.description.clone());
     let exported: BTreeSet<_> = crate::exports::NAMES
         .iter()
-        .filter_map(|name| purpose(&definitions[name]))
+        .filter_map(|name| purpose(&definitions[name.trim_start_matches("r#")]))
         .collect();
     for (name, definition) in &definitions {
         assert!(

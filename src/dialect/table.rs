@@ -4,6 +4,8 @@ use crate::adapter::builtin::{self, Growth};
 use crate::adapter::definition::{Definition, Literals, Overload, TextWithNumbers};
 use crate::adapter::function::Function;
 
+pub(super) use super::language::Language;
+pub(super) use crate::config::Dialect;
 pub(super) use crate::functions::array::CountType;
 pub(super) use crate::functions::array::concat::{Concat, Insert, Insertion, NullArray};
 pub(super) use crate::functions::array::element::Element;
@@ -15,13 +17,28 @@ pub(super) use crate::functions::array::search::{
 pub(super) use crate::functions::array::sets::{Combine, Distinct};
 pub(super) use crate::functions::array::slice::Keep;
 pub(super) use crate::functions::array::sort::Sort;
+pub(super) use crate::functions::scalar::arithmetic::{Arithmetic, Operation};
+pub(super) use crate::functions::scalar::cast::{Convert, OnFailure};
+pub(super) use crate::functions::scalar::compare::Equal;
+pub(super) use crate::functions::scalar::real::{Formula, Real, RealPair};
+pub(super) use crate::functions::scalar::round::{Round, Sign};
+pub(super) use crate::functions::scalar::statistics::{Finish, Statistic};
+pub(super) use crate::functions::string::regex::{Matching, Regexp, RewritePattern};
+pub(super) use crate::functions::time::arithmetic::{Span, TimeArithmetic};
+pub(super) use crate::functions::time::extract::Extract;
+pub(super) use crate::functions::time::format::{PrintTime, ReadTime};
+pub(super) use crate::functions::time::make::FromEpoch;
+pub(super) use crate::functions::time::round::ToUnit;
 pub(super) use crate::kernels::array::extreme::Extreme;
 pub(super) use crate::kernels::array::overlap::Overlap;
 pub(super) use crate::kernels::array::pick::Negative;
 pub(super) use crate::kernels::array::sets::{Order, Repeats};
 pub(super) use crate::kernels::array::slice::LowBounds;
+pub(super) use crate::kernels::scalar::rounding::Toward;
 pub(super) use crate::kernels::string::case::{Case, Mapping, Words};
 pub(super) use crate::kernels::string::print::Notation;
+pub(super) use crate::kernels::string::regex::Syntax;
+pub(super) use crate::kernels::time::fields::Field;
 
 pub(super) struct Row {
     /// A built-in that this build of DataFusion lacks has no definition.

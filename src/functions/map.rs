@@ -135,3 +135,86 @@ impl Function for Union {
             .into_array(call.result_type)?)
     }
 }
+
+#[derive(Debug)]
+pub(crate) struct FromEntries;
+
+impl Function for FromEntries {
+    fn spec(&self) -> Spec {
+        Spec::new(Family::Map, "A map from an array of rows, each a key and a value. A repeated key keeps its last value.")
+            .takes("entries", Kind::Array)
+            .example("[row(5, 'x'), row(5, 'y')]", "{5: y}")
+    }
+
+    fn result_type(&self, args: &[FieldRef]) -> Result<DataType> {
+        match types::element_type(args[0].data_type()) {
+            DataType::Struct(entry) if entry.len() == 2 => {
+                let list_of =
+                    |field: &FieldRef| Arc::new(Field::new_list("", Arc::clone(field), true));
+                FromArrays.result_type(&[list_of(&entry[0]), list_of(&entry[1])])
+            }
+            other => {
+                datafusion::common::plan_err!("an entry is a row of a key and a value, not {other}")
+            }
+        }
+    }
+
+    fn risky_arguments(&self, _: usize) -> &'static [usize] {
+        &[0]
+    }
+
+    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+        let entries = call.lists(0)?;
+        let (_, parts) = arrow::array::AsArray::as_struct(&entries.elements).flatten();
+        let [keys, values] = [0, 1].map(|index| entries.with_elements(Arc::clone(&parts[index])));
+        let entry = entry_fields(call.result_type).cloned().unwrap_or_default();
+        Ok(map::from_arrays(&keys, &values, &entry, call.limit)?.into_array(call.result_type)?)
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct FromText;
+
+impl Function for FromText {
+    fn spec(&self) -> Spec {
+        Spec::new(Family::Map, "A map from text such as `a=1,b=2`. The delimiters are regular expressions, and a key alone has NULL.")
+            .takes("text", Kind::Text)
+            .may_take("between_entries", Kind::Text)
+            .may_take("after_key", Kind::Text)
+            .example("'a=1,b'", "{a: 1, b: NULL}")
+    }
+
+    fn result_type(&self, _: &[FieldRef]) -> Result<DataType> {
+        let texts = Arc::new(Field::new(
+            "",
+            DataType::new_list(DataType::Utf8, true),
+            true,
+        ));
+        FromArrays.result_type(&[Arc::clone(&texts), texts])
+    }
+
+    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+        use crate::kernels::column::prepared::Prepared;
+        use crate::kernels::string::regex::{Syntax, compile};
+        let texts = call.strings(0)?;
+        let mut between = Prepared::new(call.strings_or(1, ",")?);
+        let mut after_key = Prepared::new(call.strings_or(2, "=")?);
+        let compile = |pattern: &str| compile(pattern, Syntax::Java);
+        let mut part = |index: usize| {
+            let lists = call.each().text_lists(|row, push| {
+                let mut entries: Vec<_> =
+                    between.get(row, compile)?.split(texts.text(row)?).collect();
+                while entries.pop_if(|last| last.is_empty()).is_some() {}
+                let after_key = after_key.get(row, compile)?;
+                entries
+                    .iter()
+                    .try_for_each(|entry| push(after_key.splitn(entry, 2).nth(index)))?;
+                Ok(true)
+            });
+            lists?.into_lists()?.cast_elements(&DataType::Utf8)
+        };
+        let entry = entry_fields(call.result_type).cloned().unwrap_or_default();
+        Ok(map::from_arrays(&part(0)?, &part(1)?, &entry, call.limit)?
+            .into_array(call.result_type)?)
+    }
+}

@@ -15,9 +15,11 @@ macro_rules! refuse {
 
 pub(crate) mod array;
 pub(crate) mod column;
+pub(crate) mod json;
 pub(crate) mod map;
 pub(crate) mod scalar;
 pub(crate) mod string;
+pub(crate) mod time;
 pub(crate) mod vector;
 
 pub(crate) type Result<T> = std::result::Result<T, arrow::error::ArrowError>;

@@ -16,6 +16,7 @@ mod correlated;
 pub(crate) mod equality_order;
 pub(crate) mod guards;
 pub(crate) mod hidden_elements;
+pub(crate) mod language;
 pub(crate) mod large_constants;
 pub(crate) mod listing;
 pub(crate) mod operators;

@@ -2,6 +2,7 @@
 
 mod chains;
 mod doubling;
+mod language;
 mod parameters;
 mod pgvector;
 mod retries;

@@ -16,8 +16,10 @@ use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::parser::{Parser, ParserError};
 use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan};
 
+use super::language::grammar;
 use super::words::{keyword, parser_dialect};
 use crate::config::{self, Options};
+use crate::dialect::language::Language;
 
 /// For parsing tokens only: it does not pass on the questions that only the tokenizer asks.
 #[derive(Debug)]
@@ -79,7 +81,21 @@ impl Dialect for FewRetries {
         if is_other && self.system == Some(config::Dialect::PgVector) {
             return Some(Ok(self.dialect.prec_value(Precedence::Pipe)));
         }
-        self.dialect.get_next_precedence(parser)
+        let own =
+            Language::of(self.system).and_then(|language| grammar::precedence(language, parser));
+        own.map(Ok)
+            .or_else(|| self.dialect.get_next_precedence(parser))
+    }
+
+    fn parse_prefix(&self, parser: &mut Parser) -> Parsed<Expr> {
+        let own = Language::of(self.system).and_then(|language| grammar::prefix(language, parser));
+        own.or_else(|| self.dialect.parse_prefix(parser))
+    }
+
+    fn parse_infix(&self, parser: &mut Parser, left: &Expr, precedence: u8) -> Parsed<Expr> {
+        let own = Language::of(self.system)
+            .and_then(|language| grammar::infix(language, parser, left, precedence));
+        own.or_else(|| self.dialect.parse_infix(parser, left, precedence))
     }
 
     pass_on! {
@@ -97,8 +113,6 @@ impl Dialect for FewRetries {
         is_table_factor(keyword: &Keyword, parser: &mut Parser) -> bool;
         is_table_factor_alias(explicit: bool, keyword: &Keyword, parser: &mut Parser) -> bool;
         parse_column_option(parser: &mut Parser) -> Result<Parsed<Option<ColumnOption>>, ParserError>;
-        parse_infix(parser: &mut Parser, left: &Expr, precedence: u8) -> Parsed<Expr>;
-        parse_prefix(parser: &mut Parser) -> Parsed<Expr>;
         parse_statement(parser: &mut Parser) -> Parsed<Statement>;
         prec_unknown() -> u8;
         prec_value(precedence: Precedence) -> u8;

@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use datafusion::common::{Result, not_impl_err, plan_datafusion_err};
 use datafusion::execution::{FunctionRegistry, SessionState};
-use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, Statement as PlanStatement};
+use datafusion::logical_expr::{
+    DdlStatement, Expr, LogicalPlan, LogicalPlanBuilder, Statement as PlanStatement,
+};
 use datafusion::optimizer::AnalyzerRule;
 use datafusion::optimizer::analyzer::function_rewrite::ApplyFunctionRewrites;
 use datafusion::optimizer::analyzer::type_coercion::TypeCoercion;
@@ -16,12 +18,17 @@ use super::retries::FewRetries;
 use super::types::ResolvedTypes;
 use super::words::{Tokens, parser_dialect};
 use super::{chains, parameters, pgvector, tokens, tree, vector_text};
+use crate::adapter::builtin::is_builtin;
 use crate::adapter::udf::Udf;
 use crate::config::{Dialect, Options, rebuild};
 use crate::dialect::catalog;
+use crate::dialect::language::Language;
+use crate::planning::language::array_query::ArrayQuery;
+use crate::planning::language::operators::LanguagePlanner;
+use crate::planning::language::unnest::UnnestPlanner;
 use crate::planning::settle::settle_types;
 use crate::planning::walk::replace_exprs;
-use crate::planning::{aggregates, casts, portable};
+use crate::planning::{aggregates, casts, language, portable};
 
 /// `state` is this statement's own copy.
 pub(super) async fn plan(mut state: SessionState, sql: &str) -> Result<LogicalPlan> {
@@ -37,17 +44,14 @@ pub(super) async fn plan(mut state: SessionState, sql: &str) -> Result<LogicalPl
     route_names(&mut state)?;
 
     let error = match plan_translated(&state, written).await {
-        Ok(plan) => return finish(plan, &state),
+        Ok(plan) => return finish(plan, &state, sql),
         // As it was written, `<=>` would be read as equality.
         Err(error) if is_pgvector => return Err(error),
         Err(error) => error,
     };
     // What looked like our syntax may have been DataFusion's, such as a table named `spice.log`.
-    let Ok(statement) = parse(&state, tokenize(&state, sql)?) else {
-        return Err(error);
-    };
-    match state.statement_to_plan(statement).await {
-        Ok(plan) => finish(plan, &state),
+    match plan_tokens(&state, tokenize(&state, sql)?, ResolvedTypes::default()).await {
+        Ok(plan) => finish(plan, &state, sql),
         Err(_) => Err(error),
     }
 }
@@ -63,7 +67,7 @@ fn route_names(state: &mut SessionState) -> Result<()> {
         if state
             .scalar_functions()
             .get(name)
-            .is_some_and(|holder| Udf::of(holder).is_some())
+            .is_some_and(|holder| Udf::of(holder).is_some() || is_builtin(holder))
         {
             state.register_udf(Arc::clone(function))?;
         }
@@ -99,20 +103,59 @@ fn parse(state: &SessionState, tokens: Tokens) -> Result<Statement> {
 
 async fn plan_translated(state: &SessionState, written: Tokens) -> Result<LogicalPlan> {
     let (tokens, types) = tokens::translate(written, state, parser_dialect(state)?.as_ref())?;
+    plan_tokens(state, tokens, types).await
+}
+
+async fn plan_tokens(
+    state: &SessionState,
+    tokens: Tokens,
+    mut types: ResolvedTypes,
+) -> Result<LogicalPlan> {
+    let dialect = Options::of(state.config_options()).dialect;
     let mut statement = parse(state, tokens)?;
-    if Options::of(state.config_options()).dialect == Some(Dialect::PgVector) {
+    if dialect == Some(Dialect::PgVector) {
         vector_text::in_writes(&mut statement, state).await?;
     }
+    types.language = Language::of(dialect);
     if types.is_empty() {
         return parameters::with_casts(state.statement_to_plan(statement).await?);
     }
-    let mut with_next = types.clone();
-    let knows_types = rebuild(state.clone(), |mut builder| {
+    let plan = with_planners(state, &types)?
+        .statement_to_plan(statement)
+        .await?;
+    let plan = with_strict_casts(parameters::with_casts(plan)?, &types, state)?;
+    match types.language {
+        Some(language) => language::finish(plan, language),
+        None => Ok(plan),
+    }
+}
+
+/// A state that knows the statement's types, and its system's language.
+fn with_planners(state: &SessionState, types: &ResolvedTypes) -> Result<SessionState> {
+    let mut state = rebuild(state.clone(), |mut builder| {
+        let mut with_next = types.clone();
         with_next.next = builder.type_planner().take();
+        if let Some(language) = types.language {
+            builder
+                .expr_planners()
+                .get_or_insert_default()
+                .insert(0, Arc::new(LanguagePlanner(language)));
+            builder
+                .relation_planners()
+                .get_or_insert_default()
+                .push(Arc::new(UnnestPlanner(language)));
+        }
         builder.with_type_planner(Arc::new(with_next))
     })?;
-    let plan = knows_types.statement_to_plan(statement).await?;
-    with_strict_casts(parameters::with_casts(plan)?, &types, state)
+    if let Some(language) = types.language {
+        state
+            .config_mut()
+            .options_mut()
+            .sql_parser
+            .default_null_ordering = language.null_ordering.into();
+        state.register_udf(Arc::new(ArrayQuery::new().into()))?;
+    }
+    Ok(state)
 }
 
 /// A cast to a type in our syntax is not DataFusion's, so it need not be lenient as those are.
@@ -134,7 +177,13 @@ fn with_strict_casts(
 }
 
 /// Does now what would otherwise come too late for the plan's schema or for its receiver.
-fn finish(plan: LogicalPlan, state: &SessionState) -> Result<LogicalPlan> {
+fn finish(mut plan: LogicalPlan, state: &SessionState, sql: &str) -> Result<LogicalPlan> {
+    // DataFusion would keep the rewritten statement, which means something else when it is read again.
+    if let LogicalPlan::Ddl(DdlStatement::CreateView(view)) = &mut plan
+        && Language::of(Options::of(state.config_options()).dialect).is_some()
+    {
+        view.definition = Some(sql.trim().trim_end_matches(';').to_owned());
+    }
     if let LogicalPlan::Statement(PlanStatement::Execute(_)) = plan {
         // DataFusion evaluates the arguments without the analyzer.
         let rewrites = state.analyzer().function_rewrites().to_vec();

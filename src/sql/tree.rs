@@ -6,30 +6,45 @@ use datafusion::common::{DataFusionError, Result};
 use datafusion::execution::SessionState;
 use datafusion::sql::parser::{CopyToSource, Statement};
 use datafusion::sql::sqlparser::ast::{
-    BinaryOperator, CastKind, DataType, ExactNumberInfo, Expr, Function, FunctionArg,
-    FunctionArgExpr, FunctionArguments, Query, SetExpr, TypedString, UnaryOperator, Value,
-    ValueWithSpan, VisitMut, VisitorMut,
+    self, CastKind, DataType, ExactNumberInfo, Expr, Function, FunctionArg, FunctionArgExpr,
+    FunctionArguments, Query, SetExpr, TypedString, UnaryOperator, Value, ValueWithSpan, VisitMut,
+    VisitorMut,
 };
 
 use super::doubling::Nesting;
+use super::language::Rewriter;
 use super::words::syntax_error;
 use super::{pgvector, vector_text};
 use crate::config::{Dialect, Options};
+use crate::dialect::language::Language;
 use crate::kernels::string::encode::decode_literal;
 
 pub(super) fn translate(statement: &mut Statement, state: &SessionState) -> Result<()> {
-    let mut translator = Translator {
-        dialect: Options::of(state.config_options()).dialect,
-        nesting: Nesting::new(state),
-    };
+    let dialect = Options::of(state.config_options()).dialect;
+    let nesting = Nesting::new(state);
+    visit(statement, &mut Translator { dialect, nesting })?;
+    match Language::of(dialect) {
+        Some(language) => visit(statement, &mut Rewriter::new(language, state)),
+        None => Ok(()),
+    }
+}
+
+fn visit(
+    statement: &mut Statement,
+    visitor: &mut impl VisitorMut<Break = DataFusionError>,
+) -> Result<()> {
     let outcome = match statement {
-        Statement::Statement(statement) => statement.visit(&mut translator),
-        Statement::Explain(explain) => return translate(&mut explain.statement, state),
+        // The value of a setting is no expression.
+        Statement::Statement(statement) if matches!(**statement, ast::Statement::Set(_)) => {
+            return Ok(());
+        }
+        Statement::Statement(statement) => statement.visit(visitor),
+        Statement::Explain(explain) => return visit(&mut explain.statement, visitor),
         Statement::CopyTo(copy) => match &mut copy.source {
-            CopyToSource::Query(query) => query.visit(&mut translator),
+            CopyToSource::Query(query) => query.visit(visitor),
             CopyToSource::Relation(_) => return Ok(()),
         },
-        Statement::CreateExternalTable(table) => table.columns.visit(&mut translator),
+        Statement::CreateExternalTable(table) => table.columns.visit(visitor),
         Statement::Reset(_) => return Ok(()),
     };
     outcome.break_value().map_or(Ok(()), Err)
@@ -97,37 +112,11 @@ fn translate_expr(expr: &mut Expr, dialect: Option<Dialect>) -> Result<()> {
                 fields: Vec::new(),
             };
         }
-        Expr::BinaryOp {
-            left,
-            op: BinaryOperator::StringConcat,
-            right,
-        } if dialect == Some(Dialect::Hyper) && (is_text(left) || is_text(right)) => {
-            keep_digits(left);
-            keep_digits(right);
-        }
-        Expr::Function(function) => translate_call(function, dialect),
+        // Under Hyper itself, every such literal becomes a decimal.
+        Expr::Function(function) if dialect != Some(Dialect::Hyper) => translate_call(function),
         _ => {}
     }
     Ok(())
-}
-
-/// Whether the syntax alone shows that this is text, and so no array that a number would join.
-fn is_text(mut expr: &Expr) -> bool {
-    while let Expr::BinaryOp {
-        left,
-        op: BinaryOperator::StringConcat,
-        ..
-    } = expr
-    {
-        expr = left;
-    }
-    matches!(
-        expr,
-        Expr::Value(ValueWithSpan {
-            value: Value::SingleQuotedString(_),
-            ..
-        })
-    )
 }
 
 fn read_bytea(literal: &mut ValueWithSpan) -> Result<()> {
@@ -139,11 +128,9 @@ fn read_bytea(literal: &mut ValueWithSpan) -> Result<()> {
     Ok(())
 }
 
-fn translate_call(function: &mut Function, dialect: Option<Dialect>) {
+fn translate_call(function: &mut Function) {
     let name = function.name.to_string().to_ascii_lowercase();
-    let hyper_name = name
-        .strip_prefix("hyper.")
-        .or((dialect == Some(Dialect::Hyper)).then_some(&name));
+    let hyper_name = name.strip_prefix("hyper.");
     if let (
         Some("concat" | "quote_literal" | "quote_nullable" | "array_to_string"),
         FunctionArguments::List(list),

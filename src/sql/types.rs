@@ -1,4 +1,4 @@
-//! Reads the types `array(T [not null])`, `ARRAY<T [NOT NULL]>` and `MAP<K, V>`.
+//! Reads the types `array(T [not null])`, `ARRAY<T [NOT NULL]>`, `MAP<K, V>` and `ROW<a T, ..>`.
 //!
 //! The parser has no place for them. So each is resolved here and handed on as one word,
 //! which the parser takes for a custom type and [`ResolvedTypes`] looks up again. The word is the
@@ -21,6 +21,7 @@ use datafusion::sql::sqlparser::tokenizer::{Span, Token, TokenWithSpan};
 use super::pgvector;
 use super::words::{is_significant, keyword, syntax_error};
 use crate::config::Options;
+use crate::dialect::language::Language;
 use crate::kernels::column::limit::DEPTH_SETTING;
 
 #[derive(Debug, Default, Clone)]
@@ -28,13 +29,14 @@ pub(super) struct ResolvedTypes {
     by_text: HashMap<String, DataType>,
     /// Whether pgvector's types may be named.
     pub(super) has_pgvector: bool,
+    pub(super) language: Option<&'static Language>,
     /// The session's own planner.
     pub(super) next: Option<Arc<dyn TypePlanner>>,
 }
 
 impl ResolvedTypes {
     pub(super) fn is_empty(&self) -> bool {
-        self.by_text.is_empty() && !self.has_pgvector
+        self.by_text.is_empty() && !self.has_pgvector && self.language.is_none()
     }
 
     /// Whether this very array type was written in our syntax. An equal one may not have been.
@@ -96,6 +98,12 @@ impl TypePlanner for ResolvedTypes {
         }
         if self.has_pgvector
             && let Some(data_type) = pgvector::resolve_type(sql_type)?
+        {
+            return Ok(Some(Arc::new(Field::new("", data_type, true))));
+        }
+        if let Some(data_type) = self
+            .language
+            .and_then(|language| super::language::types::resolve(sql_type, language))
         {
             return Ok(Some(Arc::new(Field::new("", data_type, true))));
         }
@@ -173,9 +181,12 @@ impl Reader<'_> {
             (Keyword::ARRAY, Some(Token::LParen)) => (false, Token::RParen),
             (Keyword::ARRAY, Some(Token::Lt)) => (false, Token::Gt),
             (Keyword::MAP, Some(Token::Lt)) => (true, Token::Gt),
+            (Keyword::ROW, Some(Token::Lt)) => (false, Token::Gt),
+            (Keyword::ROW, Some(Token::LParen)) => (false, Token::RParen),
             _ => return Ok(None),
         };
-        self.is_new_syntax |= is_map || close == Token::RParen || room == 0;
+        let is_row = keyword(&start) == Keyword::ROW;
+        self.is_new_syntax |= is_map || is_row || close == Token::RParen || room == 0;
         let Some(room) = room.checked_sub(1) else {
             return Err(syntax_error(
                 format!("a type nests deeper than {DEPTH_SETTING} allows"),
@@ -184,6 +195,10 @@ impl Reader<'_> {
         };
         self.advance();
         self.advance();
+        if is_row {
+            let row = self.row(room)?;
+            return self.expect(&close).map(|()| Some(row));
+        }
         let first = self.field(room)?;
         let data_type = if is_map {
             self.expect(&Token::Comma)?;
@@ -196,6 +211,29 @@ impl Reader<'_> {
             DataType::List(Arc::new(first))
         };
         self.expect(&close).map(|()| Some(data_type))
+    }
+
+    /// Names and their types, with commas between them.
+    fn row(&mut self, room: usize) -> Result<DataType> {
+        let mut fields = Vec::new();
+        loop {
+            let name = match self.peek().token {
+                Token::Word(word) if word.quote_style.is_some() => word.value,
+                Token::Word(word) => word.value.to_ascii_lowercase(),
+                found => {
+                    return Err(syntax_error(
+                        format!("Expected: the name of a field, found: {found}"),
+                        self.peek().span,
+                    ));
+                }
+            };
+            self.advance();
+            fields.push(self.field(room)?.with_name(name));
+            if self.peek().token != Token::Comma {
+                return Ok(DataType::Struct(fields.into()));
+            }
+            self.advance();
+        }
     }
 
     fn field(&mut self, room: usize) -> Result<Field> {
@@ -251,6 +289,13 @@ impl Reader<'_> {
         if let ast::DataType::Bytes(_) = data_type {
             self.is_new_syntax = true;
             return Ok(DataType::Binary);
+        }
+        let language = Language::of(Options::of(self.state.config_options()).dialect);
+        if let Some(own) =
+            language.and_then(|language| super::language::types::resolve(&data_type, language))
+        {
+            self.is_new_syntax = true;
+            return Ok(own);
         }
         let expr = ast::Expr::Cast {
             kind: CastKind::Cast,

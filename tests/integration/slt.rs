@@ -120,4 +120,4 @@ macro_rules! folders {
     )*};
 }
 
-folders!(aggregate array map planning scalar string syntax vector);
+folders!(aggregate array everyday json map planning scalar string syntax time vector);

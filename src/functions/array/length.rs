@@ -14,7 +14,6 @@ impl Function for Length {
             Family::Array,
             "The number of elements or entries at the top level.",
         )
-        .note(self.0.note())
         .takes("collection", Kind::ArrayOrMap)
         .example("[[1, 2], [3]]", "2")
     }

@@ -27,11 +27,4 @@ impl CountType {
             Self::UInt64 => DataType::UInt64,
         }
     }
-
-    fn note(self) -> &'static str {
-        match self {
-            Self::Int32 => "Counts are Int32.",
-            Self::UInt64 => "Counts are UInt64.",
-        }
-    }
 }

@@ -167,8 +167,7 @@ impl Function for Position {
         let spec = self
             .0
             .spec("The first position of the value, counted from 1, at or after `from`.")
-            .may_take("from", Kind::Integer)
-            .note(self.2.note());
+            .may_take("from", Kind::Integer);
         match self.1 {
             NotFound::Null => spec
                 .note("NULL if it is not found.")
@@ -208,7 +207,6 @@ impl Function for Positions {
     fn spec(&self) -> Spec {
         NullValue::FindsNull
             .spec("All positions of the value, counted from 1.")
-            .note(self.0.note())
             .example("[4, 5, 4], 4", "[1, 3]")
     }
 

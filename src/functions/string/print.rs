@@ -80,3 +80,38 @@ impl Function for ToText {
         )?)
     }
 }
+
+#[derive(Debug)]
+pub(crate) struct JoinPrinted;
+
+impl Function for JoinPrinted {
+    fn spec(&self) -> Spec {
+        Spec::new(Family::String, "The values that are not NULL, printed as `concat` does, with a separator between them.")
+            .takes_all(&[("separator", Kind::Text), ("value", Kind::Any)])
+            .last_repeats()
+            .example("',', 'a', NULL, 3::double", "a,3")
+    }
+
+    fn result_type(&self, args: &[FieldRef]) -> Result<DataType> {
+        Ok(types::text_like(&args[0]))
+    }
+
+    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+        let separators = call.strings(0)?;
+        let parts = (1..call.args.len())
+            .map(|index| call.printed(index, Notation::Postgres))
+            .collect::<Result<Vec<_>>>()?;
+        let joined = call.each_given(&[0]).texts(|row, out| {
+            for (place, part) in parts
+                .iter()
+                .filter_map(|part| part.try_get(row))
+                .enumerate()
+            {
+                out.extend_from_slice(if place > 0 { separators.get(row) } else { b"" });
+                out.extend_from_slice(part);
+            }
+            Ok(true)
+        });
+        Ok(joined?.into_array(call.result_type)?)
+    }
+}

@@ -52,6 +52,22 @@ impl Keys {
     pub(crate) fn is_valid(&self, index: usize) -> bool {
         is_valid(self.nulls.as_ref(), index)
     }
+
+    /// `None` if either is NULL.
+    #[inline(always)]
+    pub(crate) fn compare(
+        &self,
+        index: usize,
+        other: &Self,
+        other_index: usize,
+    ) -> Option<std::cmp::Ordering> {
+        match (&self.encoding, &other.encoding) {
+            _ if !self.is_valid(index) || !other.is_valid(other_index) => None,
+            (Encoding::Words(a), Encoding::Words(b)) => Some(a[index].cmp(&b[other_index])),
+            (Encoding::Bytes(a), Encoding::Bytes(b)) => Some(a.get(index).cmp(b.get(other_index))),
+            _ => None,
+        }
+    }
 }
 
 fn words(array: &ArrayRef) -> Option<ScalarBuffer<i64>> {

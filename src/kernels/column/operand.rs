@@ -106,6 +106,18 @@ impl Operand {
         }
     }
 
+    /// With a value for each row.
+    pub(crate) fn spread(&self) -> Result<ArrayRef> {
+        if self.array.len() == self.shape.rows {
+            return Ok(Arc::clone(&self.array));
+        }
+        arrow::compute::take(
+            &self.array,
+            &arrow::array::UInt8Array::from(vec![0; self.shape.rows]),
+            None,
+        )
+    }
+
     pub(crate) fn cast(&self, to: &DataType) -> Result<Self> {
         Ok(self.with_array(strict_cast(&self.array, to)?))
     }

@@ -222,6 +222,13 @@ impl Strings {
         }
     }
 
+    /// The same as text; an error if it is binary and not UTF-8.
+    #[inline(always)]
+    pub(crate) fn text(&self, row: usize) -> Result<&str> {
+        let bytes = self.get(row);
+        simdutf8::basic::from_utf8(bytes).map_err(|_| refusal!("a value is not UTF-8"))
+    }
+
     /// The value of every row, if there is only one.
     pub(crate) fn constant(&self) -> Option<&[u8]> {
         if self.shape.is_constant() {

@@ -6,7 +6,7 @@ use arrow::array::{ArrayRef, AsArray};
 use arrow::datatypes::{DataType, Decimal256Type, Float64Type, Int64Type, i256};
 
 use crate::kernels::Result;
-use crate::kernels::column::strict_cast;
+use crate::kernels::column::{Operand, Shape, strict_cast};
 
 /// Rounds to the nearest whole number, ties to the even one, and casts the result to `to`.
 pub(crate) fn round_half_even(numbers: &ArrayRef, to: &DataType) -> Result<ArrayRef> {
@@ -62,4 +62,25 @@ pub(crate) fn map_floats(numbers: &ArrayRef, function: impl Fn(f64) -> f64) -> R
             .as_primitive::<Float64Type>()
             .unary::<_, Float64Type>(function),
     ))
+}
+
+/// Numbers of any type, in double precision.
+pub(crate) struct Floats {
+    values: arrow::buffer::ScalarBuffer<f64>,
+    shape: Shape,
+}
+
+impl Floats {
+    pub(crate) fn new(operand: &Operand) -> Result<Self> {
+        let floats = strict_cast(&operand.array, &DataType::Float64)?;
+        Ok(Self {
+            values: floats.as_primitive::<Float64Type>().values().clone(),
+            shape: operand.shape.clone(),
+        })
+    }
+
+    #[inline(always)]
+    pub(crate) fn get(&self, row: usize) -> f64 {
+        self.values[self.shape.slot(row)]
+    }
 }

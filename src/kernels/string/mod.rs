@@ -1,6 +1,7 @@
 //! Kernels over text and binary. Positions and counts are in code points.
 
 pub(crate) mod case;
+pub(crate) mod charset;
 pub(crate) mod concat;
 pub(crate) mod encode;
 pub(crate) mod find;
@@ -8,6 +9,9 @@ pub(crate) mod pad;
 pub(crate) mod piece;
 pub(crate) mod print;
 pub(crate) mod quote;
+pub(crate) mod regex;
 pub(crate) mod replace;
 pub(crate) mod reverse;
 mod scanner;
+pub(crate) mod template;
+pub(crate) mod url;

@@ -16,6 +16,7 @@ use crate::kernels::Result;
 use crate::kernels::column::{
     Lists, NewStrings, Operand, Strings, decoded, element_field, strict_cast,
 };
+use crate::kernels::time::moments::fraction_digits;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Notation {
@@ -102,6 +103,19 @@ fn print_each(array: &ArrayRef, notation: Notation) -> Result<NewStrings> {
                 Ok(())
             })
         }
+        DataType::Map(..) if notation == Notation::Java => print_maps(array),
+        DataType::Struct(_) if notation == Notation::Java => print_rows(array),
+        DataType::Interval(_) if notation == Notation::Java => {
+            refuse!("an interval cannot be cast to text; use EXTRACT")
+        }
+        binary if binary.is_binary() && notation == Notation::Java => {
+            let bytes = Strings::of(Arc::clone(array))?;
+            each(&mut |row, out| {
+                Ok(out
+                    .bytes
+                    .write_all(String::from_utf8_lossy(bytes.get(row)).as_bytes())?)
+            })
+        }
         DataType::Map(..) => print_by_arrow(array, notation),
         list if element_field(list).is_some() && (is_postgres || notation == Notation::Java) => {
             print_lists(array, is_postgres)
@@ -118,10 +132,15 @@ fn print_by_arrow(array: &ArrayRef, notation: Notation) -> Result<NewStrings> {
     let as_sql = !matches!(notation, Notation::Arrow | Notation::Plain);
     let mut zone = "";
     if as_sql {
-        const SQL_TIMESTAMP: Option<&str> = Some("%Y-%m-%d %H:%M:%S%.f");
+        // Java prints as many digits of a second as the type has.
+        let pattern = match (notation, fraction_digits(array.data_type())) {
+            (Notation::Java, 3) => "%Y-%m-%d %H:%M:%S%.3f",
+            (Notation::Java, 6) => "%Y-%m-%d %H:%M:%S%.6f",
+            _ => "%Y-%m-%d %H:%M:%S%.f",
+        };
         options = options
-            .with_timestamp_format(SQL_TIMESTAMP)
-            .with_timestamp_tz_format(SQL_TIMESTAMP);
+            .with_timestamp_format(Some(pattern))
+            .with_timestamp_tz_format(Some(pattern));
         if let DataType::Timestamp(unit, Some(_)) = array.data_type() {
             array = strict_cast(&array, &DataType::Timestamp(*unit, Some("+00:00".into())))?;
             zone = if notation == Notation::Java {
@@ -146,6 +165,49 @@ fn print_by_arrow(array: &ArrayRef, notation: Notation) -> Result<NewStrings> {
             .as_bytes(),
         );
         out.push(zone.as_bytes());
+        Ok(())
+    })
+}
+
+/// `{a=1, b=NULL}`
+fn print_maps(array: &ArrayRef) -> Result<NewStrings> {
+    let maps = Lists::new(&Operand::column(Arc::clone(array)))?;
+    let part = |index| {
+        Strings::of(print(
+            maps.elements.as_struct().column(index),
+            Notation::Java,
+        )?)
+    };
+    let [keys, values] = [part(0)?, part(1)?];
+    NewStrings::build(maps.rows(), maps.shape.nulls(), 0, |row, out| {
+        out.push(b"{");
+        for (position, entry) in maps.row(row).enumerate() {
+            out.push(if position > 0 { b", " } else { b"" });
+            out.push(keys.get(entry));
+            out.push(b"=");
+            out.push(values.try_get(entry).unwrap_or(b"NULL"));
+        }
+        out.push(b"}");
+        Ok(())
+    })
+}
+
+/// `(1, a)`
+fn print_rows(array: &ArrayRef) -> Result<NewStrings> {
+    let field = |column| Strings::of(print(column, Notation::Java)?);
+    let fields = array
+        .as_struct()
+        .columns()
+        .iter()
+        .map(field)
+        .collect::<Result<Vec<_>>>()?;
+    NewStrings::build(array.len(), array.logical_nulls(), 0, |row, out| {
+        out.push(b"(");
+        for (position, field) in fields.iter().enumerate() {
+            out.push(if position > 0 { b", " } else { b"" });
+            out.push(field.try_get(row).unwrap_or(b"NULL"));
+        }
+        out.push(b")");
         Ok(())
     })
 }

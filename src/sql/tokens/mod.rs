@@ -68,7 +68,7 @@ pub(super) fn translate(
     let mut rest = written.into_iter();
     while let Some(first) = rest.as_slice().first() {
         let span = first.span;
-        if matches!(keyword(first), Keyword::ARRAY | Keyword::MAP)
+        if matches!(keyword(first), Keyword::ARRAY | Keyword::MAP | Keyword::ROW)
             && translator.expects_type()
             && let Some((word, length)) = types.read(rest.as_slice(), state, dialect)?
         {

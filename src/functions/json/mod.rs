@@ -1,0 +1,4 @@
+//! Functions of JSON text.
+
+pub(crate) mod build;
+pub(crate) mod query;

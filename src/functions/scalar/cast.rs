@@ -1,0 +1,241 @@
+//! The casts that a system does otherwise than Arrow.
+
+use arrow::array::{Array, AsArray, StructArray};
+use arrow::compute::{CastOptions, cast_with_options};
+use arrow::datatypes::{Int64Type, IntervalMonthDayNanoType};
+use chrono::{NaiveDateTime, SubsecRound};
+
+use crate::adapter::prelude::*;
+use crate::functions::style::Style;
+use crate::kernels::array::concat::concat;
+use crate::kernels::column::limit::Limit;
+use crate::kernels::column::rows::{Rows, put};
+use crate::kernels::column::{
+    Lists, Operand, Strings, decoded, element_field, excerpt, strict_cast,
+};
+use crate::kernels::scalar::decimal::{MOST_DIGITS, decimal_type};
+use crate::kernels::scalar::math::map_floats;
+use crate::kernels::string::print::{Notation, print};
+use crate::kernels::time::fields::Field;
+use crate::kernels::time::literals;
+use crate::kernels::time::moments::{fraction_digits, is_date, is_time, new_moments};
+use crate::kernels::time::zones::Zone;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum OnFailure {
+    Refuse,
+    Null,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Convert(pub(crate) Style, pub(crate) OnFailure);
+
+impl Convert {
+    /// Whether Arrow's cast between these types would give another answer.
+    pub(crate) fn is_needed(style: Style, from: &DataType, to: &DataType) -> bool {
+        if from == to || from.is_null() {
+            return false;
+        }
+        match (from, to) {
+            (DataType::Struct(_), DataType::Struct(_)) => style == Style::Java,
+            _ if to.is_string() => !from.is_string() && !from.is_integer(),
+            _ if from.is_string() => {
+                to.is_numeric() || to.is_temporal() || *to == DataType::Boolean
+            }
+            _ if types::is_list(from) && matches!(to, DataType::List(_)) => {
+                Self::is_needed(style, types::element_type(from), types::element_type(to))
+            }
+            _ if to.is_integer() => {
+                style == Style::Postgres && (from.is_floating() || from.is_decimal())
+            }
+            _ => style == Style::Java && from.is_floating() && to.is_decimal(),
+        }
+    }
+}
+
+impl Function for Convert {
+    fn spec(&self) -> Spec {
+        Spec::new(
+            Family::Scalar,
+            "Written `CAST(value AS type)`; `like` is a NULL of that type.",
+        )
+        .takes_all(&[("value", Kind::Any), ("like", Kind::Any)])
+        .example("' 12 ', NULL::int", "12")
+    }
+
+    fn result_type(&self, args: &[FieldRef]) -> Result<DataType> {
+        Ok(args[1].data_type().clone())
+    }
+
+    fn risky_arguments(&self, _: usize) -> &'static [usize] {
+        if self.1 == OnFailure::Refuse {
+            &[0]
+        } else {
+            &[]
+        }
+    }
+
+    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+        let converted = self.convert(&call.args[0].array, call.result_type, call.limit)?;
+        Ok(call.args[0].with_array(converted).spread()?)
+    }
+}
+
+impl Convert {
+    fn by_arrow(self, array: &ArrayRef, to: &DataType) -> Result<ArrayRef> {
+        let options = CastOptions {
+            safe: self.1 == OnFailure::Null,
+            ..CastOptions::default()
+        };
+        Ok(cast_with_options(array, to, &options)?)
+    }
+
+    fn convert(self, array: &ArrayRef, to: &DataType, limit: Limit) -> Result<ArrayRef> {
+        let array = &decoded(array)?;
+        let from = array.data_type();
+        if !Self::is_needed(self.0, from, to) {
+            return self.by_arrow(array, to);
+        }
+        if to.is_string() {
+            let notation = if self.0 == Style::Postgres {
+                Notation::Postgres
+            } else {
+                Notation::Java
+            };
+            return Ok(strict_cast(&print(array, notation)?, to)?);
+        }
+        if from.is_string() {
+            return self.read(array, to, limit);
+        }
+        if let Some(element) = element_field(to) {
+            let lists = Lists::new(&Operand::column(Arc::clone(array)))?;
+            let lists = lists.with_elements(self.convert(
+                &lists.visible_elements()?,
+                element.data_type(),
+                limit,
+            )?);
+            return Ok(concat(&[&lists], lists.shape.nulls(), limit)?.into_array(to)?);
+        }
+        match to {
+            DataType::Struct(fields) if fields.len() == array.as_struct().num_columns() => {
+                let columns = array.as_struct().flatten().1.into_iter().zip(fields);
+                let columns =
+                    columns.map(|(column, field)| self.convert(&column, field.data_type(), limit));
+                let row = StructArray::try_new_with_length(
+                    fields.clone(),
+                    columns.collect::<Result<_>>()?,
+                    array.nulls().cloned(),
+                    array.len(),
+                );
+                Ok(Arc::new(row?))
+            }
+            DataType::Struct(_) => {
+                datafusion::common::exec_err!("{from} and {to} have different numbers of fields")
+            }
+            // A float counts as the digits that it prints with.
+            _ if to.is_decimal() => self.by_arrow(&print(array, Notation::Plain)?, to),
+            _ if from.is_floating() => self.by_arrow(&map_floats(array, f64::round_ties_even)?, to),
+            _ => self.by_arrow(&strict_cast(array, &decimal_type(MOST_DIGITS, 0))?, to),
+        }
+    }
+
+    fn read(self, array: &ArrayRef, to: &DataType, limit: Limit) -> Result<ArrayRef> {
+        let texts = Strings::of(Arc::clone(array))?;
+        let rows = Rows {
+            count: texts.rows(),
+            nulls: texts.shape.nulls(),
+            limit,
+        };
+        if let DataType::Interval(_) = to {
+            let interval = |row| {
+                self.checked(
+                    literals::interval(texts.text(row)?, Field::Second),
+                    &texts,
+                    row,
+                    to,
+                )
+            };
+            return self.by_arrow(
+                &(Arc::new(rows.values::<IntervalMonthDayNanoType>(interval)?) as ArrayRef),
+                to,
+            );
+        }
+        if is_time(to) || is_date(to) || matches!(to, DataType::Timestamp(..)) {
+            return Ok(new_moments(rows, to, |row| {
+                self.checked(self.moment(texts.text(row)?, to), &texts, row, to)
+            })?);
+        }
+        if to.is_signed_integer() {
+            let integers = rows.values::<Int64Type>(|row| {
+                self.checked(self.integer(texts.text(row)?), &texts, row, to)
+            })?;
+            return self.by_arrow(&(Arc::new(integers) as ArrayRef), to);
+        }
+        let trimmed = rows.texts(|row, out| {
+            let text = texts.text(row)?.trim_ascii();
+            if !to.is_decimal() {
+                return Ok(put(out, Some(text)));
+            }
+            // Arrow reads no exponent in a decimal, and reads a text without digits as zero.
+            let number = self.checked(text.parse::<f64>().ok(), &texts, row, to)?;
+            Ok(match number {
+                Some(number) if text.contains(['e', 'E']) => put(out, Some(number.to_string())),
+                _ => put(out, number.and(Some(text))),
+            })
+        })?;
+        self.by_arrow(&trimmed.into_array(&DataType::LargeUtf8)?, to)
+    }
+
+    fn checked<T>(
+        self,
+        value: Option<T>,
+        texts: &Strings,
+        row: usize,
+        to: &DataType,
+    ) -> crate::kernels::Result<Option<T>> {
+        if value.is_none() && self.1 == OnFailure::Refuse {
+            return refuse!("cannot read {} as {to}", excerpt(texts.get(row)));
+        }
+        Ok(value)
+    }
+
+    fn integer(self, text: &str) -> Option<i64> {
+        let text = text.trim_ascii();
+        match text.split_once('.') {
+            Some((whole, fraction))
+                if self.0 == Style::Java && fraction.bytes().all(|byte| byte.is_ascii_digit()) =>
+            {
+                whole.parse().ok()
+            }
+            _ => text.parse().ok(),
+        }
+    }
+
+    fn moment(self, text: &str, to: &DataType) -> Option<NaiveDateTime> {
+        let moment = if is_time(to) {
+            NaiveDateTime::default()
+                + literals::time_of_day(text)
+                    .filter(|(_, rest)| rest.is_empty())?
+                    .0
+        } else {
+            let is_iso = text
+                .trim()
+                .split('-')
+                .next()
+                .is_some_and(|year| year.parse::<u16>().is_ok());
+            let written = literals::moment(text).filter(|_| is_iso || self.0 == Style::Postgres)?;
+            let in_utc = Zone::named(written.zone).ok()?.to_utc(written.local)?;
+            if matches!(to, DataType::Timestamp(_, Some(_))) {
+                in_utc
+            } else {
+                written.local
+            }
+        };
+        let rounds = self.0 == Style::Postgres && !is_date(to);
+        Some(if rounds {
+            moment.round_subsecs(fraction_digits(to) as u16)
+        } else {
+            moment
+        })
+    }
+}

@@ -1,0 +1,239 @@
+//! Gives casts and comparisons the system's meaning.
+
+use arrow::datatypes::DataType;
+use datafusion::common::tree_node::Transformed;
+use datafusion::common::{DFSchema, Result, ScalarValue};
+use datafusion::logical_expr::expr::ScalarFunction;
+use datafusion::logical_expr::{BinaryExpr, Expr, ExprSchemable, Operator, cast, lit, when};
+
+use super::array_query;
+use super::numbers::{as_float, decimal_literal, meet};
+use crate::adapter::types::{element_type, is_list};
+use crate::adapter::udf::Udf;
+use crate::dialect::catalog;
+use crate::dialect::language::Language;
+use crate::functions::scalar::cast::Convert;
+use crate::functions::style::Style;
+use crate::kernels::column::{decoded_type, element_field};
+use crate::kernels::scalar::decimal::{decimal_type, digits_of};
+use crate::planning::casts;
+use crate::planning::walk::{contains, replaced};
+
+/// DataFusion's functions whose arguments must have one type.
+const UNIFYING: [&str; 7] = [
+    "coalesce",
+    "nvl",
+    "ifnull",
+    "nullif",
+    "greatest",
+    "least",
+    "make_array",
+];
+
+pub(super) fn rewrite(
+    mut expr: Expr,
+    schema: &DFSchema,
+    language: &Language,
+) -> Result<Transformed<Expr>> {
+    let has_changed = meet_operands(&mut expr, schema)?;
+    let replacement = match &expr {
+        Expr::Cast(_) | Expr::TryCast(_) => own_cast(&expr, schema, language)?,
+        Expr::BinaryExpr(comparison) => nested_equality(comparison, schema, language)?,
+        Expr::ScalarFunction(call) => call_rewritten(call, schema, language)?,
+        _ => None,
+    };
+    let mut result = replaced(expr, replacement);
+    result.transformed |= has_changed;
+    Ok(result)
+}
+
+fn meet_operands(expr: &mut Expr, schema: &DFSchema) -> Result<bool> {
+    match expr {
+        Expr::BinaryExpr(BinaryExpr { left, op, right })
+            if op.supports_propagation() && !op.is_logic_operator() =>
+        {
+            meet([left.as_mut(), right.as_mut()], schema)
+        }
+        Expr::Between(range) => meet(
+            [range.expr.as_mut(), range.low.as_mut(), range.high.as_mut()],
+            schema,
+        ),
+        Expr::InList(test) => meet(test.list.iter_mut().chain([test.expr.as_mut()]), schema),
+        Expr::InSubquery(test) => {
+            let member = test.subquery.subquery.schema().field(0).data_type().clone();
+            if member.is_floating() {
+                *test.expr = as_float(std::mem::take(&mut test.expr), &member, schema)?;
+            }
+            Ok(member.is_floating())
+        }
+        Expr::Case(case) => {
+            let (tests, results): (Vec<_>, Vec<_>) = case
+                .when_then_expr
+                .iter_mut()
+                .map(|(when, then)| (when.as_mut(), then.as_mut()))
+                .unzip();
+            let has_met = match case.expr.as_deref_mut() {
+                Some(operand) => meet(tests.into_iter().chain([operand]), schema)?,
+                None => false,
+            };
+            Ok(meet(
+                results.into_iter().chain(case.else_expr.as_deref_mut()),
+                schema,
+            )? || has_met)
+        }
+        Expr::ScalarFunction(call) if unifies(call) => meet(&mut call.args, schema),
+        _ => Ok(false),
+    }
+}
+
+fn unifies(call: &ScalarFunction) -> bool {
+    let compares = |function: &Udf| {
+        function
+            .definition
+            .overloads
+            .iter()
+            .any(|overload| overload.spec.compares_elements)
+    };
+    UNIFYING
+        .iter()
+        .any(|name| call.name().eq_ignore_ascii_case(name))
+        || Udf::of(&call.func).is_some_and(compares)
+}
+
+fn own_cast(expr: &Expr, schema: &DFSchema, language: &Language) -> Result<Option<Expr>> {
+    let Some((operand, target)) = casts::parts(expr).filter(|_| decimal_literal(expr).is_none())
+    else {
+        return Ok(None);
+    };
+    if let Some(number) = decimal_literal(operand).filter(|_| target.is_floating()) {
+        return Ok(Some(cast(lit(number), target.clone())));
+    }
+    // A parameter's type is not final.
+    let Ok(source) = operand.get_type(schema) else {
+        return Ok(None);
+    };
+    if matches!(operand, Expr::Placeholder(_))
+        || !Convert::is_needed(language.style, decoded_type(&source), target)
+    {
+        return Ok(None);
+    }
+    let name = if matches!(expr, Expr::Cast(_)) {
+        "convert"
+    } else {
+        "try_convert"
+    };
+    let like = lit(ScalarValue::try_new_null(target)?);
+    Ok(Some(
+        catalog::require(language.dialect, name)?.call(vec![operand.clone(), like]),
+    ))
+}
+
+fn nested_equality(
+    comparison: &BinaryExpr,
+    schema: &DFSchema,
+    language: &Language,
+) -> Result<Option<Expr>> {
+    let BinaryExpr {
+        left,
+        op: op @ (Operator::Eq | Operator::NotEq),
+        right,
+    } = comparison
+    else {
+        return Ok(None);
+    };
+    let types = [left, right].map(|side| side.get_type(schema).unwrap_or(DataType::Null));
+    let differs = match language.style {
+        Style::Postgres => {
+            types.iter().all(is_list)
+                && types
+                    .iter()
+                    .any(|side| element_field(side).is_some_and(|field| field.is_nullable()))
+        }
+        Style::Java => types.iter().all(has_map),
+    };
+    if !differs {
+        return Ok(None);
+    }
+    let equal = catalog::require(language.dialect, "equal")?
+        .call(vec![left.as_ref().clone(), right.as_ref().clone()]);
+    Ok(Some(if *op == Operator::Eq { equal } else { !equal }))
+}
+
+fn has_map(data_type: &DataType) -> bool {
+    match data_type {
+        DataType::Map(..) => true,
+        DataType::Struct(fields) => fields.iter().any(|field| has_map(field.data_type())),
+        list => is_list(list) && has_map(element_type(list)),
+    }
+}
+
+fn call_rewritten(
+    call: &ScalarFunction,
+    schema: &DFSchema,
+    language: &Language,
+) -> Result<Option<Expr>> {
+    let name = call.name().rsplit('.').next().unwrap_or_default();
+    match (name, call.args.as_slice()) {
+        _ if call.name() == array_query::ARRAY_QUERY => array_query::collect(call).map(Some),
+        // The places of such a result are its type's scale.
+        ("round" | "truncate", [number, places])
+            if language.style == Style::Java && Udf::of(&call.func).is_some() =>
+        {
+            let own = number.get_type(schema)?;
+            let (Some((precision, scale)), Some(&ScalarValue::Int64(Some(places)))) =
+                (digits_of(&own), places.as_literal())
+            else {
+                return Ok(None);
+            };
+            let kept = places.clamp(0, scale.into()) as i32;
+            let rounded = Expr::ScalarFunction(call.clone());
+            Ok(own
+                .is_decimal()
+                .then(|| cast(rounded, decimal_type(precision - scale + 1 + kept, kept))))
+        }
+        ("any_of" | "all_of", [value, array, comparison])
+            if array.get_type(schema)?.is_string() =>
+        {
+            let array = cast(
+                array.clone(),
+                DataType::new_list(value.get_type(schema)?, true),
+            );
+            Ok(Some(call.func.call(vec![
+                value.clone(),
+                array,
+                comparison.clone(),
+            ])))
+        }
+        // DataFusion's function tells -0 from 0, where its `=` does not.
+        ("nullif", [value, other])
+            if value.get_type(schema)?.is_floating() && can_repeat(value) =>
+        {
+            let null = lit(ScalarValue::try_new_null(&value.get_type(schema)?)?);
+            when(value.clone().eq(other.clone()), null)
+                .otherwise(value.clone())
+                .map(Some)
+        }
+        ("any_of", [value, array, comparison])
+            if *comparison == lit("=") && !contains(value, |part| part.is_volatile_node()) =>
+        {
+            Ok(as_in_list(value, array))
+        }
+        _ => Ok(None),
+    }
+}
+
+/// A copy within a copy would double the expression at each level.
+fn can_repeat(value: &Expr) -> bool {
+    !value.is_volatile() && !contains(value, |part| matches!(part, Expr::Case(_)))
+}
+
+/// `x = ANY(ARRAY[1, 2])` as `IN`, which is hashed and prunes files.
+fn as_in_list(value: &Expr, array: &Expr) -> Option<Expr> {
+    let Expr::ScalarFunction(array) = array else {
+        return None;
+    };
+    let is_written_out = array.name() == "make_array"
+        && !array.args.is_empty()
+        && array.args.iter().all(|arg| arg.as_literal().is_some());
+    is_written_out.then(|| value.clone().in_list(array.args.clone(), false))
+}

@@ -1,0 +1,133 @@
+//! Reads a statement as Hyper or Flink does.
+//!
+//! | Module | Job |
+//! | --- | --- |
+//! | `grammar`, `json` | Parse what DataFusion's parser lacks or groups otherwise. |
+//! | `literals`, `operators`, `forms`, `queries`, `series`, `subqueries` | Rewrite the syntax tree into what its planner takes. |
+//! | `types` | Say what a type's name means. |
+//!
+//! `planning::language` does the rest, where types are known.
+
+mod forms;
+pub(super) mod grammar;
+mod json;
+mod literals;
+mod operators;
+mod queries;
+mod series;
+mod subqueries;
+mod template;
+pub(super) mod types;
+
+use std::ops::ControlFlow;
+
+use datafusion::common::{DataFusionError, Result};
+use datafusion::execution::SessionState;
+use datafusion::sql::sqlparser::ast::{
+    Expr, FunctionArg, FunctionArgExpr, Query, Select, Statement, TableFactor, Value, VisitorMut,
+};
+
+use crate::dialect::language::Language;
+use crate::functions::style::Style;
+
+pub(super) struct Rewriter<'a> {
+    language: &'static Language,
+    state: &'a SessionState,
+    /// For each expression around the one at hand, whether its numbers stay floats.
+    in_vector: Vec<bool>,
+    /// Whether the query so far names a column `value`.
+    names_value: bool,
+}
+
+impl<'a> Rewriter<'a> {
+    pub(super) fn new(language: &'static Language, state: &'a SessionState) -> Self {
+        Self {
+            language,
+            state,
+            in_vector: Vec::new(),
+            names_value: false,
+        }
+    }
+
+    fn rewrite(&self, expr: &mut Expr, in_vector: bool) -> Result<()> {
+        literals::rewrite(expr, self.language, in_vector)?;
+        operators::rewrite(expr, self.language)?;
+        queries::rewrite_array(expr)?;
+        forms::rewrite(expr, self.language, self.state)
+    }
+}
+
+fn flow(outcome: Result<()>) -> ControlFlow<DataFusionError> {
+    outcome.map_or_else(ControlFlow::Break, ControlFlow::Continue)
+}
+
+impl VisitorMut for Rewriter<'_> {
+    type Break = DataFusionError;
+
+    fn pre_visit_statement(&mut self, statement: &mut Statement) -> ControlFlow<DataFusionError> {
+        // Every table in memory is gone with its session.
+        match statement {
+            Statement::CreateTable(table) => table.temporary = false,
+            Statement::CreateView(view) => view.temporary = false,
+            Statement::Drop { temporary, .. } => *temporary = false,
+            _ => {}
+        }
+        ControlFlow::Continue(())
+    }
+
+    fn pre_visit_query(&mut self, query: &mut Query) -> ControlFlow<DataFusionError> {
+        flow(queries::fetch_as_limit(query))
+    }
+
+    fn pre_visit_select(&mut self, select: &mut Select) -> ControlFlow<DataFusionError> {
+        queries::name_repeats(select);
+        if self.language.style == Style::Postgres {
+            self.names_value |= series::names_value(select);
+            series::rewrite(select, self.names_value);
+        }
+        queries::chain_joins(select);
+        flow(subqueries::as_scalars(select))
+    }
+
+    fn post_visit_select(&mut self, select: &mut Select) -> ControlFlow<DataFusionError> {
+        literals::restore_named_frames(select);
+        ControlFlow::Continue(())
+    }
+
+    fn pre_visit_table_factor(&mut self, table: &mut TableFactor) -> ControlFlow<DataFusionError> {
+        flow(queries::check_table(table, self.language))
+    }
+
+    fn post_visit_table_factor(&mut self, table: &mut TableFactor) -> ControlFlow<DataFusionError> {
+        queries::arrays_as_calls(table);
+        ControlFlow::Continue(())
+    }
+
+    fn pre_visit_expr(&mut self, expr: &mut Expr) -> ControlFlow<DataFusionError> {
+        let in_vector = self.in_vector.last() == Some(&true);
+        self.in_vector
+            .push(literals::holds_vector(expr, in_vector, self.state));
+        ControlFlow::Continue(())
+    }
+
+    fn post_visit_expr(&mut self, expr: &mut Expr) -> ControlFlow<DataFusionError> {
+        let in_vector = self.in_vector.pop() == Some(true);
+        flow(self.rewrite(expr, in_vector))
+    }
+}
+
+fn text(text: impl Into<String>) -> Expr {
+    Expr::value(Value::SingleQuotedString(text.into()))
+}
+
+fn take(expr: &mut Expr) -> Expr {
+    std::mem::replace(expr, Expr::value(Value::Null))
+}
+
+fn unnamed(args: &[FunctionArg]) -> Vec<Expr> {
+    let plain = |arg: &FunctionArg| match arg {
+        FunctionArg::Unnamed(FunctionArgExpr::Expr(arg)) => Some(arg.clone()),
+        _ => None,
+    };
+    args.iter().filter_map(plain).collect()
+}
