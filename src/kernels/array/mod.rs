@@ -13,6 +13,7 @@ pub(crate) mod members;
 pub(crate) mod overlap;
 pub(crate) mod parse;
 pub(crate) mod pick;
+mod python;
 pub(crate) mod reverse;
 mod runs;
 pub(crate) mod search;

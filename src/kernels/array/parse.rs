@@ -2,6 +2,8 @@
 //!
 //! An element is `NULL` in any letter case, bare text, a nested array, or text in double quotes
 //! where a backslash makes the next character literal. Space around an element is ignored.
+//!
+//! Python's notations read too: NumPy's `[1. 2.]`, and outside Hyper `['oak', None]`.
 
 use std::str::FromStr;
 use std::sync::Arc;
@@ -12,7 +14,7 @@ use arrow::array::{
 };
 use arrow::datatypes::{DataType, Float32Type, Float64Type, Int32Type, Int64Type};
 
-use super::intervals;
+use super::{intervals, python};
 use crate::kernels::Result;
 use crate::kernels::column::limit::Limit;
 use crate::kernels::column::{NewLists, Strings, element_field, excerpt, strict_cast};
@@ -65,32 +67,36 @@ fn parse_rows(rows: Rows, target: &DataType, unbracketed: Unbracketed) -> Result
         });
         leaf_type = field.data_type();
     }
+    let rules = Rules {
+        unbracketed,
+        has_numbers: leaf_type.is_numeric(),
+    };
     let mut elements = match leaf_type {
         DataType::Float16 | DataType::Float32 => read(
             rows,
             &mut levels,
             PrimitiveBuilder::<Float32Type>::new(),
-            unbracketed,
+            rules,
         ),
         DataType::Float64 => read(
             rows,
             &mut levels,
             PrimitiveBuilder::<Float64Type>::new(),
-            unbracketed,
+            rules,
         ),
         DataType::Int32 => read(
             rows,
             &mut levels,
             PrimitiveBuilder::<Int32Type>::new(),
-            unbracketed,
+            rules,
         ),
         DataType::Int64 => read(
             rows,
             &mut levels,
             PrimitiveBuilder::<Int64Type>::new(),
-            unbracketed,
+            rules,
         ),
-        _ => read(rows, &mut levels, LargeStringBuilder::new(), unbracketed),
+        _ => read(rows, &mut levels, LargeStringBuilder::new(), rules),
     }?;
     if leaf_type.is_binary() {
         elements = decode(
@@ -119,6 +125,12 @@ fn parse_rows(rows: Rows, target: &DataType, unbracketed: Unbracketed) -> Result
         .into_array(data_type)?;
     }
     Ok(elements)
+}
+
+#[derive(Clone, Copy)]
+struct Rules {
+    unbracketed: Unbracketed,
+    has_numbers: bool,
 }
 
 /// The lists at one depth of nesting.
@@ -153,17 +165,13 @@ impl Leaves for LargeStringBuilder {
     }
 }
 
-fn read<L: Leaves>(
-    rows: Rows,
-    levels: &mut [Level],
-    leaves: L,
-    unbracketed: Unbracketed,
-) -> Result<ArrayRef> {
+fn read<L: Leaves>(rows: Rows, levels: &mut [Level], leaves: L, rules: Rules) -> Result<ArrayRef> {
     let mut reader = Reader {
         rest: "",
         levels,
         leaves,
         unescaped: String::new(),
+        rules,
     };
     for bytes in rows {
         let Some(bytes) = bytes else {
@@ -173,7 +181,7 @@ fn read<L: Leaves>(
         let Ok(text) = simdutf8::basic::from_utf8(bytes) else {
             return refuse!("array text is not UTF-8");
         };
-        if let Err(cause) = reader.row(text, unbracketed) {
+        if let Err(cause) = reader.row(text) {
             let position = text[..text.len() - reader.rest.len()].chars().count() + 1;
             return refuse!(
                 "cannot read {} as an array: {cause} at character {position}",
@@ -189,12 +197,14 @@ struct Reader<'a, 'b, L> {
     levels: &'a mut [Level<'b>],
     leaves: L,
     unescaped: String,
+    rules: Rules,
 }
 
 impl<'a, L: Leaves> Reader<'a, '_, L> {
-    fn row(&mut self, text: &'a str, unbracketed: Unbracketed) -> std::result::Result<(), String> {
+    fn row(&mut self, text: &'a str) -> std::result::Result<(), String> {
         self.rest = text.trim_ascii_start();
-        if unbracketed == Unbracketed::SoleElement && !self.rest.starts_with(['[', '{']) {
+        if self.rules.unbracketed == Unbracketed::SoleElement && !self.rest.starts_with(['[', '{'])
+        {
             self.leaves.push(Some(text))?;
             (0..self.levels.len())
                 .rev()
@@ -235,6 +245,9 @@ impl<'a, L: Leaves> Reader<'a, '_, L> {
             () => return Err("expected [ or {".into()),
         };
         let mut closed = self.eat(close);
+        if !closed && close == b']' && depth + 1 == self.levels.len() {
+            closed = self.python_list()?;
+        }
         while !closed {
             if depth + 1 == self.levels.len() {
                 self.leaf()?;
@@ -247,13 +260,42 @@ impl<'a, L: Leaves> Reader<'a, '_, L> {
             }
             if !self.eat(b',') {
                 closed = self.eat(close);
-                if !closed {
+                // NumPy puts nothing but space between the rows of a matrix.
+                let is_next_row = self.rules.has_numbers
+                    && depth + 1 < self.levels.len()
+                    && self.rest.starts_with('[');
+                if !closed && !is_next_row {
                     return Err(format!("expected a comma or {}", char::from(close)));
                 }
             }
         }
         self.end_list(depth, true);
         Ok(())
+    }
+
+    /// Reads the rest of a list if it is in one of Python's notations, and tells whether it was.
+    fn python_list(&mut self) -> std::result::Result<bool, String> {
+        if self.rules.has_numbers {
+            let Some((numbers, rest)) = python::spaced_numbers(self.rest) else {
+                return Ok(false);
+            };
+            for number in numbers {
+                self.leaves.push(Some(number))?;
+            }
+            self.rest = rest;
+            return Ok(true);
+        }
+        if self.rules.unbracketed == Unbracketed::Refuse {
+            return Ok(false);
+        }
+        let Some((texts, rest)) = python::strings(self.rest) else {
+            return Ok(false);
+        };
+        for text in texts {
+            self.leaves.push(text.as_deref())?;
+        }
+        self.rest = rest;
+        Ok(true)
     }
 
     #[inline(always)]
