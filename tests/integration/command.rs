@@ -1,5 +1,11 @@
 //! The `dialect-sql` command, end to end.
 
+mod inputs;
+mod outputs;
+#[cfg(unix)]
+mod prompt;
+mod s3;
+
 use std::fs;
 use std::io::{Read, Write};
 use std::process::{Command, Output, Stdio};
@@ -45,6 +51,36 @@ fn run_with(file: (&str, &[u8]), args: &[&str]) -> Result<String, String> {
 
 fn run(args: &[&str]) -> Result<String, String> {
     run_with(("unused", b""), args)
+}
+
+/// A folder in which the command runs several times.
+struct Folder(TempDir);
+
+impl Folder {
+    fn new() -> Self {
+        Self(TempDir::new().unwrap())
+    }
+
+    fn write(&self, name: &str, content: impl AsRef<[u8]>) {
+        fs::write(self.0.path().join(name), content).unwrap();
+    }
+
+    fn run(&self, args: &[&str]) -> Result<String, String> {
+        outcome(command(&self.0, args).output().unwrap())
+    }
+
+    fn csv(&self, sql: &str) -> Result<String, String> {
+        self.run(&["--format", "csv", "-c", sql])
+    }
+
+    /// The rows as CSV, and standard error.
+    fn with_notices(&self, sql: &str) -> (String, String) {
+        let output = command(&self.0, &["--format", "csv", "-c", sql])
+            .output()
+            .unwrap();
+        let notices = String::from_utf8(output.stderr.clone()).unwrap();
+        (outcome(output).unwrap(), notices)
+    }
 }
 
 #[track_caller]

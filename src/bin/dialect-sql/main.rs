@@ -1,24 +1,31 @@
 //! `dialect-sql`: DataFusion with the functions and syntax of this crate, on the command line.
 
-mod csv_cells;
-mod csv_file;
+mod capitals;
+mod complete;
 mod help;
+mod input;
 mod output;
 mod prompt;
+mod report;
 mod runner;
 mod script;
-mod tables;
-mod text_file;
 
 use std::io::{self, IsTerminal};
 use std::path::PathBuf;
 use std::process::ExitCode;
+use std::sync::Arc;
 
 use clap::Parser;
+use datafusion::catalog::DynamicFileCatalog;
 use datafusion::error::{DataFusionError, Result};
+use datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use datafusion::prelude::{SessionConfig, SessionContext};
 use datafusion_dialects::{Dialect, register, register_all};
 
+use help::Manual;
+use input::scratch::Scratch;
+use input::{Opener, Reading, Source, s3, text_file};
+use report::report;
 use runner::Runner;
 
 #[global_allocator]
@@ -34,13 +41,14 @@ const INTERRUPTED: i32 = 130;
 #[command(name = "dialect-sql", version)]
 struct Arguments {
     /// Answer as this system does: hyper, flink, spice, hstream or pgvector. Without it, every function of
-    /// all four works and DataFusion's own keep their answers
+    /// all five works and DataFusion's own keep their answers
     #[arg(long)]
     dialect: Option<Dialect>,
 
-    /// A Parquet, CSV, JSON Lines or Arrow file, or a folder of them
-    #[arg(long = "table", value_name = "NAME=PATH", value_parser = tables::Source::parse)]
-    tables: Vec<tables::Source>,
+    /// A Parquet, CSV, JSON or Arrow file, a folder or glob of them, or Parquet at an s3:// address.
+    /// A query can also name these itself: FROM 'items.parquet'
+    #[arg(long = "table", value_name = "NAME=PATH", value_parser = Source::parse)]
+    tables: Vec<Source>,
 
     #[arg(long, value_enum, default_value_t)]
     format: output::Format,
@@ -63,22 +71,36 @@ struct Arguments {
     #[arg(short, long)]
     file: Option<PathBuf>,
 
-    /// Describe a function, or list all of them
+    /// Describe a function, or a family such as array or string
     #[arg(long, value_name = "NAME", num_args = 0..=1, default_missing_value = "")]
     help_function: Option<String>,
 
     #[command(flatten)]
-    reading: tables::Reading,
+    reading: Reading,
 }
 
-async fn run(arguments: Arguments, scratch: &tables::Scratch) -> Result<()> {
-    let ctx = SessionContext::new_with_config(SessionConfig::new().with_information_schema(true));
-    match arguments.dialect {
+fn session(dialect: Option<Dialect>) -> Result<SessionContext> {
+    // DataFusion reads only the top folder and partition folders unless told otherwise.
+    let config = SessionConfig::new().with_information_schema(true).set_bool(
+        "datafusion.execution.listing_table_ignore_subdirectory",
+        false,
+    );
+    // Other programs change files while the prompt is open.
+    let runtime = RuntimeEnvBuilder::new()
+        .with_object_store_registry(Arc::new(s3::Stores::default()))
+        .with_object_list_cache_limit(0);
+    let ctx = SessionContext::new_with_config_rt(config, runtime.build_arc()?);
+    match dialect {
         Some(dialect) => register(&ctx, dialect)?,
         None => register_all(&ctx)?,
     }
-    if let Some(name) = &arguments.help_function {
-        return help::print(&ctx, name);
+    Ok(ctx)
+}
+
+async fn run(arguments: Arguments, scratch: &Scratch) -> Result<()> {
+    let ctx = session(arguments.dialect)?;
+    if let Some(topic) = &arguments.help_function {
+        return Manual::new(&ctx, arguments.dialect).print(topic);
     }
     let is_prompt =
         arguments.command.is_none() && arguments.file.is_none() && io::stdin().is_terminal();
@@ -89,9 +111,15 @@ async fn run(arguments: Arguments, scratch: &tables::Scratch) -> Result<()> {
             std::process::exit(INTERRUPTED);
         }
     });
+    let opener = Opener::new(ctx.state(), arguments.reading.clone(), scratch.clone());
     for source in &arguments.tables {
-        source.register(&ctx, &arguments.reading, scratch).await?;
+        ctx.register_table(&source.name, opener.open(&source.path).await?)?;
     }
+    let catalogs = Arc::clone(ctx.state().catalog_list());
+    ctx.register_catalog_list(Arc::new(DynamicFileCatalog::new(
+        catalogs,
+        Arc::new(opener),
+    )));
     let runner = Runner {
         ctx,
         format: arguments.format,
@@ -99,7 +127,8 @@ async fn run(arguments: Arguments, scratch: &tables::Scratch) -> Result<()> {
     };
     if is_prompt {
         exit_on_interrupt.abort();
-        return prompt::run(runner).await;
+        let manual = Manual::new(&runner.ctx, arguments.dialect);
+        return prompt::run(runner, manual).await;
     }
     let encoding = arguments.reading.encoding;
     let script = match (arguments.command, &arguments.file) {
@@ -116,14 +145,9 @@ fn is_closed_pipe(error: &DataFusionError) -> bool {
     matches!(error, DataFusionError::IoError(error) if error.kind() == io::ErrorKind::BrokenPipe)
 }
 
-/// Writes a line to standard error, which may be closed too.
-fn report(message: impl std::fmt::Display) {
-    let _ = io::Write::write_fmt(&mut io::stderr(), format_args!("{message}\n"));
-}
-
 #[tokio::main]
 async fn main() -> ExitCode {
-    let scratch = tables::Scratch::default();
+    let scratch = Scratch::default();
     let outcome = run(Arguments::parse(), &scratch).await;
     scratch.remove();
     match outcome {

@@ -8,8 +8,9 @@ use datafusion_dialects::DialectSql;
 use futures::StreamExt;
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 
-use crate::output::{Format, Printer};
-use crate::report;
+use crate::capitals;
+use crate::output::{Format, Printer, copy};
+use crate::report::report;
 use crate::script::{Statement, statements};
 
 #[derive(Clone)]
@@ -25,8 +26,9 @@ impl Runner {
         for statement in statements(script) {
             let started = Instant::now();
             let progress = Progress::start();
-            let mut batches = self.plan(&statement).await?.execute_stream().await?;
-            let mut printer = Printer::new(self.format, batches.schema())?;
+            let frame = copy::handle(self.plan(&statement).await?).await?;
+            let mut batches = frame.execute_stream().await?;
+            let mut printer = Printer::new(std::io::stdout(), self.format, batches.schema())?;
             while let Some(batch) = batches.next().await.transpose()? {
                 progress.0.inc(batch.num_rows() as u64);
                 progress.0.suspend(|| printer.print(&batch))?;
@@ -45,10 +47,19 @@ impl Runner {
 
     /// An error names its place in the script, where DataFusion knows one.
     async fn plan(&self, statement: &Statement<'_>) -> Result<DataFrame> {
-        let error = match self.ctx.dialect_sql(statement.text).await {
-            Ok(frame) => return Ok(frame),
-            Err(error) => error,
+        let mut sql = statement.text.to_owned();
+        let error = loop {
+            match self.ctx.dialect_sql(&sql).await {
+                Ok(frame) => return Ok(frame),
+                Err(error) => match capitals::quoted(&sql, &error) {
+                    Some(quoted) => sql = quoted,
+                    None => break error,
+                },
+            }
         };
+        if sql != statement.text {
+            return Err(error);
+        }
         if let DataFusionError::SQL(..) = error.find_root() {
             // Nothing ran, since nothing parsed.
             return self.ctx.dialect_sql(&statement.in_place()).await;

@@ -41,20 +41,7 @@ pub fn statements(script: &str) -> Vec<Statement<'_>> {
         .tokenize_with_location_into_buf(&mut tokens)
         .is_ok();
 
-    let mut characters = script.char_indices().peekable();
-    let mut place = Location::new(1, 1);
-    let mut offset_of = |target: Location| {
-        while let Some((_, character)) = characters.next_if(|_| place < target) {
-            place = if character == '\n' {
-                Location::new(place.line + 1, 1)
-            } else {
-                Location::new(place.line, place.column + 1)
-            };
-        }
-        characters
-            .peek()
-            .map_or(script.len(), |&(offset, _)| offset)
-    };
+    let mut offset_of = offsets_in(script);
     let mut statements = Vec::new();
     let mut start = Location::new(1, 1);
     let mut offset = 0;
@@ -84,4 +71,20 @@ pub fn statements(script: &str) -> Vec<Statement<'_>> {
         });
     }
     statements
+}
+
+/// Gives the byte offset of each place in `text`. The places must come in order.
+pub fn offsets_in(text: &str) -> impl FnMut(Location) -> usize {
+    let mut characters = text.char_indices().peekable();
+    let mut place = Location::new(1, 1);
+    move |target| {
+        while let Some((_, character)) = characters.next_if(|_| place < target) {
+            place = if character == '\n' {
+                Location::new(place.line + 1, 1)
+            } else {
+                Location::new(place.line, place.column + 1)
+            };
+        }
+        characters.peek().map_or(text.len(), |&(offset, _)| offset)
+    }
 }

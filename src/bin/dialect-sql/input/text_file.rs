@@ -1,4 +1,4 @@
-//! Reads text in whatever encoding it was saved. Every text input comes through here.
+//! Reads text in whatever encoding it was saved, also compressed. Every text input comes through here.
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Cursor, Read};
@@ -13,10 +13,24 @@ pub fn parse_encoding(label: &str) -> Result<&'static Encoding, String> {
         .ok_or_else(|| "expected a name such as utf-8, windows-1252 or shift_jis".to_owned())
 }
 
-pub fn open(path: &Path, encoding: Option<&'static Encoding>) -> Result<Decoded<File>> {
-    let file = File::open(path)
+pub fn open(
+    path: &Path,
+    encoding: Option<&'static Encoding>,
+) -> Result<Decoded<Box<dyn Read + Send>>> {
+    let bytes = decompressed(path)
         .map_err(|error| exec_datafusion_err!("cannot open {}: {error}", path.display()))?;
-    decode(file, &path.display().to_string(), encoding)
+    decode(bytes, &path.display().to_string(), encoding)
+}
+
+fn decompressed(path: &Path) -> io::Result<Box<dyn Read + Send>> {
+    let mut file = BufReader::new(File::open(path)?);
+    Ok(match file.fill_buf()? {
+        [0x1f, 0x8b, ..] => Box::new(flate2::bufread::MultiGzDecoder::new(file)),
+        [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => {
+            Box::new(zstd::Decoder::with_buffer(file)?)
+        }
+        _ => Box::new(file),
+    })
 }
 
 pub fn read_all(mut text: impl Read) -> Result<String> {
@@ -55,6 +69,8 @@ pub fn decode<R: Read>(
         lines: 0,
         is_done: false,
         after_return: false,
+        first_line_end: None,
+        keeps_lone_returns: false,
     })
 }
 
@@ -67,11 +83,26 @@ pub struct Decoded<R> {
     lines: usize,
     is_done: bool,
     after_return: bool,
+    first_line_end: Option<u8>,
+    keeps_lone_returns: bool,
 }
 
 impl<R: Read> Decoded<R> {
+    /// In a text whose lines end in a line feed, a carriage return is then data.
+    pub fn keeping_lone_returns(mut self) -> Self {
+        self.keeps_lone_returns = true;
+        self
+    }
+
+    pub fn ends_lines_in_feeds(&self) -> bool {
+        self.first_line_end == Some(b'\n')
+    }
+
     fn refill(&mut self) -> io::Result<()> {
-        let bytes = self.source.fill_buf()?;
+        let bytes = self
+            .source
+            .fill_buf()
+            .map_err(|error| io::Error::other(format!("cannot read {}: {error}", self.name)))?;
         self.is_done = bytes.is_empty();
         let mut text = vec![0; 3 * bytes.len() + 16];
         let (outcome, read, written) =
@@ -79,7 +110,11 @@ impl<R: Read> Decoded<R> {
                 .decode_to_utf8_without_replacement(bytes, &mut text, self.is_done);
         self.source.consume(read);
         text.truncate(written);
-        if self.after_return || text.contains(&b'\r') {
+        if self.first_line_end.is_none() {
+            self.first_line_end = memchr::memchr2(b'\r', b'\n', &text).map(|place| text[place]);
+        }
+        let keeps_returns = self.keeps_lone_returns && self.ends_lines_in_feeds();
+        if !keeps_returns && (self.after_return || text.contains(&b'\r')) {
             text.retain_mut(|byte| {
                 let was_after_return = std::mem::replace(&mut self.after_return, *byte == b'\r');
                 let is_kept = !(was_after_return && *byte == b'\n');

@@ -3,9 +3,13 @@
 use std::borrow::Cow;
 
 use datafusion::arrow::compute::kernels::cast_utils::Parser;
-use datafusion::arrow::datatypes::{DataType, Date32Type, TimeUnit, TimestampMicrosecondType};
+use datafusion::arrow::datatypes::{
+    DataType, Date32Type, TimeUnit, TimestampMicrosecondType, TimestampNanosecondType,
+};
 
-#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+pub(super) const DELIMITERS: [u8; 4] = *b",;\t|";
+
+#[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
 pub enum Numbers {
     /// 1.234,5
     DecimalComma,
@@ -26,6 +30,8 @@ pub enum Class {
     CommaNumber,
     Date,
     Timestamp,
+    /// With nanoseconds.
+    FineTimestamp,
     /// Such as 01/02/2024, which is kept as text.
     LocalDate,
     Text,
@@ -78,7 +84,17 @@ impl Class {
             _ if number.parse::<f64>().is_ok() => Self::Float,
             _ if numbers.is_none() && is_made_of(",.") && cell.contains(',') => Self::CommaNumber,
             _ if cell.len() == 10 && Date32Type::parse(cell).is_some() => Self::Date,
-            _ if TimestampMicrosecondType::parse(cell).is_some() => Self::Timestamp,
+            _ if digits.starts_with(|c: char| c.is_ascii_digit())
+                && TimestampMicrosecondType::parse(cell).is_some() =>
+            {
+                let fraction = cell.split('.').nth(1).unwrap_or_default();
+                match fraction.bytes().take_while(u8::is_ascii_digit).count() > 6
+                    && TimestampNanosecondType::parse(cell).is_some()
+                {
+                    true => Self::FineTimestamp,
+                    false => Self::Timestamp,
+                }
+            }
             _ if is_made_of("/.-")
                 && (6..=10).contains(&cell.len())
                 && cell.split(['/', '.', '-']).count() == 3 =>
@@ -100,27 +116,29 @@ impl Class {
                 Self::Integer | Self::Float | Self::CommaNumber,
             ) => Self::CommaNumber,
             (Self::Date | Self::Timestamp, Self::Date | Self::Timestamp) => Self::Timestamp,
+            (Self::FineTimestamp, Self::Date | Self::Timestamp)
+            | (Self::Date | Self::Timestamp, Self::FineTimestamp) => Self::FineTimestamp,
             _ => Self::Text,
         }
     }
 
+    /// That of a number depends on its digits instead.
     pub fn data_type(self) -> DataType {
         match self {
             Self::Boolean => DataType::Boolean,
-            Self::Integer => DataType::Int64,
-            Self::Float => DataType::Float64,
             Self::Date => DataType::Date32,
             Self::Timestamp => DataType::Timestamp(TimeUnit::Microsecond, None),
+            Self::FineTimestamp => DataType::Timestamp(TimeUnit::Nanosecond, None),
             _ => DataType::Utf8,
         }
     }
+}
 
-    /// The cell as DataFusion's reader needs it. Text stays exactly as it is.
-    pub fn clean(self, cell: &str, numbers: Option<Numbers>) -> Cow<'_, str> {
-        match self {
-            Self::Integer | Self::Float => plain_number(cell.trim(), numbers),
-            Self::Empty | Self::Boolean | Self::Date | Self::Timestamp => cell.trim().into(),
-            _ => cell.into(),
-        }
-    }
+/// Whether a text would read as something else without quotes around it.
+pub fn needs_quotes(text: &str) -> bool {
+    text.bytes()
+        .any(|byte| DELIMITERS.contains(&byte) || b"\"\r\n".contains(&byte))
+        || text.starts_with([' ', '\u{feff}'])
+        || text.starts_with("sep=")
+        || Class::of(text, None) != Class::Text
 }
