@@ -171,6 +171,21 @@ fn spaces_after_commas_are_removed_or_kept_with_a_notice() {
 }
 
 #[test]
+fn amounts_stay_text_with_a_notice() {
+    let folder = Folder::new();
+    for amount in ["$1.25", "5 %", "1 200,5"] {
+        folder.write("t.csv", format!("a;b\n{amount};x\n7;y\n"));
+        let (rows, notice) =
+            folder.with_notices("SELECT arrow_typeof(a) AS t FROM 't.csv' LIMIT 1");
+        assert_eq!(rows, "t\nUtf8\n");
+        assert!(
+            notice.contains(&format!("line 2: '{amount}' is read as text")),
+            "{notice}"
+        );
+    }
+}
+
+#[test]
 fn a_file_that_quotes_everything_still_has_numbers() {
     let folder = Folder::new();
     for csv in [

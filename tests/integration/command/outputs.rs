@@ -8,7 +8,7 @@ const HARD_VALUES: [&str; 9] = [
     "SELECT * FROM (VALUES (NULL), (1), (NULL)) v(x)",
     "SELECT * FROM (VALUES (1, 'a'), (NULL, NULL), (2, ''), (NULL, NULL)) v(n, x)",
     "SELECT * FROM (VALUES ('1.50', 'true', '2024-01-02'), ('2', 'false', NULL)) v(a, b, c)",
-    "SELECT * FROM (VALUES (' a '), ('  '), ('a;b|c'), ('\"'), (E'x\\r\\ny\\r'), ('NULL'), ('sep=;')) v(x)",
+    "SELECT * FROM (VALUES (' a '), ('  '), ('a;b|c'), ('\"'), (E'x\\r\\ny\\r'), ('NULL'), ('sep=;'), ('1,2,3')) v(x)",
     "SELECT * FROM (VALUES ('NaN'::double), ('inf'::double), (0.1), (1e300), (NULL)) v(x)",
     "SELECT '12345678901234567890.12'::decimal(22, 2) AS m, arrow_cast('18446744073709551615', 'UInt64') AS u",
     "SELECT 1 AS \"a,b\", 2.5 AS \"1.5\"",

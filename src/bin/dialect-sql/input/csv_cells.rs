@@ -34,6 +34,8 @@ pub enum Class {
     FineTimestamp,
     /// Such as 01/02/2024, which is kept as text.
     LocalDate,
+    /// Such as $1.25, 5% or 1 200, which is kept as text.
+    Amount,
     Text,
 }
 
@@ -51,6 +53,25 @@ pub fn plain_number(cell: &str, numbers: Option<Numbers>) -> Cow<'_, str> {
         return cell.into();
     }
     cell.replace(thousands, "").replace(point, ".").into()
+}
+
+fn is_number_somewhere(cell: &str) -> bool {
+    let ways = [Numbers::DecimalComma, Numbers::ThousandsComma];
+    ways.into_iter()
+        .any(|way| plain_number(cell, Some(way)).parse::<f64>().is_ok())
+}
+
+/// A number with a currency, a percent sign, or spaces between its thousands.
+fn is_amount(cell: &str) -> bool {
+    const SPACES: [char; 3] = [' ', '\u{a0}', '\u{202f}'];
+    let bare = cell.trim_matches(['$', '€', '£', '¥', '%', '-']).trim();
+    let has_unit = cell.contains(['$', '€', '£', '¥', '%']);
+    let whole = bare.split([',', '.']).next().unwrap_or_default();
+    let has_groups =
+        whole.contains(SPACES) && whole.split(SPACES).skip(1).all(|group| group.len() == 3);
+    (has_unit || has_groups)
+        && bare.starts_with(|first: char| first.is_ascii_digit())
+        && is_number_somewhere(&bare.replace(SPACES, ""))
 }
 
 impl Class {
@@ -82,7 +103,9 @@ impl Class {
             }
             _ if is_made_of("") => Self::Integer,
             _ if number.parse::<f64>().is_ok() => Self::Float,
-            _ if numbers.is_none() && is_made_of(",.") && cell.contains(',') => Self::CommaNumber,
+            _ if numbers.is_none() && cell.contains(',') && is_number_somewhere(cell) => {
+                Self::CommaNumber
+            }
             _ if cell.len() == 10 && Date32Type::parse(cell).is_some() => Self::Date,
             _ if digits.starts_with(|c: char| c.is_ascii_digit())
                 && TimestampMicrosecondType::parse(cell).is_some() =>
@@ -101,6 +124,7 @@ impl Class {
             {
                 Self::LocalDate
             }
+            _ if is_amount(cell) => Self::Amount,
             _ => Self::Text,
         }
     }
@@ -115,11 +139,17 @@ impl Class {
                 Self::Integer | Self::Float | Self::CommaNumber,
                 Self::Integer | Self::Float | Self::CommaNumber,
             ) => Self::CommaNumber,
+            (Self::Amount, Self::Integer | Self::Float | Self::CommaNumber)
+            | (Self::Integer | Self::Float | Self::CommaNumber, Self::Amount) => Self::Amount,
             (Self::Date | Self::Timestamp, Self::Date | Self::Timestamp) => Self::Timestamp,
             (Self::FineTimestamp, Self::Date | Self::Timestamp)
             | (Self::Date | Self::Timestamp, Self::FineTimestamp) => Self::FineTimestamp,
             _ => Self::Text,
         }
+    }
+
+    pub fn is_text(self) -> bool {
+        matches!(self, Self::Text | Self::LocalDate | Self::Amount)
     }
 
     /// That of a number depends on its digits instead.
@@ -140,5 +170,5 @@ pub fn needs_quotes(text: &str) -> bool {
         .any(|byte| DELIMITERS.contains(&byte) || b"\"\r\n".contains(&byte))
         || text.starts_with([' ', '\u{feff}'])
         || text.starts_with("sep=")
-        || Class::of(text, None) != Class::Text
+        || !Class::of(text, None).is_text()
 }

@@ -149,7 +149,7 @@ impl Column {
                 self.surplus_of_numbers -= 1;
                 self.text_example.get_or_insert_with(&example);
             }
-            Class::CommaNumber | Class::LocalDate => {
+            Class::CommaNumber | Class::LocalDate | Class::Amount => {
                 self.doubtful_example.get_or_insert_with(&example);
             }
             _ => {}
@@ -189,6 +189,9 @@ impl Column {
                     "{example} is read as text; to_date(\"{name}\", format) makes a date of it"
                 ));
             }
+            (_, Class::Amount, Some(example), _) => report(format_args!(
+                "{example} is read as text, since the column '{name}' has units or spaces in its numbers"
+            )),
             (.., Some(example)) if self.surplus_of_numbers > 0 => report(format_args!(
                 "{example} makes the column '{name}' text, though it holds mostly numbers; is it a row of totals or units?"
             )),
@@ -221,12 +224,12 @@ impl Column {
         numbers: Option<Numbers>,
         builder: &mut StringBuilder,
     ) {
-        let is_text = matches!(self.class, Class::Text | Class::LocalDate | Class::Empty);
+        let is_text = self.class.is_text() || self.class == Class::Empty;
         let text = match self.class {
             Class::Integer | Class::Float => plain_number(cell.text.trim(), numbers),
             _ if is_text && cell.is_quoted => cell.text.as_str().into(),
-            Class::Text | Class::LocalDate if self.has_unpadded => cell.text.as_str().into(),
-            Class::Text | Class::LocalDate => cell.text.trim_start_matches(' ').into(),
+            class if class.is_text() && self.has_unpadded => cell.text.as_str().into(),
+            class if class.is_text() => cell.text.trim_start_matches(' ').into(),
             _ => cell.text.trim().into(),
         };
         let is_empty_text = is_text && cell.is_quoted && !quotes_needlessly;
