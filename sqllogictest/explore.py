@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Run random calls or whole queries on a real engine and on `dialect-sql`, and print where they differ."""
+"""Run random calls or whole queries on a real engine and on `dialect-sql`; print differences."""
 
 import argparse
 import random

@@ -46,6 +46,7 @@ WHOLE = forms("""SELECT id FROM o ORDER BY $n DESC, $t, id;
     SELECT id FROM o ORDER BY $m, id OFFSET 1 ROWS FETCH FIRST 3 ROWS ONLY;
     SELECT p, sum($n), avg($n), count($t), min($d), max($m) FROM o GROUP BY p ORDER BY p;
     SELECT CAST(avg($m) AS TEXT), CAST(sum($m) AS TEXT), avg($f), count(DISTINCT $n) FROM o;
+    SELECT CAST(sum($m) / count(*) AS TEXT), CAST(100.0 * count($n) / count(*) AS TEXT) FROM o;
     SELECT stddev_samp(#n), var_pop(#m), var_samp(#f), stddev_pop(#m) FROM o;
     SELECT avg(DISTINCT #n), avg(#m) FILTER (WHERE $p) FROM o;
     SELECT id, row_number() OVER (PARTITION BY p ORDER BY $s DESC, id) FROM o ORDER BY id;
@@ -93,7 +94,8 @@ SHARED: Grammar = {
         forms(f"""($m + $m); ($m - #n); ($m * $m); ($m * #n); ($m / 3); ($m / 0.7); (#n / 3.0);
         ($m % 2); ROUND($m); ROUND($m, 1); ROUND($m, -1); CEIL($m); FLOOR($m); ABS($m); SIGN($m);
         (-$m); CAST($f AS DECIMAL(12,2)); CAST($m AS DECIMAL(8,1)); CAST($n AS DECIMAL(12,3));
-        TRY_CAST($t AS DECIMAL(6,2)); {choices("m")}"""),
+        TRY_CAST($t AS DECIMAL(6,2)); CASE WHEN $p THEN #n ELSE $m END;
+        {choices("m")}"""),
     ),
     "f": (
         forms("f; f; 2.5e0; 1e10; (-1.5e0); 1e-3"),
@@ -210,7 +212,8 @@ FLINK = merged(
         "t": (
             "",
             """DATE_FORMAT($s, #c); FROM_UNIXTIME($n * 100000); HEX($t); HEX($n); BIN($n); SHA1($t);
-            TO_BASE64($t); FROM_BASE64(TO_BASE64($t)); URL_ENCODE($t); URL_DECODE($t); SHA2($t, 256);
+            TO_BASE64($t); FROM_BASE64(TO_BASE64($t)); URL_ENCODE($t); URL_DECODE($t);
+            SHA2($t, 256);
             SPLIT_INDEX($t, ',', #n); STR_TO_MAP($t, ',', '%')['b']; REGEXP_EXTRACT($t, #r, 0);
             TRANSLATE($t, 'abl', 'X'); ELT(#n, $t, $t); CHR($n + 64); JSON_STRING($t);
             JSON_STRING(w); JSON_OBJECT('k' VALUE $n, 'a' VALUE $m); JSON_ARRAY($t, $p, $f);

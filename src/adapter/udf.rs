@@ -419,9 +419,19 @@ impl ScalarUDFImpl for Udf {
     }
 
     fn evaluate_bounds(&self, inputs: &[&Interval]) -> Result<Interval> {
-        match self.sole_builtin() {
-            Some(builtin) => builtin.evaluate_bounds(inputs),
-            None => Interval::make_unbounded(&DataType::Null),
+        if let Some(builtin) = self.sole_builtin() {
+            return builtin.evaluate_bounds(inputs);
+        }
+        // DataFusion cannot add untyped bounds to a timestamp's, and then refuses to sort by the sum.
+        let fields: Vec<_> = inputs
+            .iter()
+            .map(|input| Arc::new(Field::new("", input.data_type(), true)))
+            .collect();
+        match self.resolve(&fields) {
+            Ok(Resolved::Own(_, interval @ DataType::Interval(_))) => {
+                Interval::make_unbounded(&interval)
+            }
+            _ => Interval::make_unbounded(&DataType::Null),
         }
     }
 

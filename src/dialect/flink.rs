@@ -30,6 +30,7 @@ pub(super) fn table() -> Vec<Row> {
         operator("extract", Extract::Whole(Java)),
         operator("like_pattern", RewritePattern::Like),
         operator("similar_pattern", RewritePattern::Similar(Syntax::Java)),
+        operator("finish_sum", FinishSum),
         operator("finish_average", Finish(Statistic::Average, Java)),
         operator("finish_variance", Finish(Statistic::Variance, Java)),
         operator("finish_deviation", Finish(Statistic::Deviation, Java)),
@@ -185,6 +186,7 @@ pub(super) const LANGUAGE: Language = Language {
     default_escape: "",
     default_precision: 10,
     forms: &[
+        ("sum", 1, "flink.finish_sum(sum($1))"),
         ("avg", 1, "flink.finish_average(avg($1), sum($1), count($1))"),
         ("var_pop", 1, "flink.finish_variance(var_pop($1), min($1), count($1))"),
         ("var_samp", 1, "flink.finish_variance(var_samp($1), min($1), count($1) - 1)"),

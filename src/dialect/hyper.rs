@@ -51,6 +51,7 @@ pub(super) fn table() -> Vec<Row> {
         operator("extract", Extract::Whole(Postgres)),
         operator("like_pattern", RewritePattern::Like),
         operator("similar_pattern", RewritePattern::Similar(Syntax::Re2)),
+        operator("finish_sum", FinishSum),
         operator("finish_average", Finish(Statistic::Average, Postgres)),
         operator("finish_variance", Finish(Statistic::Variance, Postgres)),
         operator("finish_deviation", Finish(Statistic::Deviation, Postgres)),
@@ -178,6 +179,7 @@ pub(super) const LANGUAGE: Language = Language {
     default_escape: "\\",
     default_precision: 38,
     forms: &[
+        ("sum", 1, "hyper.finish_sum(sum($1))"),
         ("avg", 1, "hyper.finish_average(avg($1), sum($1), count($1))"),
         ("var_pop", 1, "hyper.finish_variance(var_pop($1), min($1), count($1))"),
         ("var_samp", 1, "hyper.finish_variance(var_samp($1), min($1), count($1) - 1)"),
@@ -198,6 +200,7 @@ pub(super) const LANGUAGE: Language = Language {
         ("lag", 3, "lag(CASE WHEN TRUE THEN $1 ELSE $3 END, $2, $3)"),
         ("lead", 3, "lead(CASE WHEN TRUE THEN $1 ELSE $3 END, $2, $3)"),
         ("regexp_like", 3, "hyper.regexp_like($1, CASE $3 WHEN '' THEN $2 ELSE '(?' || $3 || ')' || $2 END)"),
+        ("age", 1, "hyper.age(current_date, $1)"),
         ("now", 0, "CAST(now() AS TIMESTAMPTZ)"),
         ("current_timestamp", 0, "CAST(now() AS TIMESTAMPTZ)"),
         ("current_timestamp", 1, "CAST(now() AS TIMESTAMPTZ)"),

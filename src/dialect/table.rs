@@ -22,7 +22,7 @@ pub(super) use crate::functions::scalar::cast::{Convert, OnFailure};
 pub(super) use crate::functions::scalar::compare::Equal;
 pub(super) use crate::functions::scalar::real::{Formula, Real, RealPair};
 pub(super) use crate::functions::scalar::round::{Round, Sign};
-pub(super) use crate::functions::scalar::statistics::{Finish, Statistic};
+pub(super) use crate::functions::scalar::statistics::{Finish, FinishSum, Statistic};
 pub(super) use crate::functions::string::regex::{Matching, Regexp, RewritePattern};
 pub(super) use crate::functions::time::arithmetic::{Span, TimeArithmetic};
 pub(super) use crate::functions::time::extract::Extract;

@@ -24,6 +24,7 @@ use crate::config::{Dialect, Options, rebuild};
 use crate::dialect::catalog;
 use crate::dialect::language::Language;
 use crate::planning::language::array_query::ArrayQuery;
+use crate::planning::language::cast_names::CastNames;
 use crate::planning::language::operators::LanguagePlanner;
 use crate::planning::language::unnest::UnnestPlanner;
 use crate::planning::settle::settle_types;
@@ -120,9 +121,20 @@ async fn plan_tokens(
     if types.is_empty() {
         return parameters::with_casts(state.statement_to_plan(statement).await?);
     }
-    let plan = with_planners(state, &types)?
-        .statement_to_plan(statement)
-        .await?;
+    let planning = with_planners(state, &types)?;
+    let plan = match planning.statement_to_plan(statement.clone()).await {
+        Err(error) if types.language.is_some() && CastNames::may_cure(&error) => {
+            let naming = rebuild(planning, |mut builder| {
+                builder
+                    .expr_planners()
+                    .get_or_insert_default()
+                    .insert(0, Arc::new(CastNames));
+                builder
+            })?;
+            naming.statement_to_plan(statement).await?
+        }
+        outcome => outcome?,
+    };
     let plan = with_strict_casts(parameters::with_casts(plan)?, &types, state)?;
     match types.language {
         Some(language) => language::finish(plan, language),

@@ -91,6 +91,36 @@ impl Function for Finish {
     }
 }
 
+#[derive(Debug)]
+pub(crate) struct FinishSum;
+
+impl Function for FinishSum {
+    fn spec(&self) -> Spec {
+        Spec::new(
+            Family::Scalar,
+            "Finishes `sum`: that of decimals has 38 digits.",
+        )
+        .takes("sum", Kind::Any)
+        .example("3", "3")
+    }
+
+    fn result_type(&self, args: &[FieldRef]) -> Result<DataType> {
+        Ok(match args[0].data_type() {
+            DataType::Decimal128(_, scale) => decimal_type(MOST_DIGITS, (*scale).into()),
+            other => other.clone(),
+        })
+    }
+
+    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+        Ok(call.args[0].cast(call.result_type)?.spread()?)
+    }
+
+    fn simplify(&self, args: &[Expr], context: &SimplifyContext) -> Result<Option<Expr>> {
+        let sum = context.get_data_type(&args[0])?;
+        Ok((sum.is_integer() || sum.is_floating()).then(|| args[0].clone()))
+    }
+}
+
 fn is_inexact(sum: &DataType) -> bool {
     sum.is_null() || digits_of(sum).is_none()
 }

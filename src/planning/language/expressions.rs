@@ -4,10 +4,12 @@ use arrow::datatypes::DataType;
 use datafusion::common::tree_node::Transformed;
 use datafusion::common::{DFSchema, Result, ScalarValue};
 use datafusion::logical_expr::expr::ScalarFunction;
-use datafusion::logical_expr::{BinaryExpr, Expr, ExprSchemable, Operator, cast, lit, when};
+use datafusion::logical_expr::type_coercion::other::get_coerce_type_for_case_expression;
+use datafusion::logical_expr::{BinaryExpr, Case, Expr, ExprSchemable, Operator, cast, lit, when};
 
 use super::array_query;
 use super::numbers::{as_float, decimal_literal, meet};
+use super::operators::planned_again;
 use crate::adapter::types::{element_type, is_list};
 use crate::adapter::udf::Udf;
 use crate::dialect::catalog;
@@ -33,11 +35,15 @@ const UNIFYING: [&str; 7] = [
 pub(super) fn rewrite(
     mut expr: Expr,
     schema: &DFSchema,
-    language: &Language,
+    language: &'static Language,
 ) -> Result<Transformed<Expr>> {
     let has_changed = meet_operands(&mut expr, schema)?;
     let replacement = match &expr {
         Expr::Cast(_) | Expr::TryCast(_) => own_cast(&expr, schema, language)?,
+        Expr::BinaryExpr(operation) if operation.op.is_numerical_operators() => {
+            planned_again(operation, schema, language)?
+        }
+        Expr::Case(case) => with_common_type(case, schema)?,
         Expr::BinaryExpr(comparison) => nested_equality(comparison, schema, language)?,
         Expr::ScalarFunction(call) => call_rewritten(call, schema, language)?,
         _ => None,
@@ -84,6 +90,28 @@ fn meet_operands(expr: &mut Expr, schema: &DFSchema) -> Result<bool> {
         Expr::ScalarFunction(call) if unifies(call) => meet(&mut call.args, schema),
         _ => Ok(false),
     }
+}
+
+/// Until the analyzer runs, a `CASE` seems to have the type of its first result.
+fn with_common_type(case: &Case, schema: &DFSchema) -> Result<Option<Expr>> {
+    let results = case
+        .when_then_expr
+        .iter()
+        .map(|(_, then)| then)
+        .chain(&case.else_expr);
+    let types = results
+        .map(|result| result.get_type(schema))
+        .collect::<Result<Vec<_>>>()?;
+    let Some(common) = get_coerce_type_for_case_expression(&types, None) else {
+        return Ok(None);
+    };
+    if common == types[0] || !(common.is_numeric() || common.is_temporal()) {
+        return Ok(None);
+    }
+    let mut case = case.clone();
+    let (_, first) = &mut case.when_then_expr[0];
+    **first = cast(std::mem::take(first.as_mut()), common);
+    Ok(Some(Expr::Case(case)))
 }
 
 fn unifies(call: &ScalarFunction) -> bool {
@@ -203,6 +231,13 @@ fn call_rewritten(
                 array,
                 comparison.clone(),
             ])))
+        }
+        // The result has the first argument's type.
+        ("nullif", [value, other]) if other.get_type(schema)?.is_decimal() => {
+            let own = value.get_type(schema)?;
+            Ok(own
+                .is_numeric()
+                .then(|| cast(Expr::ScalarFunction(call.clone()), own)))
         }
         // DataFusion's function tells -0 from 0, where its `=` does not.
         ("nullif", [value, other])

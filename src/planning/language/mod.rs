@@ -3,6 +3,7 @@
 //! `operators` and `unnest` answer DataFusion's SQL planner. [`finish`] then goes over its plan.
 
 pub(crate) mod array_query;
+pub(crate) mod cast_names;
 mod expressions;
 pub(crate) mod numbers;
 pub(crate) mod operators;
@@ -18,7 +19,7 @@ use super::walk::{input_schema, rewrite_nodes, rewrite_roots};
 use crate::dialect::language::Language;
 
 /// It runs before DataFusion's analyzer adds casts of its own.
-pub(crate) fn finish(plan: LogicalPlan, language: &Language) -> Result<LogicalPlan> {
+pub(crate) fn finish(plan: LogicalPlan, language: &'static Language) -> Result<LogicalPlan> {
     let finished = rewrite_nodes(plan, |node| {
         let node = numbers::meet_in_node(node)?.transform_data(unnest_joins::in_subqueries)?;
         let schema = input_schema(&node.data)?;

@@ -11,6 +11,7 @@ use datafusion::logical_expr::expr_rewriter::coerce_plan_expr_for_schema;
 use datafusion::logical_expr::{
     Expr, ExprSchemable, LogicalPlan, LogicalPlanBuilder, Union, Values, cast, lit,
 };
+use datafusion::optimizer::analyzer::type_coercion::TypeCoercionRewriter;
 
 use crate::adapter::literals::with_innermost;
 use crate::adapter::types::innermost_type;
@@ -75,7 +76,7 @@ pub(super) fn meet<'a>(
 
 pub(super) fn meet_in_node(node: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
     match node {
-        LogicalPlan::Union(union) => in_union(union),
+        LogicalPlan::Union(union) => in_union(union)?.transform_data(with_common_types),
         LogicalPlan::Values(values) => in_values(values),
         other => Ok(Transformed::no(other)),
     }
@@ -114,6 +115,25 @@ fn in_union(mut union: Union) -> Result<Transformed<LogicalPlan>> {
     Ok(Transformed::yes(LogicalPlan::Union(
         Union::try_new_with_loose_types(union.inputs)?,
     )))
+}
+
+/// Until the analyzer runs, a union seems to have the types of its first input.
+fn with_common_types(node: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
+    let is_mixed = |union: &Union| {
+        let mut pairs = union
+            .inputs
+            .iter()
+            .flat_map(|input| input.schema().fields().iter().zip(union.schema.fields()));
+        pairs.any(|(own, first)| {
+            own.data_type() != first.data_type() && own.data_type().is_primitive()
+        })
+    };
+    match node {
+        LogicalPlan::Union(union) if is_mixed(&union) => {
+            TypeCoercionRewriter::coerce_union(union).map(Transformed::yes)
+        }
+        other => Ok(Transformed::no(other)),
+    }
 }
 
 /// DataFusion has cast each value to its column's type already. For a float that is one of two scales.

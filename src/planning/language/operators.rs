@@ -5,7 +5,7 @@ use std::sync::Arc;
 use arrow::datatypes::{DataType, Field};
 use datafusion::common::{DFSchema, Result, ScalarValue};
 use datafusion::logical_expr::planner::{ExprPlanner, PlannerResult, RawBinaryExpr};
-use datafusion::logical_expr::{Expr, ExprSchemable, cast};
+use datafusion::logical_expr::{BinaryExpr, Expr, ExprSchemable, Operator, cast};
 use datafusion::sql::sqlparser::ast::BinaryOperator;
 
 use super::numbers::as_float;
@@ -137,15 +137,16 @@ impl ExprPlanner for LanguagePlanner {
                 self.of_numbers(raw, types, name, schema)
             }
             Some((operation, name)) => self.of_times(raw, types, operation, name),
-            None if types.iter().any(|side| side.is_nested()) => {
-                if is_list(types[0]) && types[1].is_string() {
+            None => {
+                // DataFusion does not compare these with text.
+                let reads_text = |side: &DataType| is_list(side) || *side == DataType::Boolean;
+                if reads_text(types[0]) && types[1].is_string() {
                     raw.right = cast(raw.right, left);
-                } else if is_list(types[1]) && types[0].is_string() {
+                } else if reads_text(types[1]) && types[0].is_string() {
                     raw.left = cast(raw.left, right);
                 }
                 Ok(PlannerResult::Original(raw))
             }
-            None => Ok(PlannerResult::Original(raw)),
         }
     }
 
@@ -180,4 +181,35 @@ impl ExprPlanner for LanguagePlanner {
     fn plan_overlay(&self, args: Vec<Expr>) -> Result<PlannerResult<Vec<Expr>>> {
         self.call("overlay", args)
     }
+}
+
+/// Arithmetic that was left to DataFusion for an operand's first type, which has since become a decimal.
+pub(super) fn planned_again(
+    operation: &BinaryExpr,
+    schema: &DFSchema,
+    language: &'static Language,
+) -> Result<Option<Expr>> {
+    let op = match operation.op {
+        Operator::Plus => BinaryOperator::Plus,
+        Operator::Minus => BinaryOperator::Minus,
+        Operator::Multiply => BinaryOperator::Multiply,
+        Operator::Divide => BinaryOperator::Divide,
+        Operator::Modulo => BinaryOperator::Modulo,
+        _ => return Ok(None),
+    };
+    let is_decimal = |side: &Expr| side.get_type(schema).is_ok_and(|own| own.is_decimal());
+    if !is_decimal(&operation.left) && !is_decimal(&operation.right) {
+        return Ok(None);
+    }
+    let raw = RawBinaryExpr {
+        op,
+        left: operation.left.as_ref().clone(),
+        right: operation.right.as_ref().clone(),
+    };
+    Ok(
+        match LanguagePlanner(language).plan_binary_op(raw, schema)? {
+            PlannerResult::Planned(call) => Some(call),
+            PlannerResult::Original(_) => None,
+        },
+    )
 }

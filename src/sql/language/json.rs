@@ -11,7 +11,8 @@ use crate::sql::words::{call, is_word};
 
 type Form = fn(&mut Parser) -> Parsed;
 
-const FORMS: [(&str, Form); 7] = [
+const FORMS: [(&str, Form); 8] = [
+    ("json_string", as_json),
     ("json_objectagg", object_of_rows),
     ("json_arrayagg", array_of_rows),
     ("json_object", object),
