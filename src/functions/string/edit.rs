@@ -13,6 +13,7 @@ use crate::kernels::string::concat::concat;
 use crate::kernels::string::pad::{Side, pad};
 use crate::kernels::string::piece::{Cut, cut};
 use crate::kernels::string::replace::replace;
+use crate::kernels::string::translate::Translation;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Edit {
@@ -166,26 +167,16 @@ fn overlay(call: &Call) -> Result<ArrayRef> {
 
 fn translate(call: &Call) -> Result<ArrayRef> {
     let [texts, sources, targets] = [call.strings(0)?, call.strings(1)?, call.strings(2)?];
-    let mut table = hashbrown::HashMap::<_, _, foldhash::fast::RandomState>::default();
+    let mut table = Translation::new("", "");
     let mut prepared = None;
     let translated = call.each_given(&[0]).texts(|row, out| {
         let pair = [&sources, &targets].map(|letters| letters.try_get(row));
         if prepared.replace(pair) != Some(pair) {
             let [from, to] =
                 pair.map(|letters| String::from_utf8_lossy(letters.unwrap_or_default()));
-            let mut to = to.chars();
-            table.clear();
-            for letter in from.chars() {
-                table.entry(letter).or_insert(to.next());
-            }
+            table = Translation::new(&from, &to);
         }
-        for letter in texts
-            .text(row)?
-            .chars()
-            .filter_map(|letter| *table.get(&letter).unwrap_or(&Some(letter)))
-        {
-            put(out, Some(letter.encode_utf8(&mut [0; 4])));
-        }
+        table.apply(texts.text(row)?, out);
         Ok(true)
     });
     Ok(translated?.into_array(call.result_type)?)
@@ -195,12 +186,21 @@ fn field(call: &Call) -> Result<ArrayRef> {
     let [texts, delimiters] = [call.strings(0)?, call.strings(1)?];
     let indexes = call.integers(2)?;
     call.texts(|row, out| {
-        let text = texts.text(row)?;
-        let found = match (delimiters.text(row)?, usize::try_from(indexes.get(row))) {
+        let text = texts.get(row);
+        let found = match (delimiters.get(row), usize::try_from(indexes.get(row))) {
             (_, Err(_)) => None,
             _ if text.is_empty() => None,
-            ("", Ok(index)) => text.split(char::is_whitespace).nth(index),
-            (delimiter, Ok(index)) => text.split(delimiter).nth(index),
+            ([], Ok(index)) => texts
+                .text(row)?
+                .split(char::is_whitespace)
+                .nth(index)
+                .map(str::as_bytes),
+            ([delimiter], Ok(index)) => text.split(|byte| byte == delimiter).nth(index),
+            (_, Ok(index)) => texts
+                .text(row)?
+                .split(delimiters.text(row)?)
+                .nth(index)
+                .map(str::as_bytes),
         };
         Ok(put(out, found))
     })

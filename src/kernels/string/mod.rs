@@ -14,4 +14,5 @@ pub(crate) mod replace;
 pub(crate) mod reverse;
 mod scanner;
 pub(crate) mod template;
+pub(crate) mod translate;
 pub(crate) mod url;
