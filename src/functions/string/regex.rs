@@ -188,9 +188,10 @@ impl Regexp {
             let mut copied = 0;
             each_match(regex, text, self.1, |start, end| {
                 out.extend_from_slice(&text.as_bytes()[copied..start]);
-                match regex.captures_at(text, start).filter(|_| has_groups) {
-                    Some(groups) => push_expanded(replacement, &groups, call, out)?,
-                    None => out.extend_from_slice(replacement),
+                if has_groups && let Some(groups) = regex.captures_at(text, start) {
+                    push_expanded(replacement, &groups, call, out)?;
+                } else {
+                    out.extend_from_slice(replacement);
                 }
                 copied = end;
                 call.limit.check(out.len()).map(|()| flags.contains(&b'g'))
