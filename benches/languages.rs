@@ -37,7 +37,7 @@ const PAIRS: &[(&str, &str)] = &[
     ("flink.regexp_extract(s, 'a(.)c', 1)", "regexp_match(s, 'a(.)c')"),
     ("hyper.regexp_count(s, 'a[b-d]')", "regexp_count(s, 'a[b-d]')"),
     ("flink.locate('abc', s)", "strpos(s, 'abc')"),
-    ("flink.substring(s, 5, 20)", "substr(s, 5, 20)"),
+    ("\"flink.substring\"(s, 5, 20)", "substr(s, 5, 20)"),
     ("flink.left(s, 20)", "left(s, 20)"),
     ("flink.lpad(s, 100, 'xy')", "lpad(s, 100, 'xy')"),
     ("flink.replace(s, 'ab', 'XYZ')", "replace(s, 'ab', 'XYZ')"),

@@ -1,13 +1,16 @@
 //! `EXTRACT`, `date_part`, and the functions that are named for a field.
 
+use arrow::array::Int64Array;
 use arrow::datatypes::{Float64Type, Int64Type};
+use chrono::Datelike;
 
+use super::constant_field;
 use crate::adapter::prelude::*;
 use crate::functions::style::Style;
 use crate::kernels::scalar::decimal::{decimal_type, new_decimals};
 use crate::kernels::time::fields::{Amount, Field, of_interval, of_moment};
 use crate::kernels::time::intervals::{Carry, justified};
-use crate::kernels::time::moments::is_time;
+use crate::kernels::time::moments::{SECONDS_PER_DAY, is_time};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Extract {
@@ -25,6 +28,32 @@ impl Extract {
             Self::Named(_, style) | Self::Whole(style) => style,
             Self::Double => Style::Postgres,
         }
+    }
+
+    /// The most common calls, each in a loop of its own. `None` for the others.
+    fn common_field(self, call: &Call) -> Result<Option<Int64Array>> {
+        let source = call.args.len() - 1;
+        if !matches!(
+            call.arg_type(source),
+            DataType::Timestamp(..) | DataType::Date32
+        ) {
+            return Ok(None);
+        }
+        let field = match self {
+            Self::Named(field, _) => Some(field),
+            _ => constant_field(call)?,
+        };
+        let moments = call.moments(source)?;
+        let rows = call.each();
+        let in_day = |row| moments.seconds(row).rem_euclid(SECONDS_PER_DAY);
+        Ok(Some(match field {
+            Some(Field::Hour) => rows.values(|row| Ok(Some(in_day(row) / 3600)))?,
+            Some(Field::Minute) => rows.values(|row| Ok(Some(in_day(row) / 60 % 60)))?,
+            Some(Field::Year) => rows.values(|row| Ok(Some(moments.date(row)?.year().into())))?,
+            Some(Field::Month) => rows.values(|row| Ok(Some(moments.date(row)?.month().into())))?,
+            Some(Field::Day) => rows.values(|row| Ok(Some(moments.date(row)?.day().into())))?,
+            _ => return Ok(None),
+        }))
     }
 
     /// Calls `finish` with a way to get each row's amount.
@@ -148,6 +177,7 @@ impl Function for Extract {
                     new_decimals(rows, call.result_type, |row| amount(row).map(to_micros))
                 })
             }
+            _ if let Some(fields) = self.common_field(call)? => call.counts(fields),
             _ => call.counts(self.with_amounts(call, |amount| {
                 rows.values::<Int64Type>(|row| Ok(Some(amount(row)?.0)))
             })?),

@@ -8,6 +8,9 @@ pub(crate) mod round;
 
 use arrow::datatypes::{DataType, TimeUnit};
 
+use crate::adapter::prelude::{Call, Result};
+use crate::kernels::time::fields::Field;
+
 pub(crate) const TIMESTAMP: DataType = DataType::Timestamp(TimeUnit::Microsecond, None);
 pub(crate) const TIME: DataType = DataType::Time64(TimeUnit::Microsecond);
 
@@ -21,4 +24,13 @@ fn as_timestamp(moment: &DataType) -> DataType {
         DataType::Timestamp(..) => moment.clone(),
         _ => TIMESTAMP,
     }
+}
+
+/// The field or unit that the first argument names, if that is a constant and a known name.
+fn constant_field(call: &Call) -> Result<Option<Field>> {
+    let names = call.strings(0)?;
+    let Some(Ok(name)) = names.constant().map(str::from_utf8) else {
+        return Ok(None);
+    };
+    Ok(Field::named(name).ok())
 }

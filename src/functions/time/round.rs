@@ -1,13 +1,15 @@
 //! `date_trunc`, `FLOOR` and `CEIL` to a unit, and the functions that justify an interval.
 
 use arrow::datatypes::IntervalMonthDayNanoType;
-use chrono::Weekday;
+use chrono::{Datelike, Weekday};
 
-use super::as_timestamp;
+use super::{as_timestamp, constant_field};
 use crate::adapter::prelude::*;
 use crate::kernels::time::fields::Field;
 use crate::kernels::time::intervals::{Carry, INTERVAL, justified};
-use crate::kernels::time::moments::{is_time, new_moments};
+use crate::kernels::time::moments::{
+    Moments, SECONDS_PER_DAY, is_time, new_moments, new_timestamps, out_of_range,
+};
 use crate::kernels::time::rounding::{ceiling, floor, truncated};
 
 #[derive(Debug, PartialEq)]
@@ -55,6 +57,11 @@ impl Function for ToUnit {
             ));
         }
         let moments = call.moments(1)?;
+        if *self != Self::Ceiling
+            && let Some(starts) = start_of_common_unit(call, &moments)?
+        {
+            return Ok(starts);
+        }
         let week_start = if *self == Self::Truncate {
             Weekday::Mon
         } else {
@@ -74,6 +81,32 @@ impl Function for ToUnit {
             .map(Some)
         })?)
     }
+}
+
+/// The most common calls, each in a loop of its own. `None` for the others.
+fn start_of_common_unit(call: &Call, moments: &Moments) -> Result<Option<ArrayRef>> {
+    let (rows, result @ DataType::Timestamp(..)) = (call.each(), call.result_type) else {
+        return Ok(None);
+    };
+    let floored = |row, unit: i64| {
+        let start = moments.seconds(row).div_euclid(unit).checked_mul(unit);
+        start.ok_or_else(out_of_range)
+    };
+    let days_before = |row, days: u32| {
+        floored(row, SECONDS_PER_DAY).map(|midnight| midnight - i64::from(days) * SECONDS_PER_DAY)
+    };
+    Ok(Some(match constant_field(call)? {
+        Some(Field::Minute) => new_timestamps(rows, result, |row| floored(row, 60))?,
+        Some(Field::Hour) => new_timestamps(rows, result, |row| floored(row, 3600))?,
+        Some(Field::Day) => new_timestamps(rows, result, |row| floored(row, SECONDS_PER_DAY))?,
+        Some(Field::Month) => new_timestamps(rows, result, |row| {
+            days_before(row, moments.date(row)?.day0())
+        })?,
+        Some(Field::Year) => new_timestamps(rows, result, |row| {
+            days_before(row, moments.date(row)?.ordinal0())
+        })?,
+        _ => return Ok(None),
+    }))
 }
 
 #[derive(Debug)]

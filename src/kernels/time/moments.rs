@@ -3,7 +3,7 @@
 use arrow::array::{Array, ArrayRef, make_array};
 use arrow::buffer::ScalarBuffer;
 use arrow::datatypes::{DataType, Int32Type, Int64Type, TimeUnit};
-use chrono::{DateTime, NaiveDateTime};
+use chrono::{DateTime, NaiveDate, NaiveDateTime};
 
 use crate::kernels::Result;
 use crate::kernels::column::rows::Rows;
@@ -73,6 +73,25 @@ impl Moments {
         })
     }
 
+    /// Since 1970. It needs no calendar, and so is quick.
+    #[inline(always)]
+    pub(crate) fn seconds(&self, row: usize) -> i64 {
+        let value = self.values[self.shape.slot(row)];
+        match self.digits {
+            0 => value,
+            3 => value.div_euclid(1000),
+            6 => value.div_euclid(1_000_000),
+            _ => value.div_euclid(NANOS_PER_SECOND),
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn date(&self, row: usize) -> Result<NaiveDate> {
+        let days = i32::try_from(self.seconds(row).div_euclid(SECONDS_PER_DAY)).ok();
+        days.and_then(NaiveDate::from_epoch_days)
+            .ok_or_else(out_of_range)
+    }
+
     #[inline(always)]
     pub(crate) fn get(&self, row: usize) -> Result<NaiveDateTime> {
         let value = self.values[self.shape.slot(row)];
@@ -86,6 +105,22 @@ impl Moments {
             .map(|moment| moment.naive_utc())
             .ok_or_else(out_of_range)
     }
+}
+
+/// An array of a timestamp type, from whole seconds since 1970.
+#[inline(always)]
+pub(crate) fn new_timestamps(
+    rows: Rows,
+    data_type: &DataType,
+    mut seconds_of: impl FnMut(usize) -> Result<i64>,
+) -> Result<ArrayRef> {
+    let per_second = 10i64.pow(fraction_digits(data_type));
+    let counts = rows.values::<Int64Type>(|row| {
+        let count = seconds_of(row)?.checked_mul(per_second);
+        count.map(Some).ok_or_else(out_of_range)
+    })?;
+    let data = counts.into_data().into_builder();
+    Ok(make_array(data.data_type(data_type.clone()).build()?))
 }
 
 /// An array of a date, time or timestamp type. Whatever that type cannot hold is cut off.
