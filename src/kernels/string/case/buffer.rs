@@ -13,6 +13,7 @@ use super::Words;
 use super::table::{Class, TABLE, UNKNOWN};
 use crate::kernels::column::Tailed;
 use crate::kernels::column::characters::starts_character;
+use crate::kernels::column::prefetch::prefetch;
 
 /// The least byte that starts a character beyond ASCII.
 pub(super) const LEAD: u8 = 0xc2;
@@ -49,6 +50,7 @@ pub(super) fn append_ascii<S: Simd>(simd: S, text: Tailed, to: To, out: &mut Vec
     let end = out.len() + text.length;
     let mut highest = u8x64::splat(simd, 0);
     for start in (0..text.length).step_by(64) {
+        prefetch(text.bytes, start);
         let bytes = block(simd, &text.bytes[start..]);
         highest = highest.max(bytes);
         out.extend_from_slice(&to.ascii(simd, bytes).to_array());
