@@ -45,18 +45,29 @@ fn block<S: Simd>(simd: S, bytes: &[u8]) -> u8x64<S> {
 }
 
 /// Appends `text` with its ASCII letters converted. Tells whether it may have other characters.
+///
+/// Those have two high bytes in a row, unlike the lengths that Parquet puts between texts.
 #[inline(always)]
 pub(super) fn append_ascii<S: Simd>(simd: S, text: Tailed, to: To, out: &mut Vec<u8>) -> bool {
     let end = out.len() + text.length;
-    let mut highest = u8x64::splat(simd, 0);
-    for start in (0..text.length).step_by(64) {
-        prefetch(text.bytes, start);
-        let bytes = block(simd, &text.bytes[start..]);
-        highest = highest.max(bytes);
+    let blocks = text.bytes.as_chunks::<64>().0;
+    let shifted = text.bytes.get(1..).unwrap_or_default().as_chunks::<64>().0;
+    let count = shifted.len().min(text.length.div_ceil(64));
+    let mut pairs = u8x64::splat(simd, 0);
+    for (bytes, next) in blocks[..count].iter().zip(shifted) {
+        prefetch(bytes, 0);
+        let bytes = u8x64::from_slice(simd, bytes);
+        pairs |= bytes & u8x64::from_slice(simd, next);
+        out.extend_from_slice(&to.ascii(simd, bytes).to_array());
+    }
+    if out.len() < end {
+        let rest = &text.bytes[count * 64..];
+        let bytes = block(simd, rest);
+        pairs |= bytes & block(simd, &rest[1..]);
         out.extend_from_slice(&to.ascii(simd, bytes).to_array());
     }
     out.truncate(end);
-    highest.simd_ge(LEAD).any_true()
+    pairs.simd_ge(0x80).any_true()
 }
 
 /// A bit for each byte of a buffer that starts a character which was left unconverted.
