@@ -1,5 +1,8 @@
 //! A column's texts end to end, for kernels that work on many rows at once.
 
+use std::sync::atomic::{Ordering, compiler_fence};
+
+use super::prefetch::prefetch;
 use super::strings::{LINE, Strings, Tailed};
 
 /// A group of rows ends about here, so that its copy stays in the first-level cache.
@@ -31,44 +34,57 @@ pub(crate) fn each_group(texts: &Strings, mut visit: impl FnMut(Tailed, &[usize]
         }
         return;
     }
-    let reader = texts.reader();
     let mut bytes = vec![0; GROUP_BYTES + LINE];
-    let mut row = 0;
-    while row < texts.rows() {
-        let first = reader.get(row);
-        if first.length > GROUP_BYTES {
-            visit(first, &[first.length]);
-            row += 1;
-            continue;
-        }
-        let rows = (texts.rows() - row).min(GROUP_ROWS);
-        let room = &mut bytes[..GROUP_BYTES + LINE];
-        let mut length = 0;
-        let mut count = 0;
-        while count < rows {
-            let text = reader.get(row + count);
-            if length + text.length > GROUP_BYTES {
-                break;
+    let room = &mut bytes[..GROUP_BYTES + LINE];
+    let mut length = 0;
+    let mut count = 0;
+    texts.each_row(
+        #[inline(always)]
+        |_, text| {
+            if length + text.length > GROUP_BYTES || count >= GROUP_ROWS {
+                visit(
+                    Tailed {
+                        bytes: room,
+                        length,
+                    },
+                    &ends[..count],
+                );
+                length = 0;
+                count = 0;
+                if text.length > GROUP_BYTES {
+                    return visit(text, &[text.length]);
+                }
             }
+            prefetch(text.bytes, 0);
+            prefetch(text.bytes, 64);
             match (
                 text.bytes.first_chunk::<LINE>(),
                 room[length..].first_chunk_mut::<LINE>(),
             ) {
-                (Some(line), Some(place)) if text.length <= LINE => *place = *line,
+                (Some(line), Some(place)) if text.length <= LINE => copy_upwards(line, place),
                 _ => copy_exactly(text.value(), &mut room[length..]),
             }
             length += text.length;
             ends[count] = length;
             count += 1;
-        }
-        visit(
-            Tailed {
-                bytes: room,
-                length,
-            },
-            &ends[..count],
-        );
-        row += count;
+        },
+    );
+    visit(
+        Tailed {
+            bytes: room,
+            length,
+        },
+        &ends[..count],
+    );
+}
+
+/// The fence keeps the compiler from storing the highest bytes first, which makes overlapping copies
+/// slower: `replace` then takes about a fifth more time.
+#[inline(always)]
+fn copy_upwards(line: &[u8; LINE], place: &mut [u8; LINE]) {
+    for (from, to) in line.as_chunks::<32>().0.iter().zip(place.as_chunks_mut().0) {
+        *to = *from;
+        compiler_fence(Ordering::SeqCst);
     }
 }
 
