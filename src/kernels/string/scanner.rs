@@ -217,27 +217,12 @@ impl<'a> Scanner<'a> {
         found: &mut Vec<usize>,
     ) {
         found.clear();
-        let mut start = 0;
-        while self.is_exact() && start + BLOCK <= texts.length {
-            // Blocks with a candidate are listed without a branch, and only those are looked into.
-            let mut listed = [(0, 0); 64];
-            let mut count = 0;
-            let mut rest =
-                &texts.value()[start..texts.length.min(start + 64 * listed.len() + HEAD)];
-            while let Some(block) = rest.first_chunk::<BLOCK>() {
-                let candidates = self.candidates(simd, block);
-                listed[count % 64] = (start, candidates);
-                count += usize::from(candidates != 0);
-                start += 64;
-                rest = &rest[64..];
-            }
-            for &(start, mut candidates) in &listed[..count] {
-                while candidates != 0 {
-                    found.push(start + candidates.trailing_zeros() as usize);
-                    candidates &= candidates - 1;
-                }
-            }
-        }
+        let mut start = match self.width() {
+            1 => self.list_matches::<S, 1>(simd, texts.value(), found),
+            2 => self.list_matches::<S, 2>(simd, texts.value(), found),
+            3 => self.list_matches::<S, 3>(simd, texts.value(), found),
+            _ => 0,
+        };
         let mut row = 0;
         while let Some(offset) = self.find(simd, texts, start) {
             row += ends[row..].iter().take_while(|&&end| end <= offset).count();
@@ -248,6 +233,43 @@ impl<'a> Scanner<'a> {
                 ends[row].min(offset + self.width())
             };
         }
+    }
+
+    /// Adds each place in the whole blocks of `text` at which the needle, of `WIDTH` bytes, starts.
+    /// Gives the end of those blocks.
+    #[inline(always)]
+    fn list_matches<S: Simd, const WIDTH: usize>(
+        self,
+        simd: S,
+        text: &[u8],
+        found: &mut Vec<usize>,
+    ) -> usize {
+        let needle: [u8; WIDTH] = std::array::from_fn(|place| self.needle[place]);
+        let mut start = 0;
+        while start + BLOCK <= text.len() {
+            // Blocks with a match are listed without a branch, and only those are looked into.
+            let mut listed = [(0, 0); 64];
+            let mut count = 0;
+            let mut rest = &text[start..text.len().min(start + 64 * listed.len() + HEAD)];
+            while let Some(block) = rest.first_chunk::<BLOCK>() {
+                let mut is_match = u8x64::from_slice(simd, &block[..64]).simd_eq(needle[0]);
+                for (place, &byte) in needle.iter().enumerate().skip(1) {
+                    is_match &= u8x64::from_slice(simd, &block[place..][..64]).simd_eq(byte);
+                }
+                let matches = is_match.to_bitmask();
+                listed[count % 64] = (start, matches);
+                count += usize::from(matches != 0);
+                start += 64;
+                rest = &rest[64..];
+            }
+            for &(start, mut matches) in &listed[..count] {
+                while matches != 0 {
+                    found.push(start + matches.trailing_zeros() as usize);
+                    matches &= matches - 1;
+                }
+            }
+        }
+        start
     }
 }
 
