@@ -23,12 +23,16 @@ fn position(text: &str, needle: &str) -> Value {
 }
 
 #[rustfmt::skip]
-const CASES: [Case; 12] = [
+const CASES: [Case; 16] = [
     ("upper", &[], |s| json!(s.to_uppercase())),
     ("lower", &[], |s| json!(s.to_lowercase())),
     ("initcap", &[], |s| json!(initcap(s))),
     ("reverse", &[], |s| json!(s.chars().rev().collect::<String>())),
     ("lpad", &["70", "-"], |s| json!(format!("{:->70.70}", s))),
+    ("lpad", &["192", "-"], |s| json!(format!("{:->192.192}", s))),
+    ("lpad", &["0", "-"], |_| json!("")),
+    ("rpad", &["32", "-"], |s| json!(format!("{:-<32.32}", s))),
+    ("rpad", &["193", "-"], |s| json!(format!("{:-<193.193}", s))),
     ("rpad", &["9", "é"], |s| json!(format!("{:é<9.9}", s))),
     ("strpos", &["a"], |s| position(s, "a")),
     ("strpos", &["aBa"], |s| position(s, "aBa")),

@@ -1,7 +1,6 @@
 //! A column's texts end to end, for kernels that work on many rows at once.
 
-use std::sync::atomic::{Ordering, compiler_fence};
-
+use super::copy::copy_upwards;
 use super::prefetch::prefetch;
 use super::strings::{LINE, Strings, Tailed};
 
@@ -76,16 +75,6 @@ pub(crate) fn each_group(texts: &Strings, mut visit: impl FnMut(Tailed, &[usize]
         },
         &ends[..count],
     );
-}
-
-/// The fence keeps the compiler from storing the highest bytes first, which makes overlapping copies
-/// slower: `replace` then takes about a fifth more time.
-#[inline(always)]
-fn copy_upwards(line: &[u8; LINE], place: &mut [u8; LINE]) {
-    for (from, to) in line.as_chunks::<32>().0.iter().zip(place.as_chunks_mut().0) {
-        *to = *from;
-        compiler_fence(Ordering::SeqCst);
-    }
 }
 
 /// Apart from the copy of a fixed size, with which the compiler would merge it.

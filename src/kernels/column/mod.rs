@@ -1,6 +1,7 @@
 //! What the kernels of all families read and write, whatever the Arrow layout.
 
 pub(crate) mod characters;
+mod copy;
 mod integers;
 mod joined;
 pub(crate) mod keys;
@@ -18,6 +19,7 @@ pub(crate) mod values;
 pub(crate) mod views;
 
 pub(crate) use characters::{as_text, excerpt};
+pub(crate) use copy::CHUNK;
 pub(crate) use integers::{Integers, to_count};
 pub(crate) use joined::each_group;
 pub(crate) use lists::{Lists, element_field};

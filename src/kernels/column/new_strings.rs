@@ -12,6 +12,7 @@ use arrow::datatypes::DataType;
 use fearless_simd::{Level, dispatch};
 
 use super::characters::{is_ascii, is_boundary};
+use super::copy::{CHUNK, copy_upwards};
 use super::limit::check_offsets;
 use super::offsets::offset_buffer;
 use super::operand::{is_valid, strict_cast};
@@ -243,9 +244,26 @@ impl Cursor<'_> {
     pub(crate) fn put<const COPIED: usize>(&mut self, value: Tailed) {
         match value.bytes.first_chunk::<COPIED>() {
             Some(chunk) if value.length <= COPIED => {
-                self.bytes[self.end..self.end + COPIED].copy_from_slice(chunk)
+                let place = &mut self.bytes[self.end..self.end + COPIED];
+                if COPIED > CHUNK && COPIED.is_multiple_of(CHUNK) {
+                    copy_upwards(chunk, place);
+                } else {
+                    place.copy_from_slice(chunk);
+                }
             }
             _ => self.bytes[self.end..self.end + value.length].copy_from_slice(value.value()),
+        }
+        self.end += value.length;
+    }
+
+    /// Like [`Self::put`], for a value that fits in so many `chunks`, which make a line at most.
+    #[inline(always)]
+    pub(crate) fn put_within(&mut self, value: Tailed, chunks: usize) {
+        let copied = chunks * CHUNK;
+        debug_assert!(value.length <= copied);
+        match value.bytes.get(..copied) {
+            Some(bytes) => copy_upwards(bytes, &mut self.bytes[self.end..self.end + copied]),
+            None => self.bytes[self.end..self.end + value.length].copy_from_slice(value.value()),
         }
         self.end += value.length;
     }

@@ -6,8 +6,9 @@ use fearless_simd::{Level, dispatch};
 use crate::kernels::Result;
 use crate::kernels::column::characters::{count, is_ascii, skip, walk};
 use crate::kernels::column::limit::Limit;
+use crate::kernels::column::prefetch::prefetch;
 use crate::kernels::column::{
-    Integers, LINE, NewStrings, Strings, Tailed, WORD, any_null, is_valid,
+    CHUNK, Integers, LINE, NewStrings, Strings, Tailed, WORD, any_null, is_valid,
 };
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -36,9 +37,14 @@ pub(crate) fn pad(
         && fillers.get(0).is_ascii()
         && !fillers.get(0).is_empty()
     {
-        let padded = fill([texts, fillers], lengths, side, limit, in_bytes)?;
+        let padded = if lengths.shape.is_constant() && lengths.count(0) <= LINE {
+            fill_evenly([texts, fillers], lengths, side, limit)?
+        } else {
+            fill([texts, fillers], lengths, side, limit, in_bytes)?
+        };
         if dispatch!(Level::new(), _simd => is_ascii(&padded.bytes)) {
-            return Ok(padded);
+            // SAFETY: any run of ASCII bytes is UTF-8.
+            return Ok(unsafe { padded.known_to_be_text() });
         }
     }
     let constant = fillers.constant().map(|filler| (filler, count(filler)));
@@ -57,6 +63,39 @@ pub(crate) fn pad(
         };
         (kept.bytes, filling)
     }))
+}
+
+/// Makes every row the same number of bytes, a line at most, with a constant filler that is not
+/// empty. Nothing has to be measured first.
+fn fill_evenly(
+    [texts, fillers]: [&Strings; 2],
+    lengths: &Integers,
+    side: Side,
+    limit: Limit,
+) -> Result<NewStrings> {
+    let nulls = any_null([&texts.shape, &fillers.shape, &lengths.shape]);
+    let length = lengths.count(0);
+    let valid_rows = texts.rows() - nulls.as_ref().map_or(0, NullBuffer::null_count);
+    let total = limit.total([valid_rows.saturating_mul(length)])?;
+    let laid_out: Vec<_> = fillers.get(0).iter().copied().cycle().take(LINE).collect();
+    let laid_out = laid_out.as_slice();
+    let chunks = length.div_ceil(CHUNK);
+    let reader = texts.reader();
+    Ok(
+        dispatch!(Level::new(), _simd => NewStrings::fill(texts.rows(), nulls, total, #[inline(always)] |row, out| {
+            let text = reader.get(row);
+            prefetch(text.bytes, 0);
+            let kept = Tailed { length: text.length.min(length), ..text };
+            let filling = Tailed { bytes: laid_out, length: length - kept.length };
+            if side == Side::Right {
+                out.put_within(kept, chunks);
+            }
+            out.put_within(filling, chunks);
+            if side == Side::Left {
+                out.put_within(kept, chunks);
+            }
+        })),
+    )
 }
 
 /// `measure` gives the bytes to keep of a row's text, and the bytes of filling.
