@@ -102,7 +102,7 @@ ARRAY_QUERIES = [
     query("distinct text", ELEMENTS, "array_distinct(w)", clickhouse="arrayDistinct(w)"),
     query("intersect", ELEMENTS, "array_intersect(a, b)", clickhouse="arrayIntersect(a, b)",
           hyper=None),
-    query("sort", SUM, "array_sort(a)[1]", clickhouse="arraySort(a)[1]", hyper=None),
+    query("sort", SUM, "array_sort(a)[1] % 1000", clickhouse="arraySort(a)[1] % 1000", hyper=None),
     query("join", BYTES, "array_to_string(w, ',')", clickhouse="arrayStringConcat(w, ',')"),
 ]
 
