@@ -1,6 +1,7 @@
 """Runs queries on one engine, in a process of its own so that its peak memory can be read."""
 
 import json
+import math
 import resource
 import subprocess
 import time
@@ -23,6 +24,7 @@ class Job:
     is_loaded: bool
     has_vectors: bool
     queries: list[str]
+    # The queries take turns, so that a slow moment of the machine does not hit every run of one.
     repeats: int
     binary: str
 
@@ -101,7 +103,7 @@ def run_command(job: Job) -> Outcome:
     name, setup = "t", list[str]()
     if job.is_loaded:
         name, setup = "files", ["CREATE TABLE t AS SELECT * FROM files"]
-    script = ";".join(setup + [sql for sql in job.queries for _ in range(job.repeats)])
+    script = ";".join(setup + job.queries * job.repeats)
     flags = ["--timing", "--format", "json", "--table", f"{name}={job.folder}"]
     done = subprocess.run([job.binary, *flags], input=script, capture_output=True, text=True)
     if done.returncode:
@@ -109,10 +111,10 @@ def run_command(job: Job) -> Outcome:
     runs = len(job.queries) * job.repeats
     times = [float(line.split()[1]) for line in done.stderr.splitlines()[-runs:]]
     values = [next(iter(json.loads(line).values())) for line in done.stdout.splitlines()]
-    rows, firsts = len(values) // runs, range(0, runs, job.repeats)
+    rows, firsts = len(values) // runs, range(len(job.queries))
     return Outcome(
         [values[first * rows : (first + 1) * rows] for first in firsts],
-        [min(times[first : first + job.repeats]) for first in firsts],
+        [min(times[first :: len(job.queries)]) for first in firsts],
         resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024,
     )
 
@@ -120,15 +122,12 @@ def run_command(job: Job) -> Outcome:
 def run(job: Job) -> Outcome:
     if job.engine == "ours":
         return run_command(job)
-    outcome = Outcome([], [], 0)
+    outcome = Outcome([[] for _ in job.queries], [math.inf for _ in job.queries], 0)
     with connect(job) as execute:
-        for sql in job.queries:
-            times = []
-            for _ in range(job.repeats):
-                start = time.perf_counter()
-                answer = execute(sql)
-                times.append(time.perf_counter() - start)
-            outcome.answers.append([float(value) for value in answer])
-            outcome.seconds.append(min(times))
+        for index, sql in list(enumerate(job.queries)) * job.repeats:
+            start = time.perf_counter()
+            answer = execute(sql)
+            outcome.seconds[index] = min(outcome.seconds[index], time.perf_counter() - start)
+            outcome.answers[index] = [float(value) for value in answer]
     outcome.peak_megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     return outcome
