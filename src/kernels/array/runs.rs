@@ -17,7 +17,7 @@ use super::take::{check_nested_offsets, take};
 use super::window::WINDOW;
 use crate::kernels::Result;
 use crate::kernels::column::limit::{Limit, bytes_of, check_offsets, out_of_memory, slot_bytes};
-use crate::kernels::column::{LINE, Lists, NewLists, is_valid};
+use crate::kernels::column::{CHUNK, LINE, Lists, NewLists, is_valid};
 
 #[derive(Clone, Copy)]
 pub(super) struct Run {
@@ -80,11 +80,14 @@ impl<'a> Runs<'a> {
     #[inline(always)]
     pub(super) fn push(&mut self, part: usize, range: Range<usize>) {
         let length = range.end - range.start;
+        // An empty run is taken back, which costs less than a branch or than copying it.
+        let kept = self.runs.len() + usize::from(length > 0);
         self.runs.push(Run {
             part,
             start: range.start,
             length,
         });
+        self.runs.truncate(kept);
         self.count += length;
     }
 
@@ -104,8 +107,17 @@ impl<'a> Runs<'a> {
             .collect();
         let sources: Vec<_> = buffers.iter().map(Buffer::as_slice).collect();
         let mut values = room(self.count * width)?;
+        // Such as the element that is appended to each row.
+        let are_single: Vec<_> = (self.parts.iter())
+            .map(|part| part.elements.len() <= part.rows())
+            .collect();
         dispatch!(Level::new(), _simd => for run in &self.runs {
-            push_run(&mut values, &sources[run.part][run.start * width..], run.length * width);
+            let source = &sources[run.part][run.start * width..];
+            if are_single[run.part] {
+                push_run::<CHUNK>(&mut values, source, run.length * width);
+            } else {
+                push_run::<LINE>(&mut values, source, run.length * width);
+            }
         });
         let data = ArrayData::builder(data_type.clone())
             .len(self.count)
@@ -160,7 +172,7 @@ impl<'a> Runs<'a> {
             let span = span(run);
             let shift = bytes.len() as i32 - span.start as i32;
             push_shifted(&mut offsets, &own_offsets[run.start + 1..], run.length, shift);
-            push_run(&mut bytes, &own_bytes[span.start..], span.len());
+            push_run::<LINE>(&mut bytes, &own_bytes[span.start..], span.len());
         });
         // SAFETY: each value is a copy of a whole value of a text array, and its offsets have moved
         // with its bytes, so they ascend from 0 to the end of the buffer. `validity` has a bit for each.
@@ -256,10 +268,10 @@ fn padded_values(array: &ArrayRef, width: usize) -> Buffer {
 
 /// A short run is copied with what follows it, which saves a mispredicted loop exit.
 #[inline(always)]
-fn push_run(values: &mut MutableBuffer, source: &[u8], length: usize) {
+fn push_run<const COPIED: usize>(values: &mut MutableBuffer, source: &[u8], length: usize) {
     let end = values.len() + length;
-    match source.first_chunk::<LINE>() {
-        Some(line) if length <= LINE => values.extend_from_slice(line),
+    match source.first_chunk::<COPIED>() {
+        Some(bytes) if length <= COPIED => values.extend_from_slice(bytes),
         _ => values.extend_from_slice(&source[..length]),
     }
     values.truncate(end);
