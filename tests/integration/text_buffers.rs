@@ -114,6 +114,18 @@ fn any_layout_of_a_batch_gives_the_naive_answers() {
 }
 
 #[test]
+fn rows_of_several_kilobytes_give_the_naive_answers() {
+    let rng = &mut StdRng::seed_from_u64(15);
+    let ends = ["", "a", "aBa", "éa", "aaBaaa", "aB"];
+    let texts: Vec<_> = (0..24)
+        .map(|row| "xé中".repeat(rng.random_range(200..900)) + ends[row % ends.len()])
+        .collect();
+    let views = with_gaps(rng, &texts);
+    check(&views, &CASES);
+    check(&cast(&views, &DataType::Utf8).unwrap(), &CASES);
+}
+
+#[test]
 fn every_character_changes_case_as_unicode_says() {
     let texts = ('\0'..'\u{20100}').map(|letter| format!("{letter}a{letter}B {letter}"));
     let texts: ArrayRef = Arc::new(StringViewArray::from_iter_values(texts));
