@@ -3,6 +3,7 @@
 use super::table::*;
 use crate::functions::array::parse::ParseArray;
 use crate::functions::array::series::{MomentSeries, NumberSeries};
+use crate::functions::scalar::bitwise::Bitwise;
 use crate::functions::scalar::compare::Quantified;
 use crate::functions::scalar::mode::LongestRun;
 use crate::functions::scalar::real::WidthBucket;
@@ -45,6 +46,9 @@ pub(super) fn table() -> Vec<Row> {
         operator("multiply", Arithmetic(Operation::Multiply, Postgres)).or(TimeArithmetic(Operation::Multiply)),
         operator("divide", Arithmetic(Operation::Divide, Postgres)).or(TimeArithmetic(Operation::Divide)),
         operator("remainder", Arithmetic(Operation::Remainder, Postgres)),
+        operator("bitwise_and", Bitwise::And),
+        operator("bitwise_or", Bitwise::Or),
+        operator("bitwise_xor", Bitwise::Xor),
         operator("equal", Equal(Postgres)),
         operator("convert", Convert(Postgres, OnFailure::Refuse)),
         operator("try_convert", Convert(Postgres, OnFailure::Null)),

@@ -1,6 +1,7 @@
 //! Functions of numbers, types and NULLs, and HStream's of dates.
 
 pub(crate) mod arithmetic;
+pub(crate) mod bitwise;
 pub(crate) mod cast;
 pub(crate) mod choice;
 pub(crate) mod compare;

@@ -84,6 +84,18 @@ impl LanguagePlanner {
         self.call(name, vec![raw.left, raw.right])
     }
 
+    /// Flink has no such operators, and neither system has unsigned integers.
+    fn of_bits(&self, raw: RawBinaryExpr, name: &str, schema: &DFSchema) -> Planned {
+        let is_signed = |side: &Expr| {
+            side.get_type(schema)
+                .is_ok_and(|own| decoded_type(&own).is_signed_integer())
+        };
+        if self.0.style == Style::Postgres && is_signed(&raw.left) && is_signed(&raw.right) {
+            return self.call(name, vec![raw.left, raw.right]);
+        }
+        Ok(PlannerResult::Original(raw))
+    }
+
     fn of_times(
         &self,
         mut raw: RawBinaryExpr,
@@ -126,6 +138,9 @@ impl ExprPlanner for LanguagePlanner {
             BinaryOperator::Divide => Some((Operation::Divide, "divide")),
             BinaryOperator::Modulo => Some((Operation::Remainder, "remainder")),
             BinaryOperator::Eq | BinaryOperator::NotEq => None,
+            BinaryOperator::BitwiseAnd => return self.of_bits(raw, "bitwise_and", schema),
+            BinaryOperator::BitwiseOr => return self.of_bits(raw, "bitwise_or", schema),
+            BinaryOperator::PGBitwiseXor => return self.of_bits(raw, "bitwise_xor", schema),
             _ => return Ok(PlannerResult::Original(raw)),
         };
         let (Ok(left), Ok(right)) = (raw.left.get_type(schema), raw.right.get_type(schema)) else {
