@@ -95,6 +95,7 @@ fn plain_arguments(call: &Function) -> Option<Vec<Expr>> {
 /// The form's SQL with the call's arguments and clauses in it.
 fn filled(sql: &str, call: &Function, args: &[Expr], state: &SessionState) -> Result<Expr> {
     let mut form = template::parse(sql)?;
+    let mut aggregates_groups = false;
     let _: ControlFlow<()> = visit_expressions_mut(&mut form, |expr| {
         if let Expr::Function(inner) = expr {
             let name = inner.name.to_string();
@@ -102,11 +103,34 @@ fn filled(sql: &str, call: &Function, args: &[Expr], state: &SessionState) -> Re
                 || state.window_functions().contains_key(&name)
             {
                 pass_clauses(call, inner);
+                aggregates_groups = call.over.is_none();
             }
         }
         ControlFlow::Continue(())
     });
-    template::fill(form, args, None)
+    let mut filled = template::fill(form, args, None)?;
+    if aggregates_groups {
+        spell_out_truth_tests(&mut filled);
+    }
+    Ok(filled)
+}
+
+/// A form repeats its arguments, and DataFusion computes a repeated expression ahead of the
+/// aggregation. For `IS TRUE` and its kin it then fails, unsure whether they can be NULL.
+fn spell_out_truth_tests(form: &mut Expr) {
+    let truth = |value: bool| Box::new(Expr::value(Value::Boolean(value)));
+    let _: ControlFlow<()> = visit_expressions_mut(form, |expr| {
+        *expr = match expr {
+            Expr::IsTrue(tested) => Expr::IsNotDistinctFrom(tested.clone(), truth(true)),
+            Expr::IsFalse(tested) => Expr::IsNotDistinctFrom(tested.clone(), truth(false)),
+            Expr::IsNotTrue(tested) => Expr::IsDistinctFrom(tested.clone(), truth(true)),
+            Expr::IsNotFalse(tested) => Expr::IsDistinctFrom(tested.clone(), truth(false)),
+            Expr::IsUnknown(tested) => Expr::IsNull(tested.clone()),
+            Expr::IsNotUnknown(tested) => Expr::IsNotNull(tested.clone()),
+            _ => return ControlFlow::Continue(()),
+        };
+        ControlFlow::Continue(())
+    });
 }
 
 fn pass_clauses(call: &Function, aggregate: &mut Function) {
