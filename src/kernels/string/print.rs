@@ -150,20 +150,21 @@ fn print_by_arrow(array: &ArrayRef, notation: Notation) -> Result<NewStrings> {
             };
         }
     }
-    let trims_fraction = as_sql && notation != Notation::Java && array.data_type().is_temporal();
+    let is_postgres_time = as_sql && notation != Notation::Java && array.data_type().is_temporal();
     let formatter = ArrayFormatter::try_new(&array, &options)?;
     let mut text = String::new();
     NewStrings::build(array.len(), array.logical_nulls(), 0, |row, out| {
         text.clear();
         formatter.value(row).write(&mut text)?;
-        out.push(
-            if trims_fraction && text.contains('.') {
-                text.trim_end_matches('0')
-            } else {
-                &text
+        let mut shown = text.as_str();
+        if is_postgres_time {
+            // Arrow puts a sign before a year of five digits.
+            shown = shown.trim_start_matches('+');
+            if shown.contains('.') {
+                shown = shown.trim_end_matches('0');
             }
-            .as_bytes(),
-        );
+        }
+        out.push(shown.as_bytes());
         out.push(zone.as_bytes());
         Ok(())
     })
