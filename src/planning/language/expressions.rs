@@ -140,9 +140,10 @@ fn own_cast(expr: &Expr, schema: &DFSchema, language: &Language) -> Result<Optio
     let Ok(source) = operand.get_type(schema) else {
         return Ok(None);
     };
-    if matches!(operand, Expr::Placeholder(_))
-        || !Convert::is_needed(language.style, decoded_type(&source), target)
-    {
+    let source = decoded_type(&source);
+    let needs_call =
+        Convert::is_needed(language.style, source, target) || changes_number(expr, source, target);
+    if matches!(operand, Expr::Placeholder(_)) || !needs_call {
         return Ok(None);
     }
     let name = if matches!(expr, Expr::Cast(_)) {
@@ -154,6 +155,16 @@ fn own_cast(expr: &Expr, schema: &DFSchema, language: &Language) -> Result<Optio
     Ok(Some(
         catalog::require(language.dialect, name)?.call(vec![operand.clone(), like]),
     ))
+}
+
+/// Whether a cast of exact numbers can drop decimal places or give NULL. DataFusion's optimizer takes
+/// it that neither happens, and turns `CAST(price AS INT) = 10` into `price = 10.00`.
+fn changes_number(cast: &Expr, source: &DataType, target: &DataType) -> bool {
+    let (Some((_, source_scale)), Some((_, target_scale))) = (digits_of(source), digits_of(target))
+    else {
+        return false;
+    };
+    target_scale < source_scale || matches!(cast, Expr::TryCast(_))
 }
 
 fn nested_equality(
