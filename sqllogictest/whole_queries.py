@@ -123,7 +123,8 @@ SHARED: Grammar = {
         ($p OR NOT $p); ($t LIKE #l); ($t NOT LIKE #l ESCAPE '#'); ($t SIMILAR TO #l);
         ($n IN (1, 3, $n)); ($f IN (2.5, 0.1, 3)); ($m BETWEEN $m AND $f); ($m IS NULL);
         ($n BETWEEN SYMMETRIC $n AND $n); ($n IS DISTINCT FROM $n AND $p); ($p IS NOT TRUE);
-        (0.1 + 0.2 = $m * 3); CAST($n AS BOOLEAN)"""),
+        (0.1 + 0.2 = $m * 3); CAST($n AS BOOLEAN); (CAST($m AS INT) > 10);
+        (CAST($m AS DECIMAL(12,0)) = 11); (CAST($s AS DATE) = DATE '2024-01-31')"""),
     ),
     "d": (
         forms("d; d; DATE '2023-03-31'; DATE '2000-01-01'"),
