@@ -65,6 +65,11 @@ impl Formula {
     }
 }
 
+/// The CPU can give a NaN with its sign bit set, which Arrow orders below all numbers, not above.
+fn without_signed_nan(number: f64) -> f64 {
+    if number.is_nan() { f64::NAN } else { number }
+}
+
 #[derive(Debug)]
 pub(crate) struct Real(pub(crate) Formula, pub(crate) Style);
 
@@ -101,7 +106,7 @@ impl Function for Real {
         let is_strict = self.is_strict();
         Ok(Arc::new(call.each().values::<Float64Type>(|row| {
             let number = numbers.get(row);
-            let result = formula(number);
+            let result = without_signed_nan(formula(number));
             if is_strict && !result.is_finite() && number.is_finite() {
                 return refuse!("{number} is outside its domain");
             }
@@ -128,8 +133,8 @@ impl RealPair {
             Self::Logarithm(Style::Postgres) if a <= 0.0 || a == 1.0 || b <= 0.0 => {
                 refuse!("the logarithm of {b} to base {a} is undefined")
             }
-            Self::Power(_) => Ok(a.powf(b)),
-            Self::Logarithm(_) => Ok(b.ln() / a.ln()),
+            Self::Power(_) => Ok(without_signed_nan(a.powf(b))),
+            Self::Logarithm(_) => Ok(without_signed_nan(b.ln() / a.ln())),
             Self::Angle => Ok(a.atan2(b)),
         }
     }
