@@ -34,17 +34,6 @@ pub(super) fn low_bits(count: usize) -> u64 {
     u64::MAX.unbounded_shr(64 - count as u32)
 }
 
-/// The places of the set bits, from the lowest up.
-#[inline(always)]
-pub(super) fn set_bits(mut bits: u64) -> impl Iterator<Item = usize> {
-    std::iter::from_fn(move || {
-        let place = bits.trailing_zeros() as usize;
-        let is_set = bits != 0;
-        bits &= bits.wrapping_sub(1);
-        is_set.then_some(place)
-    })
-}
-
 /// How many bits [`valid_bits`] reads.
 pub(super) const VALID_BITS: usize = 56;
 

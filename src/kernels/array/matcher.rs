@@ -4,8 +4,9 @@ use std::ops::Range;
 
 use fearless_simd::Simd;
 
-use super::flags::{low_bits, set_bits, valid_bits};
+use super::flags::{low_bits, valid_bits};
 use super::window::{WINDOW, Window};
+use crate::kernels::column::bits::set_bits;
 use crate::kernels::column::keys::{Encoding, Keys};
 use crate::kernels::column::{Strings, Tailed, word_at};
 

@@ -4,11 +4,12 @@ use std::ops::Range;
 
 use fearless_simd::{Level, Simd, dispatch};
 
-use super::flags::{VALID_BITS, low_bits, set_bits, valid_bits};
+use super::flags::{VALID_BITS, low_bits, valid_bits};
 use super::selection::Selection;
 use super::sort_words::Sorter;
 use super::window::WINDOW;
 use crate::kernels::Result;
+use crate::kernels::column::bits::set_bits;
 use crate::kernels::column::keys::{Encoding, Keys, LEADING_BYTES, leading_key};
 use crate::kernels::column::limit::Limit;
 use crate::kernels::column::values::mapped;

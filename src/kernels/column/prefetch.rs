@@ -6,7 +6,13 @@ const AHEAD: usize = 2048;
 /// Hints that a scan which is at `bytes[offset]` will go on. It may be near their end.
 #[inline(always)]
 pub(crate) fn prefetch(bytes: &[u8], offset: usize) {
-    let address = bytes.as_ptr().wrapping_add(offset + AHEAD);
+    prefetch_at(bytes, offset + AHEAD);
+}
+
+/// Hints that the byte at `offset` will be read. It may lie past the end of `bytes`.
+#[inline(always)]
+pub(crate) fn prefetch_at(bytes: &[u8], offset: usize) {
+    let address = bytes.as_ptr().wrapping_add(offset);
     // SAFETY: every x86-64 CPU has the instruction, and it accesses nothing. It saves `strpos` a
     // tenth of its time, since the CPU's own prefetcher stops at each page.
     #[cfg(target_arch = "x86_64")]

@@ -103,6 +103,11 @@ impl Strings {
         &self.buffers
     }
 
+    /// Whether every offset into the buffers fits 31 bits, as a view's should.
+    pub(crate) fn is_addressable(&self) -> bool {
+        (self.buffers.iter()).all(|buffer| i32::try_from(buffer.len()).is_ok())
+    }
+
     /// The buffer that holds the row's bytes, and their place in it.
     #[inline(always)]
     pub(crate) fn locate(&self, row: usize) -> (usize, Range<usize>) {

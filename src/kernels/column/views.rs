@@ -11,6 +11,11 @@ use super::new_strings::NewStrings;
 use super::strings::{LINE, Tailed, word_at};
 use crate::kernels::Result;
 
+/// The bytes of a view, and where among them a short text starts.
+pub(crate) const VIEW: usize = size_of::<u128>();
+pub(crate) const INLINE_START: usize = size_of::<u32>();
+/// How many low bits of a [`place`] are the offset: more than it has, so that buffers lie far apart.
+pub(crate) const OFFSET_BITS: u32 = 34;
 /// Rows this near to each other share a stretch. Parquet puts a length between two rows, and
 /// perhaps some short rows, whose views hold their bytes.
 const GAP: usize = 48;
@@ -20,6 +25,12 @@ const LONGEST_STRETCH: usize = 8 << 10;
 #[inline(always)]
 pub(crate) fn is_inline(view: u128) -> bool {
     view as u32 <= MAX_INLINE_VIEW_LEN
+}
+
+/// Where a long row lies: its buffer, and far below that its offset.
+#[inline(always)]
+pub(crate) fn place(view: u128) -> u64 {
+    u64::from((view >> 64) as u32) << OFFSET_BITS | (view >> 96) as u64
 }
 
 /// The bytes of a column's long rows in one buffer, with whatever lay in the gaps between them.

@@ -4,6 +4,7 @@ use arrow::array::Int64Array;
 use fearless_simd::{Level, Simd, dispatch};
 use memchr::memmem;
 
+use super::first_match::each_first;
 use super::scanner::Scanner;
 use crate::kernels::Result;
 use crate::kernels::column::{Integers, Strings, any_null, characters, is_valid};
@@ -107,8 +108,9 @@ fn first_positions<S: Simd>(simd: S, texts: &Strings, needles: &Needles, positio
         if are_long(texts) {
             return first_positions_in_long(simd, texts, needles, positions);
         }
-        return scanner.each_first(
+        return each_first(
             simd,
+            scanner,
             texts,
             #[inline(always)]
             |row, text, found| {
@@ -130,7 +132,7 @@ fn first_positions<S: Simd>(simd: S, texts: &Strings, needles: &Needles, positio
 }
 
 /// Whether the first rows are so long that `memmem`, which is slow to start, beats the scanner.
-fn are_long(texts: &Strings) -> bool {
+pub(super) fn are_long(texts: &Strings) -> bool {
     const SAMPLE_ROWS: usize = 16;
     const LONG_BYTES: usize = 1024;
     let sample = (0..texts.rows().min(SAMPLE_ROWS)).map(|row| texts.get(row).len());

@@ -5,6 +5,7 @@ pub(crate) mod charset;
 pub(crate) mod concat;
 pub(crate) mod encode;
 pub(crate) mod find;
+mod first_match;
 pub(crate) mod pad;
 pub(crate) mod piece;
 pub(crate) mod print;

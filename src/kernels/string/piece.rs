@@ -10,11 +10,11 @@ use fearless_simd::prelude::*;
 use fearless_simd::{Level, dispatch, u8x64};
 use memchr::memmem;
 
-use super::find::Needles;
-use super::scanner::Scanner;
+use super::find::{Needles, are_long};
 use crate::kernels::Result;
 use crate::kernels::column::characters::{is_boundary, skip, skip_back, starts_character};
 use crate::kernels::column::limit::Limit;
+use crate::kernels::column::prefetch::prefetch_at;
 use crate::kernels::column::{
     Integers, NewLists, NewStrings, Strings, Tailed, WORD, any_null, as_text, is_valid, make_view,
 };
@@ -39,11 +39,7 @@ fn pieces(
     limit: Limit,
     mut choose: impl FnMut(usize, Tailed) -> Result<Range<usize>>,
 ) -> Result<ArrayRef> {
-    let addressable = texts
-        .buffers()
-        .iter()
-        .all(|buffer| i32::try_from(buffer.len()).is_ok());
-    if *to != DataType::Utf8View || !texts.is_text() || !addressable {
+    if *to != DataType::Utf8View || !texts.is_text() || !texts.is_addressable() {
         let reader = texts.reader();
         let is_text = texts.is_text();
         let capacity = if texts.shape.is_constant() {
@@ -190,30 +186,41 @@ pub(crate) fn split_part(
         (Some(&[byte]), _) if fields.shape.is_constant() && number < 0 => {
             pieces(texts, nulls, to, limit, #[inline(always)] |_, text| Ok(late_field(simd, text, byte, number)))
         }
+        (Some(delimiter), Some(scanner)) if is_early_field && are_long(texts) => pieces(texts, nulls, to, limit, #[inline(always)] |_, text| {
+            prefetch_next_row(text);
+            Ok(found_field(text.length, delimiter.len(), number, |start| scanner.find_far(text, start)))
+        }),
         (Some(delimiter), Some(scanner)) if is_early_field => pieces(texts, nulls, to, limit, #[inline(always)] |_, text| {
-            Ok(scanned_field(simd, scanner, text, delimiter.len(), number))
+            Ok(found_field(text.length, delimiter.len(), number, #[inline(always)] |start| scanner.find(simd, text, start)))
         }),
         _ => pieces(texts, nulls, to, limit, |row, text| field(&needles, row, text.value(), fields.get(row), backwards)),
     })
 }
 
-/// `number` is at least 1, and `width` is the delimiter's.
+/// A search mostly stops early in a long row, so the CPU does not foresee the jump to the next.
 #[inline(always)]
-fn scanned_field<S: Simd>(
-    simd: S,
-    scanner: Scanner,
-    text: Tailed,
+fn prefetch_next_row(text: Tailed) {
+    for line in 0..4 {
+        prefetch_at(text.bytes, text.length + 64 * line);
+    }
+}
+
+/// `find` gives the first delimiter, of `width` bytes, from an offset on. `number` is at least 1.
+#[inline(always)]
+fn found_field(
+    length: usize,
     width: usize,
     number: i64,
+    find: impl Fn(usize) -> Option<usize>,
 ) -> Range<usize> {
     let mut start = 0;
     for _ in 1..number {
-        match scanner.find(simd, text, start) {
+        match find(start) {
             Some(found) => start = found + width,
             None => return 0..0,
         }
     }
-    start..scanner.find(simd, text, start).unwrap_or(text.length)
+    start..find(start).unwrap_or(length)
 }
 
 /// `number` is negative.

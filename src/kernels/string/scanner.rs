@@ -3,27 +3,20 @@
 //! `memmem` tests two, which in ordinary text leaves a false candidate in every few rows, and it is
 //! slow to start on a short text.
 
-use std::hint::select_unpredictable;
-use std::ops::Range;
-
-use arrow::array::MAX_INLINE_VIEW_LEN;
 use fearless_simd::prelude::*;
-use fearless_simd::{mask8x64, u8x64};
+use fearless_simd::{mask8x64, u8x64, u64x8};
 use memchr::memmem;
 
+use crate::kernels::column::Tailed;
+use crate::kernels::column::bits::set_bits;
 use crate::kernels::column::prefetch::prefetch;
-use crate::kernels::column::views::is_inline;
-use crate::kernels::column::{Strings, Tailed};
 
 /// The tested bytes lie among the needle's first so many.
-const HEAD: usize = 16;
+pub(super) const HEAD: usize = 16;
 /// The bytes that testing 64 places reads.
 const BLOCK: usize = 64 + HEAD;
 /// After this many false candidates `memmem` takes over, which keeps the time linear.
 const MOST_MISSES: usize = 8;
-/// How far past a row a search goes on, and how far apart two rows may lie to count as neighbours.
-const AHEAD: usize = 4096;
-const GAP: u64 = 256;
 
 #[derive(Clone, Copy)]
 pub(super) struct Scanner<'a> {
@@ -93,86 +86,6 @@ impl<'a> Scanner<'a> {
             & u8x64::from_slice(simd, &block[usize::from(last_place) % HEAD..][..64]).simd_eq(last)
     }
 
-    /// Calls `visit` with each row that has a match, and the offset of its first.
-    ///
-    /// Rows mostly follow each other in memory. One search then runs on through the rows ahead, so
-    /// that those without a match cost a comparison each.
-    #[inline(always)]
-    pub(super) fn each_first<S: Simd>(
-        self,
-        simd: S,
-        texts: &Strings,
-        mut visit: impl FnMut(usize, Tailed, usize),
-    ) {
-        let Some(views) = texts.text_views() else {
-            let mut clear = 0..0;
-            return texts.each_row(
-                #[inline(always)]
-                |row, text| {
-                    let address = text.bytes.as_ptr().addr() as u64;
-                    if address >= clear.start && address + text.length as u64 <= clear.end {
-                        return;
-                    }
-                    if let Some(found) = self.find_ahead(simd, text, address, &mut clear) {
-                        visit(row, text, found);
-                    }
-                },
-            );
-        };
-        let reader = texts.reader();
-        let views = views.views().as_ref();
-        let mut clear = 0..0;
-        let mut row = 0;
-        while let Some(skipped) = first_outside(&views[row..], &clear) {
-            row += skipped;
-            let text = reader.get(row);
-            if let Some(found) = self.find_ahead(simd, text, place(views[row]), &mut clear) {
-                visit(row, text, found);
-            }
-            row += 1;
-        }
-        // Short texts lie in their views, which are searched as if they were one text.
-        let bytes = texts.buffers()[0].as_slice();
-        let all = Tailed {
-            bytes,
-            length: bytes.len(),
-        };
-        let mut start = 0;
-        while self.width() <= MAX_INLINE_VIEW_LEN as usize
-            && let Some(offset) = self.find(simd, all, start)
-        {
-            let row = offset / size_of::<u128>();
-            if is_inline(views[row])
-                && let Some(found) = self.find(simd, reader.get(row), 0)
-            {
-                visit(row, reader.get(row), found);
-            }
-            start = (row + 1) * size_of::<u128>();
-        }
-    }
-
-    /// Searches a text that lies at `place`, and on through what follows if it is near the last.
-    /// `clear` holds the places at which no match starts.
-    #[inline(always)]
-    fn find_ahead<S: Simd>(
-        self,
-        simd: S,
-        text: Tailed,
-        place: u64,
-        clear: &mut Range<u64>,
-    ) -> Option<usize> {
-        let mut searched = text;
-        let mut start = 0;
-        if (clear.start..clear.end + GAP).contains(&place) {
-            searched.length = text.bytes.len().min(text.length + AHEAD);
-            start = clear.end.saturating_sub(place) as usize;
-        }
-        let found = self.find(simd, searched, start);
-        let past_last_start = (searched.length + 1).saturating_sub(self.needle.len());
-        *clear = place..place + found.unwrap_or(past_last_start) as u64;
-        found.filter(|found| found + self.needle.len() <= text.length)
-    }
-
     /// The offset of the first match at or after `start`, which lies within the text or at its end.
     #[inline(always)]
     pub(super) fn find<S: Simd>(self, simd: S, text: Tailed, mut start: usize) -> Option<usize> {
@@ -206,8 +119,19 @@ impl<'a> Scanner<'a> {
         Some(start + find_exactly(self.needle, self.finder, &text.value()[start..])?)
     }
 
+    /// Like [`Self::find`], for a match that is most likely hundreds of bytes away.
+    #[inline(always)]
+    pub(super) fn find_far(self, text: Tailed, start: usize) -> Option<usize> {
+        let rest = &text.value()[start..];
+        let found = match self.finder {
+            Some(finder) => finder.find(rest),
+            None => memmem::find(rest, self.needle),
+        };
+        Some(start + found?)
+    }
+
     /// Puts the offsets of the matches in `found`, in order. `texts` are rows that end at `ends`. For a
-    /// short needle it also gives the matches that overlap others or reach into the next row.
+    /// needle of up to [`HEAD`] bytes it also gives those that overlap others or reach into the next row.
     #[inline(always)]
     pub(super) fn find_all<S: Simd>(
         self,
@@ -218,84 +142,73 @@ impl<'a> Scanner<'a> {
     ) {
         found.clear();
         let mut start = match self.width() {
-            1 => self.list_matches::<S, 1>(simd, texts.value(), found),
-            2 => self.list_matches::<S, 2>(simd, texts.value(), found),
-            3 => self.list_matches::<S, 3>(simd, texts.value(), found),
+            1 => self.list_candidates::<S, 1>(simd, texts.value(), found),
+            2 => self.list_candidates::<S, 2>(simd, texts.value(), found),
+            3..=HEAD => self.list_candidates::<S, 3>(simd, texts.value(), found),
             _ => 0,
         };
+        if !self.is_exact() {
+            found.retain(|&offset| texts.bytes[offset..].starts_with(self.needle));
+        }
         let mut row = 0;
         while let Some(offset) = self.find(simd, texts, start) {
-            row += ends[row..].iter().take_while(|&&end| end <= offset).count();
             found.push(offset);
-            start = if self.is_exact() {
-                offset + 1
-            } else {
-                ends[row].min(offset + self.width())
-            };
+            start = offset + 1;
+            if self.width() > HEAD {
+                row += ends[row..].iter().take_while(|&&end| end <= offset).count();
+                start = ends[row].min(offset + self.width());
+            }
         }
     }
 
-    /// Adds each place in the whole blocks of `text` at which the needle, of `WIDTH` bytes, starts.
-    /// Gives the end of those blocks.
+    /// Adds each place in the whole blocks of `text` that passes the test of the first `PROBES`
+    /// bytes, and gives the end of those blocks.
     #[inline(always)]
-    fn list_matches<S: Simd, const WIDTH: usize>(
+    fn list_candidates<S: Simd, const PROBES: usize>(
         self,
         simd: S,
         text: &[u8],
         found: &mut Vec<usize>,
     ) -> usize {
-        let needle: [u8; WIDTH] = std::array::from_fn(|place| self.needle[place]);
         let mut start = 0;
         while start + BLOCK <= text.len() {
-            // Blocks with a match are listed without a branch, and only those are looked into.
-            let mut listed = [(0, 0); 64];
-            let mut count = 0;
-            let mut rest = &text[start..text.len().min(start + 64 * listed.len() + HEAD)];
-            while let Some(block) = rest.first_chunk::<BLOCK>() {
-                let mut is_match = u8x64::from_slice(simd, &block[..64]).simd_eq(needle[0]);
-                for (place, &byte) in needle.iter().enumerate().skip(1) {
-                    is_match &= u8x64::from_slice(simd, &block[place..][..64]).simd_eq(byte);
+            // All blocks are tested without a branch, and only those with a candidate are looked into.
+            let mut masks = [0; 64];
+            let count = masks.len().min((text.len() - start - HEAD) / 64);
+            let probes: [_; PROBES] = std::array::from_fn(|probe| {
+                let (place, byte) = self.probes[probe];
+                (
+                    &text[start + usize::from(place)..].as_chunks::<64>().0[..count],
+                    byte,
+                )
+            });
+            for (index, mask) in masks[..count].iter_mut().enumerate() {
+                prefetch(&probes[0].0[index], 0);
+                let mut passes = mask8x64::splat(simd, true);
+                for (blocks, byte) in probes {
+                    passes &= u8x64::from_slice(simd, &blocks[index]).simd_eq(byte);
                 }
-                let matches = is_match.to_bitmask();
-                listed[count % 64] = (start, matches);
-                count += usize::from(matches != 0);
-                start += 64;
-                rest = &rest[64..];
+                *mask = passes.to_bitmask();
             }
-            for &(start, mut matches) in &listed[..count] {
-                while matches != 0 {
-                    found.push(start + matches.trailing_zeros() as usize);
-                    matches &= matches - 1;
+            for index in set_bits(nonzero(simd, &masks)) {
+                for bit in set_bits(masks[index]) {
+                    found.push(start + 64 * index + bit);
                 }
             }
+            start += 64 * count;
         }
         start
     }
 }
 
-/// Where a long row lies: its buffer, and far below that its offset.
+/// A bit for each word that is not zero.
 #[inline(always)]
-fn place(view: u128) -> u64 {
-    u64::from((view >> 64) as u32) << 34 | (view >> 96) as u64
-}
-
-/// The first long row that does not lie within `clear`.
-#[inline(always)]
-fn first_outside(views: &[u128], clear: &Range<u64>) -> Option<usize> {
-    let size = clear.end - clear.start;
-    let is_outside = |view: u128| {
-        let distance = place(view).wrapping_sub(clear.start);
-        let end = distance.max(distance.wrapping_add(u64::from(view as u32)));
-        select_unpredictable(is_inline(view), 0, end) > size
-    };
-    let mut skipped = 0;
-    for four in views.as_chunks::<4>().0 {
-        if four.iter().fold(false, |any, &view| any | is_outside(view)) {
-            break;
-        }
-        skipped += 4;
+fn nonzero<S: Simd>(simd: S, words: &[u64; 64]) -> u64 {
+    let mut zeros = 0;
+    for (index, eight) in words.as_chunks::<8>().0.iter().enumerate() {
+        zeros |= u64x8::from_slice(simd, eight).simd_eq(0).to_bitmask() << (8 * index);
     }
-    Some(skipped + views[skipped..].iter().position(|&view| is_outside(view))?)
+    !zeros
 }
 
 #[inline(never)]
