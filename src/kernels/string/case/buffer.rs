@@ -79,16 +79,18 @@ impl Leftovers {
         self.0.iter().all(|&bits| bits == 0)
     }
 
-    pub(super) fn has_any_in(&self, range: Range<usize>) -> bool {
+    /// The place of the first in `range`.
+    pub(super) fn first_in(&self, range: Range<usize>) -> Option<usize> {
         let mut start = range.start;
-        while let Some(bits) = self.0.get(start / 64).filter(|_| start < range.end) {
-            let ahead = bits >> (start % 64);
+        while start < range.end {
+            let ahead = self.0.get(start / 64)? >> (start % 64);
             if ahead != 0 {
-                return start + (ahead.trailing_zeros() as usize) < range.end;
+                let place = start + ahead.trailing_zeros() as usize;
+                return (place < range.end).then_some(place);
             }
             start = (start / 64 + 1) * 64;
         }
-        false
+        None
     }
 }
 

@@ -1,7 +1,7 @@
 //! Changes the case of letters.
 //!
 //! Nearly all letters keep their length, so a pass over a buffer converts all its rows at once. Only
-//! the rows with another kind of letter, such as `ß`, are then done one by one.
+//! the letters of another kind, such as `ß`, are then done one by one.
 
 mod buffer;
 mod row;
@@ -17,11 +17,10 @@ use fearless_simd::{Level, dispatch};
 use crate::kernels::Result;
 use crate::kernels::column::offsets::offset_buffer;
 use crate::kernels::column::values::mapped;
-use crate::kernels::column::views::patched;
 use crate::kernels::column::{LINE, NewStrings, Strings, Tailed, as_text};
 use buffer::{Leftovers, To, append_ascii, convert_others};
-use row::convert_row;
-use views::convert_views;
+use row::Converted;
+use views::{convert_views, finish_views};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Case {
@@ -87,13 +86,9 @@ pub(crate) fn convert(
     };
     if *result_type == DataType::Utf8View
         && let Some(views) = texts.text_views()
-        && let Some((converted, unfinished)) = convert_views(views, to)
+        && let Some((converted, leftovers)) = convert_views(views, to)
     {
-        let redone = NewStrings::build(unfinished.len(), None, 0, |index, out| {
-            convert_row(views.value(unfinished[index]), case, mapping, out);
-            Ok(())
-        });
-        return patched(converted, &unfinished, redone?);
+        return finish_views(views, converted, &leftovers, case, mapping);
     }
     if *result_type == DataType::Utf8
         && let Some(column) = texts.text_column()
@@ -173,7 +168,7 @@ fn convert_rows(texts: &Strings, to: To) -> (NewStrings, Leftovers) {
     (out.with_nulls(texts.shape.nulls()), leftovers)
 }
 
-/// Redoes the rows of `converted` that have leftovers.
+/// Mends the rows of `converted` that have leftovers.
 fn finish(
     texts: &Strings,
     converted: &[u8],
@@ -183,10 +178,14 @@ fn finish(
     mapping: Mapping,
 ) -> Result<NewStrings> {
     let nulls = texts.shape.nulls();
+    let buffer = Converted {
+        bytes: converted,
+        leftovers,
+    };
     NewStrings::build(texts.rows(), nulls, converted.len(), |row, out| {
         let range = offsets[row]..offsets[row + 1];
-        if leftovers.has_any_in(range.clone()) {
-            convert_row(as_text(texts.get(row))?, case, mapping, out);
+        if buffer.has_leftovers(range.clone()) {
+            buffer.finish_row(as_text(texts.get(row))?, range.start, case, mapping, out);
         } else {
             out.push(&converted[range]);
         }

@@ -1,22 +1,24 @@
 //! Converts the case of a Utf8View column: the stretches of its buffers, and the text in its views.
 
 use std::hint::select_unpredictable;
+use std::sync::Arc;
 
-use arrow::array::{Array, ByteView, MAX_INLINE_VIEW_LEN, StringViewArray};
+use arrow::array::{Array, ArrayRef, ByteView, MAX_INLINE_VIEW_LEN, StringViewArray};
 use fearless_simd::prelude::*;
 use fearless_simd::{Level, dispatch, u8x64, u32x16};
 
 use super::buffer::{LEAD, Leftovers, To, append_ascii, convert_others};
-use crate::kernels::column::Tailed;
-use crate::kernels::column::views::{Stretches, is_inline};
+use super::row::Converted;
+use super::{Case, Mapping};
+use crate::kernels::Result;
+use crate::kernels::column::views::{INLINE_START, Stretches, VIEW, is_inline, patched};
+use crate::kernels::column::{NewStrings, Tailed};
 
-const VIEW: usize = size_of::<u128>();
-
-/// Also gives the rows that have leftovers. `None` if the column is too large for one buffer.
+/// `None` if the column is too large for one buffer.
 pub(super) fn convert_views(
     texts: &StringViewArray,
     to: To,
-) -> Option<(StringViewArray, Vec<usize>)> {
+) -> Option<(StringViewArray, ViewLeftovers)> {
     let level = Level::new();
     let mut long_has_others = false;
     let mut copy = dispatch!(level, simd => Stretches::copy(texts, #[inline(always)] |stretch: Tailed, out| {
@@ -35,22 +37,54 @@ pub(super) fn convert_views(
     // SAFETY: `buffer` keeps each text UTF-8, and only the bytes of a view that hold text are
     // converted. A prefix of ASCII is converted as its row is, and any other is renewed.
     let converted = unsafe { copy.into_array(texts) };
+    let leftovers = ViewLeftovers {
+        long: long_leftovers,
+        short: short_leftovers,
+    };
+    Some((converted, leftovers))
+}
 
-    let mut unfinished = Vec::new();
-    if !long_leftovers.is_empty() || !short_leftovers.is_empty() {
-        for (row, &view) in converted.views().iter().enumerate() {
-            let ByteView { offset, length, .. } = view.into();
-            let has_leftovers = if is_inline(view) {
-                short_leftovers.has_any_in(row * VIEW..(row + 1) * VIEW)
-            } else {
-                long_leftovers.has_any_in(offset as usize..offset as usize + length as usize)
-            };
-            if has_leftovers && texts.is_valid(row) {
-                unfinished.push(row);
-            }
+/// The letters that are left over in the one buffer, and in the views.
+pub(super) struct ViewLeftovers {
+    long: Leftovers,
+    short: Leftovers,
+}
+
+/// Mends the rows of `converted` that have leftovers.
+pub(super) fn finish_views(
+    texts: &StringViewArray,
+    converted: StringViewArray,
+    leftovers: &ViewLeftovers,
+    case: Case,
+    mapping: Mapping,
+) -> Result<ArrayRef> {
+    if leftovers.long.is_empty() && leftovers.short.is_empty() {
+        return Ok(Arc::new(converted));
+    }
+    let long = Converted {
+        bytes: &converted.data_buffers()[0],
+        leftovers: &leftovers.long,
+    };
+    let short = Converted {
+        bytes: converted.views().inner(),
+        leftovers: &leftovers.short,
+    };
+    let mut rows = Vec::new();
+    let mut finished = NewStrings::with_capacity(0, 0);
+    for (row, &view) in converted.views().iter().enumerate() {
+        let ByteView { offset, length, .. } = view.into();
+        let (buffer, start) = if is_inline(view) {
+            (short, row * VIEW + INLINE_START)
+        } else {
+            (long, offset as usize)
+        };
+        if buffer.has_leftovers(start..start + length as usize) && texts.is_valid(row) {
+            buffer.finish_row(texts.value(row), start, case, mapping, &mut finished);
+            finished.end_row();
+            rows.push(row);
         }
     }
-    Some((converted, unfinished))
+    patched(converted, &rows, finished)
 }
 
 /// Converts the ASCII letters in prefixes and short texts. Tells whether those have other characters.
