@@ -23,7 +23,7 @@ fn position(text: &str, needle: &str) -> Value {
 }
 
 #[rustfmt::skip]
-const CASES: [Case; 16] = [
+const CASES: [Case; 17] = [
     ("upper", &[], |s| json!(s.to_uppercase())),
     ("lower", &[], |s| json!(s.to_lowercase())),
     ("initcap", &[], |s| json!(initcap(s))),
@@ -38,6 +38,7 @@ const CASES: [Case; 16] = [
     ("strpos", &["aBa"], |s| position(s, "aBa")),
     ("strpos", &["aaBaaa"], |s| position(s, "aaBaaa")),
     ("strpos", &["éa"], |s| position(s, "éa")),
+    ("split_part", &["aB", "2"], |s| json!(s.split("aB").nth(1).unwrap_or(""))),
     ("replace", &["aa", "ж"], |s| json!(s.replace("aa", "ж"))),
     ("replace", &["aBaaB", ""], |s| json!(s.replace("aBaaB", ""))),
 ];
@@ -116,13 +117,60 @@ fn any_layout_of_a_batch_gives_the_naive_answers() {
 #[test]
 fn rows_of_several_kilobytes_give_the_naive_answers() {
     let rng = &mut StdRng::seed_from_u64(15);
-    let ends = ["", "a", "aBa", "éa", "aaBaaa", "aB"];
+    let ends = ["", "a", "aBa", "éa", "aaBaaa", "aB", "aBßaB"];
     let texts: Vec<_> = (0..24)
         .map(|row| "xé中".repeat(rng.random_range(200..900)) + ends[row % ends.len()])
         .collect();
     let views = with_gaps(rng, &texts);
     check(&views, &CASES);
     check(&cast(&views, &DataType::Utf8).unwrap(), &CASES);
+}
+
+#[rustfmt::skip]
+const REPLACEMENTS: [Case; 7] = [
+    ("replace", &["a", "-"], |s| json!(s.replace('a', "-"))),
+    ("replace", &["B", "thirty-two bytes in place of one"], |s| json!(s.replace('B', "thirty-two bytes in place of one"))),
+    ("replace", &["B", "thirty-three bytes instead of one"], |s| json!(s.replace('B', "thirty-three bytes instead of one"))),
+    ("replace", &["aBa", ""], |s| json!(s.replace("aBa", ""))),
+    ("replace", &["aaaa", "é"], |s| json!(s.replace("aaaa", "é"))),
+    ("replace", &["aaaaaaaaaaaaaaaa", "sixteen"], |s| json!(s.replace("aaaaaaaaaaaaaaaa", "sixteen"))),
+    ("replace", &["aaaaaaaaaaaaaaaaa", "seventeen"], |s| json!(s.replace("aaaaaaaaaaaaaaaaa", "seventeen"))),
+];
+
+/// `replace` searches a buffer in windows of 32 KB, and changes method where rows leave their order.
+#[test]
+fn a_batch_of_many_windows_is_replaced_whole() {
+    const ROWS: usize = 1500;
+    let rng = &mut StdRng::seed_from_u64(16);
+    for alphabet in ["aaaaaaaaB", "aBcdefghijklmné "] {
+        let letters: Vec<_> = alphabet.chars().collect();
+        let mut text = |row| {
+            let longest = *[13, 13, 200, 200, 600].choose(rng).unwrap();
+            let length = if row == 1300 {
+                40_000
+            } else {
+                rng.random_range(0..longest)
+            };
+            (0..length).map(|_| *letters.choose(rng).unwrap()).collect()
+        };
+        let texts: Vec<String> = (0..ROWS).map(&mut text).collect();
+        let views = with_gaps(rng, &texts);
+        let end_to_end = cast(&StringArray::from(texts), &DataType::Utf8View).unwrap();
+        let with_nulls = (0..1200).map(|row| (row % 7 > 0).then_some(row));
+        let with_repeats = (0..1200).map(|row| Some(row - usize::from(row % 300 == 299)));
+        let turning_back = (0..600).chain((600..1200).rev()).map(Some);
+        check(
+            &crate::layouts::pick(&end_to_end, with_nulls),
+            &REPLACEMENTS,
+        );
+        check(
+            &crate::layouts::pick(&end_to_end, with_repeats),
+            &REPLACEMENTS,
+        );
+        check(&crate::layouts::pick(&views, turning_back), &REPLACEMENTS);
+        check(&end_to_end.slice(5, 1250), &REPLACEMENTS);
+        check(&views, &REPLACEMENTS);
+    }
 }
 
 #[test]

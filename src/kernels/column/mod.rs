@@ -1,5 +1,6 @@
 //! What the kernels of all families read and write, whatever the Arrow layout.
 
+pub(crate) mod appender;
 pub(crate) mod bits;
 pub(crate) mod characters;
 mod copy;

@@ -12,6 +12,7 @@ pub(crate) mod print;
 pub(crate) mod quote;
 pub(crate) mod regex;
 pub(crate) mod replace;
+mod replace_views;
 pub(crate) mod reverse;
 mod scanner;
 pub(crate) mod template;

@@ -1,8 +1,12 @@
 //! Replaces parts of text.
 
+use std::sync::Arc;
+
+use arrow::array::Array;
 use fearless_simd::{Level, dispatch};
 
 use super::find::Needles;
+use super::replace_views::{Rule, replace_in_order};
 use crate::kernels::Result;
 use crate::kernels::column::characters::{count, skip};
 use crate::kernels::column::limit::Limit;
@@ -72,20 +76,38 @@ pub(crate) fn replace(
         });
     };
     let replacement = Padded::new(replacements.get(0));
-    let replacement = replacement.tailed();
+    let rule = Rule {
+        scanner,
+        replacement: replacement.tailed(),
+    };
     let mut replaced = NewStrings::with_capacity(texts.rows(), capacity).with_nulls(nulls);
-    let mut found = Vec::new();
-    let level = Level::new();
-    dispatch!(level, _simd => each_group(texts, #[inline(never)] |group, ends| {
-        dispatch!(level, simd => scanner.find_all(simd, group, ends, &mut found));
-        dispatch!(level, _simd => push_replaced(group, ends, &found, scanner.width(), replacement, &mut replaced));
-    }));
+    if let Some(views) = texts.text_views() {
+        let done = replace_in_order(texts, views, input, rule, &mut replaced);
+        let rest = Strings::of(Arc::new(views.slice(done, views.len() - done)))?;
+        replace_in_groups(&rest, rule, &mut replaced);
+    } else {
+        replace_in_groups(texts, rule, &mut replaced);
+    }
     if !(texts.is_text() && patterns.is_text() && replacements.is_text()) {
         return Ok(replaced);
     }
     // SAFETY: a text can match within another only from one character boundary to another, so each
     // row is made of whole characters.
     Ok(unsafe { replaced.known_to_be_text() })
+}
+
+/// For any layout: the rows are put end to end, searched, and copied from match to match.
+fn replace_in_groups(texts: &Strings, rule: Rule, out: &mut NewStrings) {
+    let Rule {
+        scanner,
+        replacement,
+    } = rule;
+    let mut found = Vec::new();
+    let level = Level::new();
+    dispatch!(level, _simd => each_group(texts, #[inline(never)] |group, ends| {
+        dispatch!(level, simd => scanner.find_all(simd, group, ends, &mut found));
+        dispatch!(level, _simd => push_replaced(group, ends, &found, scanner.width(), replacement, out));
+    }));
 }
 
 /// Copies from one match to the next, whatever rows lie between.
