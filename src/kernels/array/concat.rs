@@ -2,6 +2,7 @@
 
 use arrow::buffer::NullBuffer;
 
+use super::pair::concat_pair;
 use super::runs::{Run, Runs};
 use crate::kernels::Result;
 use crate::kernels::column::limit::Limit;
@@ -14,6 +15,11 @@ pub(crate) fn concat(
     nulls: Option<NullBuffer>,
     limit: Limit,
 ) -> Result<NewLists> {
+    if let &[first, second] = parts
+        && let Some(joined) = concat_pair([first, second], nulls.as_ref(), limit)?
+    {
+        return Ok(joined);
+    }
     Runs::build(parts, parts[0], nulls, limit, |row, runs| {
         for (index, part) in parts.iter().enumerate() {
             runs.push(index, part.row(row));

@@ -11,6 +11,7 @@ pub(crate) mod join;
 mod matcher;
 pub(crate) mod members;
 pub(crate) mod overlap;
+mod pair;
 pub(crate) mod parse;
 pub(crate) mod pick;
 mod python;

@@ -257,7 +257,7 @@ fn push_shifted(offsets: &mut Vec<i32>, source: &[i32], count: usize, shift: i32
 }
 
 /// The bytes of a primitive array. A short one, such as a constant, gets a tail to read past.
-fn padded_values(array: &ArrayRef, width: usize) -> Buffer {
+pub(super) fn padded_values(array: &ArrayRef, width: usize) -> Buffer {
     let data = array.to_data();
     let values = data.buffers()[0].slice(data.offset() * width);
     if values.len() >= LINE {
