@@ -8,8 +8,10 @@ use arrow::buffer::NullBuffer;
 use arrow::datatypes::{DataType, Float32Type, Float64Type, Int32Type, Int64Type};
 
 use crate::kernels::Result;
+use crate::kernels::column::appender::append;
 use crate::kernels::column::limit::{Limit, bytes_of, slot_bytes};
-use crate::kernels::column::{Lists, NewStrings, Padded, Strings, WORD, is_valid};
+use crate::kernels::column::prefetch::prefetch;
+use crate::kernels::column::{Direct, Lists, NewStrings, Padded, Strings, WORD, is_valid};
 
 /// A NULL element becomes `placeholders`, or is left out where that is absent or NULL. The rows
 /// that `nulls` marks are NULL.
@@ -57,22 +59,20 @@ pub(crate) fn join(
             .fold(0, usize::saturating_add)
             .saturating_sub(separator)
     };
-    let size = limit
-        .total(live_rows().map(extra).chain([content]))
-        .or_else(|_| limit.total(live_rows().map(exact)))?;
+    let bound = match (separators.constant(), placeholders) {
+        (Some(separator), None) => limit.total([
+            content,
+            lists.elements.len().saturating_mul(separator.len()),
+        ]),
+        _ => limit.total(live_rows().map(extra).chain([content])),
+    };
+    let size = bound.or_else(|_| limit.total(live_rows().map(exact)))?;
 
     if lists.elements.null_count() == 0
-        && separators.shape.is_constant()
+        && let Some(separator) = separators.constant()
         && let Some(words) = elements.direct()
     {
-        let separator = Padded::new(separators.get(0));
-        let separator = separator.tailed();
-        return Ok(NewStrings::fill(
-            lists.rows(),
-            nulls,
-            size + separator.length,
-            |row, out| out.put_joined(words.range(lists.row(row)), separator),
-        ));
+        return Ok(join_words(lists, words, separator, nulls, size));
     }
     NewStrings::build(lists.rows(), nulls.clone(), size, |row, out| {
         let separator = separators.get(row);
@@ -92,6 +92,38 @@ pub(crate) fn join(
         }
         Ok(())
     })
+}
+
+/// For elements without NULLs. The result takes at most `size` bytes.
+fn join_words(
+    lists: &Lists,
+    words: Direct,
+    separator: &[u8],
+    nulls: Option<NullBuffer>,
+    size: usize,
+) -> NewStrings {
+    let separator = Padded::new(separator);
+    let separator = separator.tailed();
+    let mut joined = NewStrings::with_capacity(lists.rows(), size);
+    joined.offsets.resize(lists.rows() + 1, 0);
+    let ends = &mut joined.offsets[1..];
+    append(&mut joined.bytes, |out| {
+        for (row, end) in ends.iter_mut().enumerate() {
+            let mut words = words.range(lists.row(row));
+            if is_valid(nulls.as_ref(), row)
+                && let Some(first) = words.next()
+            {
+                prefetch(first.bytes, 0);
+                out.put::<WORD>(first.bytes, first.length);
+                for word in words {
+                    out.put::<WORD>(separator.bytes, separator.length);
+                    out.put::<WORD>(word.bytes, word.length);
+                }
+            }
+            *end = out.length();
+        }
+    });
+    joined.with_nulls(nulls)
 }
 
 /// For integers, and for floats in the notation of `Display`: they are printed straight into the

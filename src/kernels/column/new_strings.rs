@@ -278,22 +278,6 @@ impl Cursor<'_> {
         }
     }
 
-    /// Puts `words` with `separator` between each two. It needs room for one more separator.
-    #[inline(always)]
-    pub(crate) fn put_joined<'a>(
-        &mut self,
-        words: impl Iterator<Item = Tailed<'a>>,
-        separator: Tailed,
-    ) {
-        let mut end = self.end;
-        for word in words {
-            self.put::<WORD>(word);
-            end = self.end;
-            self.put::<WORD>(separator);
-        }
-        self.end = end;
-    }
-
     /// Puts the first `length` bytes of `unit` repeated for ever, by doubling what is there.
     #[inline(always)]
     pub(crate) fn put_cycle(&mut self, unit: &[u8], length: usize) {
