@@ -142,8 +142,14 @@ impl Lists {
             }
             _ => Vec::new().into(),
         };
+        // Slicing would count the NULLs again.
+        let elements = if span.len() == child.len() {
+            child
+        } else {
+            child.slice(span.start, span.len())
+        };
         Ok(Self {
-            elements: child.slice(span.start, span.len()),
+            elements,
             shape: operand.shape.clone(),
             bounds,
             base: span.start,
