@@ -1,10 +1,10 @@
-//! Sets and sorting on rows of many distinct values, at the lengths where the kernels change method.
+//! Sets, sorting and joining on rows of many values, at the lengths where the kernels change method.
 
 use std::collections::HashSet;
 use std::sync::Arc;
 
 use datafusion::arrow::array::*;
-use datafusion::arrow::datatypes::IntervalDayTime;
+use datafusion::arrow::datatypes::{Float64Type, IntervalDayTime};
 use rand::prelude::*;
 
 use crate::invoke::{argument, invoke};
@@ -84,7 +84,8 @@ fn sorted(a: &List) -> List {
 type Naive<T> = fn(&List, &List) -> T;
 
 #[rustfmt::skip]
-const LIST_CASES: [(&str, usize, Naive<List>); 6] = [
+const LIST_CASES: [(&str, usize, Naive<List>); 7] = [
+    ("array_concat", 2, |a, b| [a.clone(), b.clone()].concat()),
     ("array_distinct", 1, |a, _| distinct(a.clone())),
     ("array_sort", 1, |a, _| sorted(a)),
     ("flink.array_sort", 1, |a, _| sorted(a).into_iter().rev().collect()),
@@ -157,5 +158,123 @@ fn an_overlap_is_found_at_the_end_of_rows_of_any_length() {
         let result = invoke("array_has_any", args.to_vec(), a.len()).unwrap();
         let expected: Vec<_> = lengths().map(|(a, _)| a > 0 && last.is_some()).collect();
         assert_eq!(result.as_boolean(), &BooleanArray::from(expected));
+    }
+}
+
+/// Each ascends from the least value of its type, or near it, to the greatest.
+fn extreme_pools() -> [ArrayRef; 12] {
+    [
+        Arc::new(Int8Array::from(vec![i8::MIN, -1, 0, 1, i8::MAX])),
+        Arc::new(Int16Array::from(vec![i16::MIN, -1, 0, 1, i16::MAX])),
+        Arc::new(Int32Array::from(vec![i32::MIN, -1, 0, 1, i32::MAX])),
+        Arc::new(Int64Array::from(vec![i64::MIN, -1, 0, 1, i64::MAX])),
+        Arc::new(UInt8Array::from(vec![0, 1, 127, 128, u8::MAX])),
+        Arc::new(UInt16Array::from(vec![0, 1, 2, 1 << 15, u16::MAX])),
+        Arc::new(UInt32Array::from(vec![0, 1, 2, 1 << 31, u32::MAX])),
+        Arc::new(UInt64Array::from(vec![0, 1, 2, 1 << 63, u64::MAX])),
+        Arc::new(Float32Array::from(vec![
+            f32::MIN,
+            -2.0,
+            -1.0,
+            0.0,
+            f32::INFINITY,
+        ])),
+        Arc::new(Float64Array::from(vec![
+            f64::NEG_INFINITY,
+            -1.0,
+            0.0,
+            0.5,
+            f64::MAX,
+        ])),
+        Arc::new(Date32Array::from(vec![-400, -1, 0, 1, 20_000])),
+        Arc::new(TimestampSecondArray::from(vec![-9, -1, 0, 1, 1 << 32]).with_timezone("+01:00")),
+    ]
+}
+
+#[test]
+fn very_short_and_long_rows_of_numbers_are_sorted_in_every_width() {
+    const ROWS: usize = 60;
+    let rng = &mut StdRng::seed_from_u64(13);
+    let shortest = [0, 0, 0, 1, 1, 1, 2, 3];
+    let short = [0, 1, 1, 2, 2, 3, 4, 5];
+    let longer = [0, 1, 2, 3, 5, 7, 8, 9];
+    let long = [0, 3, 300, 600, 600, 900, 900, 900];
+    for pool in extreme_pools() {
+        for (lengths, null_share) in [
+            (shortest, 0.0),
+            (short, 0.0),
+            (longer, 0.0),
+            (long, 0.0),
+            (long, 0.1),
+        ] {
+            let mut row = |_| {
+                let length = *lengths.choose(rng).unwrap();
+                let item = |_| (!rng.random_bool(null_share)).then(|| rng.random_range(0..5));
+                Some((0..length).map(item).collect())
+            };
+            let rows: Vec<Row> = (0..ROWS).map(&mut row).collect();
+            let mut flags = || Vec::from_iter((0..ROWS).map(|_| rng.random_bool(0.5)));
+            let (is_ascending, nulls_first) = (flags(), flags());
+            let args = vec![
+                argument(lists(rng, &pool, &rows, Layout::List), false),
+                argument(Arc::new(BooleanArray::from(is_ascending.clone())), false),
+                argument(Arc::new(BooleanArray::from(nulls_first.clone())), false),
+            ];
+            let result = invoke("flink.array_sort", args, ROWS).unwrap();
+            for (row, items) in rows.iter().flatten().enumerate() {
+                let mut expected = sorted(items);
+                if !is_ascending[row] {
+                    expected.reverse();
+                }
+                expected.sort_by_key(|item| item.is_none() != nulls_first[row]);
+                let answer = result.as_list::<i32>().value(row);
+                assert_eq!(*answer, *pick(&pool, expected), "{items:?}");
+            }
+        }
+    }
+}
+
+#[test]
+fn a_short_row_keeps_the_order_of_its_zeros_and_ends_with_nan() {
+    let rows = [[0.0, -0.0, -1.0], [-f64::NAN, 1.0, 2.0]].map(|row| Some(row.map(Some)));
+    let rows = ListArray::from_iter_primitive::<Float64Type, _, _>(rows);
+    let result = invoke("array_sort", vec![argument(Arc::new(rows), false)], 2).unwrap();
+    let values = result
+        .as_list::<i32>()
+        .values()
+        .as_primitive::<Float64Type>();
+    assert_eq!(
+        format!("{:?}", &values.values()[..]),
+        "[-1.0, 0.0, -0.0, 1.0, 2.0, NaN]"
+    );
+}
+
+#[test]
+fn words_of_any_length_are_joined_with_any_separator() {
+    const ROWS: usize = 200;
+    let rng = &mut StdRng::seed_from_u64(17);
+    let words: Vec<_> = (0..24)
+        .map(|count| "é".repeat(count / 2) + &"a".repeat(count % 2))
+        .collect();
+    let pool: ArrayRef = Arc::new(StringArray::from(words.clone()));
+    let mut row = |_| {
+        let items =
+            Vec::from_iter((0..rng.random_range(0..6)).map(|_| Some(rng.random_range(0..24))));
+        rng.random_bool(0.9).then_some(items)
+    };
+    let rows: Vec<Row> = (0..ROWS).map(&mut row).collect();
+    let arrays = lists(rng, &pool, &rows, Layout::List);
+    for separator in ["", ",", "sixteen bytes in", "seventeen bytes:-"] {
+        let args = vec![
+            argument(Arc::clone(&arrays), false),
+            argument(Arc::new(StringArray::from(vec![separator])), true),
+        ];
+        let result = invoke("array_to_string", args, ROWS).unwrap();
+        for (answer, row) in result.as_string::<i32>().iter().zip(&rows) {
+            let expected = row.as_ref().map(|items| {
+                Vec::from_iter(items.iter().flatten().map(|&word| &*words[word])).join(separator)
+            });
+            assert_eq!(answer, expected.as_deref());
+        }
     }
 }

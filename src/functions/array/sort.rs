@@ -4,7 +4,8 @@ use arrow::array::AsArray;
 use datafusion::common::exec_err;
 
 use crate::adapter::prelude::*;
-use crate::kernels::array::sort::{Direction, NullOrder, sort};
+use crate::kernels::array::order::{Direction, NullOrder, Orders};
+use crate::kernels::array::sort::sort;
 use crate::kernels::column::{NewLists, Operand, Strings, excerpt};
 
 /// How the order is written.
@@ -99,7 +100,10 @@ impl Function for Sort {
                 },
             )
         };
-        let sorted = sort(&call.lists(0)?, order, call.limit)?;
+        let is_constant = call.args[1..].iter().all(|arg| arg.shape.is_constant());
+        let count = if is_constant { 1 } else { call.rows };
+        let orders = Orders((0..count).map(order).collect());
+        let sorted = sort(&call.lists(0)?, &orders, call.limit)?;
         Ok(NewLists {
             nulls: call.any_null(),
             ..sorted

@@ -5,7 +5,9 @@ use std::ops::Range;
 use fearless_simd::{Level, Simd, dispatch};
 
 use super::flags::{VALID_BITS, low_bits, valid_bits};
+use super::order::{Direction, NullOrder, Orders};
 use super::selection::Selection;
+use super::sort_numbers::sort_numbers;
 use super::sort_words::Sorter;
 use super::window::WINDOW;
 use crate::kernels::Result;
@@ -15,37 +17,17 @@ use crate::kernels::column::limit::Limit;
 use crate::kernels::column::values::mapped;
 use crate::kernels::column::{Lists, NewLists, Strings};
 
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) enum Direction {
-    Ascending,
-    Descending,
-}
-
-impl Direction {
-    /// Xor-ed with this, keys ascend in this direction.
-    fn flip(self) -> i64 {
-        -i64::from(self == Self::Descending)
+pub(crate) fn sort(lists: &Lists, orders: &Orders, limit: Limit) -> Result<NewLists> {
+    if let Some(sorted) = sort_numbers(lists, orders)? {
+        return Ok(sorted);
     }
-}
-
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) enum NullOrder {
-    First,
-    Last,
-}
-
-pub(crate) fn sort(
-    lists: &Lists,
-    order: impl Fn(usize) -> (Direction, NullOrder),
-    limit: Limit,
-) -> Result<NewLists> {
     let keys = Keys::new(&lists.elements)?;
     let selection = Selection::whole(&[lists], limit)?;
     let mut room = Room::default();
     dispatch!(Level::new(), simd => selection.build(lists.shape.nulls(), #[inline(always)] |row, selection| {
         let range = lists.row(row);
         selection.choose(0, range.clone(), #[inline(always)] |tokens, sorted| {
-            room.sort_row(simd, &keys, range, order(row), tokens, sorted);
+            room.sort_row(simd, &keys, range, orders.get(row), tokens, sorted);
             tokens.len()
         })
     }))
