@@ -81,7 +81,8 @@ const STRING_CALLS: &[&str] = &[
     "upper(s)",
 ];
 
-const ELEMENTS: usize = 80_000;
+/// A batch of long rows has fewer than DataFusion's usual number, so that it holds about so many.
+const ELEMENTS: usize = 640_000;
 const ROWS: usize = 8192;
 const BATCHES: u64 = 4;
 
