@@ -3,17 +3,20 @@
 use std::hint::select_unpredictable;
 use std::ops::Range;
 
-use arrow::array::BooleanArray;
+use arrow::array::{Array, BooleanArray};
+use arrow::buffer::BooleanBuffer;
+use arrow::datatypes::DataType;
 use fearless_simd::{Level, Simd, dispatch};
 
 use super::flags::pack;
 use super::hashable::{Comparable, Elements};
 use super::matcher::first_match;
+use super::search::Search;
 use super::sets::RowSets;
 use super::window::{WINDOW, Window};
 use crate::kernels::Result;
 use crate::kernels::column::keys::Keys;
-use crate::kernels::column::{Lists, any_null};
+use crate::kernels::column::{Lists, Operand, any_null};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Overlap {
@@ -40,6 +43,13 @@ pub(crate) fn overlaps(first: &Lists, second: &Lists, overlap: Overlap) -> Resul
     } else {
         (first, second)
     };
+    if overlap == Overlap::Any
+        && held.shape.is_constant()
+        && held.row(0).len() <= SEARCHED
+        && *held.elements.data_type() == DataType::Utf8
+    {
+        return Ok(BooleanArray::new(has_any_of(sought, held)?, nulls));
+    }
     let is_long_constant = held.shape.is_constant() && held.row(0).len() > WINDOW;
     let answers = match Comparable::new(&[&held.elements, &sought.elements])? {
         Comparable::Bytes(bytes) if held.shape.is_constant() => {
@@ -59,6 +69,16 @@ pub(crate) fn overlaps(first: &Lists, second: &Lists, overlap: Overlap) -> Resul
         }
     };
     Ok(BooleanArray::new(pack(&answers), nulls))
+}
+
+/// Searches all lists at once for each element of a constant.
+fn has_any_of(lists: &Lists, constant: &Lists) -> Result<BooleanBuffer> {
+    let mut found = BooleanBuffer::new_unset(lists.rows());
+    for index in constant.row(0) {
+        let needle = Operand::constant(constant.elements.slice(index, 1), lists.rows());
+        found |= &Search::new(lists, &needle)?.contains();
+    }
+    Ok(found)
 }
 
 fn by_hashing<E: Elements>(
