@@ -3,9 +3,9 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef, Int64Array, StringArray, UInt64Array};
+use arrow::array::{Array, ArrayRef, AsArray, Int64Array, StringArray, UInt64Array};
 use arrow::buffer::{BooleanBuffer, NullBuffer};
-use arrow::datatypes::DataType;
+use arrow::datatypes::{DataType, Float32Type, Float64Type};
 use fearless_simd::{Level, Simd, dispatch};
 
 use super::flags::{BitWriter, count_before, equal_bits, keep_flagged, pack};
@@ -38,6 +38,7 @@ impl<'a> Search<'a> {
             has_one_form(&needle.array) && lists.elements.data_type() == needle.array.data_type();
         if by_bits
             && needle.shape.is_constant()
+            && needle.shape.is_valid(0)
             && lists.elements.data_type().primitive_width() == Some(4)
         {
             let sought = raw_values::<u32>(&needle.array)[0];
@@ -273,16 +274,15 @@ fn first_bit(bits: &[u64], range: Range<usize>) -> usize {
 /// NaN each have several forms.
 fn has_one_form(needles: &ArrayRef) -> bool {
     let is_plain = |value: f64| value.abs() > 0.0;
-    let all_plain = match needles.data_type() {
-        DataType::Float32 => raw_values::<f32>(needles)
-            .iter()
-            .all(|&value| is_plain(value.into())),
-        DataType::Float64 => raw_values::<f64>(needles)
-            .iter()
-            .all(|&value| is_plain(value)),
+    match needles.data_type() {
+        DataType::Float32 => (needles.as_primitive::<Float32Type>().iter())
+            .flatten()
+            .all(|value| is_plain(value.into())),
+        DataType::Float64 => (needles.as_primitive::<Float64Type>().iter())
+            .flatten()
+            .all(is_plain),
         other => other.is_primitive(),
-    };
-    all_plain && needles.null_count() == 0
+    }
 }
 
 fn only_valid(mut bits: Vec<u64>, nulls: Option<&NullBuffer>) -> Vec<u64> {
