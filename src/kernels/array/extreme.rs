@@ -12,7 +12,7 @@ use fearless_simd::{Level, dispatch};
 
 use super::flags::{low_bits, pack, valid_bits};
 use super::pick::pick;
-use super::window::WINDOW;
+use super::window::{FEW, WINDOW, mostly_few};
 use crate::kernels::Result;
 use crate::kernels::column::Lists;
 use crate::kernels::column::keys::{Encoding, Keys, leading_key};
@@ -72,13 +72,44 @@ fn of_numbers<T: ArrowPrimitiveType, K: Ordered>(
     let flip = K::from(-i8::from(extreme == Extreme::Greatest));
     let nulls = numbers.nulls().filter(|nulls| nulls.null_count() > 0);
     let mut is_found = vec![false; lists.rows()];
-    let best = dispatch!(Level::new(), _simd => lists.map_rows(#[inline(always)] |row, range| {
-        let least;
-        (least, is_found[row]) = least_key(numbers.values(), nulls, range, |value| key_of(value) ^ flip);
-        value_of(least ^ flip)
-    }));
+    let key_of = |value| key_of(value) ^ flip;
+    let best = if nulls.is_none() && mostly_few(lists) {
+        lists.map_rows(|row, range| {
+            is_found[row] = !range.is_empty();
+            value_of(least_of_few(numbers.values(), range, key_of) ^ flip)
+        })
+    } else {
+        dispatch!(Level::new(), _simd => lists.map_rows(#[inline(always)] |row, range| {
+            let least;
+            (least, is_found[row]) = least_key(numbers.values(), nulls, range, key_of);
+            value_of(least ^ flip)
+        }))
+    };
     let validity = NullBuffer::new(pack(&is_found));
     Arc::new(PrimitiveArray::<T>::new(best.into(), Some(validity)))
+}
+
+#[inline(always)]
+fn least_of_few<V: Copy, K: Ordered>(
+    values: &[V],
+    range: Range<usize>,
+    key_of: impl Fn(V) -> K,
+) -> K {
+    let count = range.end - range.start;
+    let mut least = K::MAX;
+    match values[range.start..].first_chunk::<FEW>() {
+        Some(few) if count <= FEW => {
+            for (place, &value) in few.iter().enumerate() {
+                least = select_unpredictable(place < count, least.min(key_of(value)), least);
+            }
+        }
+        _ => {
+            for &value in &values[range] {
+                least = least.min(key_of(value));
+            }
+        }
+    }
+    least
 }
 
 /// Also tells whether any value is not NULL.

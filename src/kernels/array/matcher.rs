@@ -1,11 +1,12 @@
 //! Compares a few elements at a time with one value. NULL equals NULL.
 
+use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use fearless_simd::Simd;
 
 use super::flags::{low_bits, valid_bits};
-use super::window::{WINDOW, Window};
+use super::window::{FEW, WINDOW, Window};
 use crate::kernels::column::bits::set_bits;
 use crate::kernels::column::keys::{Encoding, Keys};
 use crate::kernels::column::{Strings, Tailed, word_at};
@@ -93,5 +94,20 @@ pub(super) fn first_match<S: Simd>(
             return start + found.trailing_zeros() as usize;
         }
         start = end;
+    }
+}
+
+/// Like [`first_match`], for a row that most likely has few words, none of them NULL.
+#[inline(always)]
+pub(super) fn first_of_few(words: &[i64], range: Range<usize>, sought: i64) -> usize {
+    match words[range.start..].first_chunk::<FEW>() {
+        Some(few) if range.end <= range.start + FEW => {
+            let mut first = FEW;
+            for (place, &word) in few.iter().enumerate().rev() {
+                first = select_unpredictable(word == sought, place, first);
+            }
+            range.start + first
+        }
+        _ => (range.clone().find(|&index| words[index] == sought)).unwrap_or(range.end),
     }
 }

@@ -9,8 +9,9 @@ use arrow::datatypes::{DataType, Float32Type, Float64Type};
 use fearless_simd::{Level, Simd, dispatch};
 
 use super::flags::{BitWriter, count_before, equal_bits, keep_flagged, pack};
-use super::matcher::{STEP, first_match, matches};
+use super::matcher::{STEP, first_match, first_of_few, matches};
 use super::runs::Runs;
+use super::window::mostly_few;
 use crate::kernels::Result;
 use crate::kernels::column::keys::{Encoding, Keys};
 use crate::kernels::column::limit::Limit;
@@ -92,6 +93,20 @@ impl<'a> Search<'a> {
         }
     }
 
+    /// Elements and needles, if they are words without NULLs and the rows are very short.
+    fn few_words(&self) -> Option<(&[i64], &[i64])> {
+        let Matches::PerRow { elements, needles } = &self.matches else {
+            return None;
+        };
+        if elements.nulls.is_some() || needles.nulls.is_some() || !mostly_few(self.lists) {
+            return None;
+        }
+        match (&elements.encoding, &needles.encoding) {
+            (Encoding::Words(elements), Encoding::Words(needles)) => Some((elements, needles)),
+            _ => None,
+        }
+    }
+
     /// The position of each row's first match, counted from 1; 0 without one.
     #[inline(always)]
     fn first_positions<T: Copy + Default>(&self, convert: impl Fn(usize) -> T) -> Vec<T> {
@@ -102,6 +117,11 @@ impl<'a> Search<'a> {
                 0,
             ))
         };
+        if let Some((elements, needles)) = self.few_words() {
+            return self.lists.map_rows(|row, range| {
+                position(range.clone(), first_of_few(elements, range, needles[row]))
+            });
+        }
         if let Some((elements, needles)) = self.few_texts() {
             return self.lists.map_rows(|row, range| {
                 let needle = needles.is_valid(row).then(|| needles.value(row));

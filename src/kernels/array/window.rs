@@ -3,8 +3,18 @@
 use fearless_simd::i64x8;
 use fearless_simd::prelude::*;
 
+use crate::kernels::column::Lists;
+
 /// As many keys as leave AVX2 a register for a result beside each of theirs.
 pub(super) const WINDOW: usize = 24;
+
+/// Rows of up to so many are quicker to compare one by one than to load as a window.
+pub(super) const FEW: usize = 4;
+
+/// Whether nearly all rows are likely to have few elements, so that a branch on that is foreseen.
+pub(super) fn mostly_few(lists: &Lists) -> bool {
+    lists.element_count() <= lists.rows() * (FEW + 1) / 2
+}
 
 #[derive(Clone, Copy)]
 pub(super) struct Window<S: Simd>([i64x8<S>; 3]);
