@@ -11,6 +11,7 @@ use arrow::datatypes::{DataType, Float32Type, Float64Type, Int32Type, Int64Type}
 use fearless_simd::{Level, dispatch};
 
 use super::flags::{low_bits, pack, valid_bits};
+use super::order::{ordered_32, ordered_64};
 use super::pick::pick;
 use super::window::{FEW, WINDOW, mostly_few};
 use crate::kernels::Result;
@@ -25,9 +26,6 @@ pub(crate) enum Extreme {
 }
 
 pub(crate) fn extreme(lists: &Lists, extreme: Extreme, limit: Limit) -> Result<ArrayRef> {
-    // A negative float's bits descend as it ascends. Each of these two is its own inverse.
-    let ordered_32 = |bits: i32| bits ^ ((bits >> 31) & i32::MAX);
-    let ordered_64 = |bits: i64| bits ^ ((bits >> 63) & i64::MAX);
     Ok(match lists.elements.data_type() {
         DataType::Int32 => of_numbers::<Int32Type, i32>(lists, extreme, |value| value, |key| key),
         DataType::Int64 => of_numbers::<Int64Type, i64>(lists, extreme, |value| value, |key| key),

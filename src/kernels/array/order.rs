@@ -1,4 +1,4 @@
-//! The order in which each row is to be sorted.
+//! The order in which each row is to be sorted, and the order of floats.
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Direction {
@@ -27,4 +27,17 @@ impl Orders {
     pub(super) fn get(&self, row: usize) -> (Direction, NullOrder) {
         self.0[if self.0.len() == 1 { 0 } else { row }]
     }
+}
+
+/// Turns a Float32's bits into an integer in the float's order, and that back into the bits. Only
+/// those of a negative float change, since they descend as it ascends.
+#[inline(always)]
+pub(super) fn ordered_32(bits: i32) -> i32 {
+    bits ^ ((bits >> 31) & i32::MAX)
+}
+
+/// [`ordered_32`] for a Float64.
+#[inline(always)]
+pub(super) fn ordered_64(bits: i64) -> i64 {
+    bits ^ ((bits >> 63) & i64::MAX)
 }

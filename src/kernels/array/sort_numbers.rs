@@ -10,7 +10,7 @@ use arrow::array::{
 use arrow::buffer::{Buffer, NullBuffer};
 use arrow::datatypes::DataType;
 
-use super::order::{Direction, NullOrder, Orders};
+use super::order::{Direction, NullOrder, Orders, ordered_32, ordered_64};
 use crate::kernels::Result;
 use crate::kernels::column::values::{mapped, raw_values};
 use crate::kernels::column::{Lists, NewLists};
@@ -37,7 +37,6 @@ pub(super) fn sort_numbers(lists: &Lists, orders: &Orders) -> Result<Option<NewL
     if !are_short && elements.len() < long * lists.rows() {
         return Ok(None);
     }
-    // The bits of floats order as integers do, once those of negative ones are inverted.
     let (values, nulls) = match elements.data_type() {
         DataType::Int8 => sort_rows(lists, orders, |value: i8| value),
         DataType::Int16 => sort_rows(lists, orders, |value: i16| value),
@@ -51,12 +50,8 @@ pub(super) fn sort_numbers(lists: &Lists, orders: &Orders) -> Result<Option<NewL
         DataType::UInt16 => sort_rows(lists, orders, |value: u16| value),
         DataType::UInt32 => sort_rows(lists, orders, |value: u32| value),
         DataType::UInt64 => sort_rows(lists, orders, |value: u64| value),
-        DataType::Float32 if are_plain::<f32>(elements) => {
-            sort_rows(lists, orders, |bits: i32| bits ^ (bits >> 31 & i32::MAX))
-        }
-        DataType::Float64 if are_plain::<f64>(elements) => {
-            sort_rows(lists, orders, |bits: i64| bits ^ (bits >> 63 & i64::MAX))
-        }
+        DataType::Float32 if are_plain::<f32>(elements) => sort_rows(lists, orders, ordered_32),
+        DataType::Float64 if are_plain::<f64>(elements) => sort_rows(lists, orders, ordered_64),
         _ => return Ok(None),
     };
     let sorted = ArrayData::builder(elements.data_type().clone())
