@@ -2,7 +2,7 @@
 
 use std::hash::BuildHasher;
 
-use arrow::array::{Array, ArrayData, ArrayRef, make_array};
+use arrow::array::{Array, ArrayRef};
 use arrow::buffer::{Buffer, NullBuffer, ScalarBuffer};
 use arrow::compute::concat;
 use arrow::datatypes::{ArrowNativeType, DataType};
@@ -13,7 +13,7 @@ use super::flags::{equal_bits, to_buffer};
 use super::take::take;
 use crate::kernels::Result;
 use crate::kernels::column::limit::Limit;
-use crate::kernels::column::values::{mapped, raw_values};
+use crate::kernels::column::values::{from_raw_values, mapped, raw_values};
 
 enum Meaning {
     /// A primitive of up to 8 bytes is its own token. NULL has one that no value has.
@@ -79,11 +79,7 @@ impl Tokens {
             Some(4) => mapped(&chosen, |token| token as u32).into(),
             _ => chosen.into(),
         };
-        let data = ArrayData::builder(self.data_type)
-            .len(count)
-            .add_buffer(values)
-            .nulls(nulls);
-        Ok(make_array(data.build()?))
+        from_raw_values(&self.data_type, count, values, nulls)
     }
 }
 

@@ -1,9 +1,11 @@
 //! Reads and converts the values of primitive arrays.
 
-use arrow::array::{Array, ArrayRef};
-use arrow::buffer::ScalarBuffer;
-use arrow::datatypes::ArrowNativeType;
+use arrow::array::{Array, ArrayData, ArrayRef, make_array};
+use arrow::buffer::{Buffer, NullBuffer, ScalarBuffer};
+use arrow::datatypes::{ArrowNativeType, DataType};
 use fearless_simd::{Level, dispatch};
+
+use crate::kernels::Result;
 
 /// The values of a primitive array, as any type of their width.
 pub(crate) fn raw_values<T: ArrowNativeType>(array: &ArrayRef) -> ScalarBuffer<T> {
@@ -23,4 +25,18 @@ pub(crate) fn mapped<T: Copy, U: Copy + Default>(values: &[T], convert: impl Fn(
     let mut results = vec![U::default(); values.len()];
     dispatch!(Level::new(), _simd => fill(&mut results, values, convert));
     results
+}
+
+/// The reverse of [`raw_values`].
+pub(crate) fn from_raw_values(
+    data_type: &DataType,
+    count: usize,
+    values: Buffer,
+    nulls: Option<NullBuffer>,
+) -> Result<ArrayRef> {
+    let data = ArrayData::builder(data_type.clone())
+        .len(count)
+        .add_buffer(values)
+        .nulls(nulls);
+    Ok(make_array(data.build()?))
 }
