@@ -1,11 +1,12 @@
 //! Makes a result of runs of the input's elements, each of which is copied in one piece.
 
+use std::hint::select_unpredictable;
 use std::ops::Range;
 use std::sync::Arc;
 
 use arrow::array::{
-    Array, ArrayData, ArrayRef, AsArray, Capacities, MutableArrayData, StringArray, UInt64Array,
-    make_array,
+    Array, ArrayRef, ArrowNativeTypeOp, AsArray, Capacities, GenericStringArray, MutableArrayData,
+    OffsetSizeTrait, UInt64Array, make_array,
 };
 use arrow::buffer::{Buffer, MutableBuffer, NullBuffer, OffsetBuffer};
 use arrow::compute::concat;
@@ -17,6 +18,8 @@ use super::take::{check_nested_offsets, take};
 use super::window::WINDOW;
 use crate::kernels::Result;
 use crate::kernels::column::limit::{Limit, bytes_of, check_offsets, out_of_memory, slot_bytes};
+use crate::kernels::column::values::from_raw_values;
+use crate::kernels::column::views::{VIEW, from_view_parts, is_inline, view_parts};
 use crate::kernels::column::{CHUNK, LINE, Lists, NewLists, is_valid};
 
 #[derive(Clone, Copy)]
@@ -93,9 +96,16 @@ impl<'a> Runs<'a> {
 
     fn copy(&self, limit: Limit) -> Result<ArrayRef> {
         let data_type = self.parts[0].elements.data_type();
+        let views = self.parts.iter().map(|part| view_parts(&part.elements));
+        if let Some(sources) = views.collect::<Option<Vec<_>>>()
+            && self.count <= limit.bytes / VIEW
+        {
+            return self.copy_views(&sources, limit);
+        }
         match data_type.primitive_width() {
             Some(width) => self.copy_primitives(data_type, width),
-            None if *data_type == DataType::Utf8 => self.copy_texts(limit),
+            None if *data_type == DataType::Utf8 => self.copy_texts::<i32>(limit),
+            None if *data_type == DataType::LargeUtf8 => self.copy_texts::<i64>(limit),
             None if is_extendable(data_type) => self.extend(data_type, limit),
             None => self.take_each(data_type, limit),
         }
@@ -119,11 +129,35 @@ impl<'a> Runs<'a> {
                 push_run::<LINE>(&mut values, source, run.length * width);
             }
         });
-        let data = ArrayData::builder(data_type.clone())
-            .len(self.count)
-            .add_buffer(values.into())
-            .nulls(self.validity());
-        Ok(make_array(data.build()?))
+        from_raw_values(data_type, self.count, values.into(), self.validity())
+    }
+
+    /// The result shares the buffers of all parts.
+    fn copy_views(&self, sources: &[(&[u128], &[Buffer])], limit: Limit) -> Result<ArrayRef> {
+        let data_type = self.parts[0].elements.data_type();
+        let mut buffers = Vec::new();
+        let mut shifts = Vec::new();
+        for (_, own_buffers) in sources {
+            // A view's third word is the number of its buffer.
+            shifts.push((buffers.len() as u128) << 64);
+            buffers.extend_from_slice(own_buffers);
+        }
+        check_offsets(buffers.len())?;
+        let mut views = Vec::new();
+        (views.try_reserve_exact(self.count)).map_err(|_| out_of_memory())?;
+        for run in &self.runs {
+            let own_views = &sources[run.part].0[run.range()];
+            let shift = shifts[run.part];
+            let moved = |&view: &u128| view + select_unpredictable(is_inline(view), 0, shift);
+            views.extend(own_views.iter().map(moved));
+        }
+        if limit.bytes != usize::MAX {
+            let lengths = views.iter().map(|&view| view as u32 as usize);
+            limit.check(self.count * slot_bytes(data_type) + lengths.sum::<usize>())?;
+        }
+        // SAFETY: each view is one of a part, and the parts have one type. The number of a long one's
+        // buffer has moved with that buffer, and fits 31 bits. `validity` has a bit for each.
+        Ok(unsafe { from_view_parts(data_type, views, buffers, self.validity()) })
     }
 
     fn validity(&self) -> Option<NullBuffer> {
@@ -152,25 +186,27 @@ impl<'a> Runs<'a> {
         Some(to_buffer(validity.into_words(), self.count).into())
     }
 
-    fn copy_texts(&self, limit: Limit) -> Result<ArrayRef> {
+    fn copy_texts<O: OffsetSizeTrait + ArrowNativeTypeOp>(&self, limit: Limit) -> Result<ArrayRef> {
         let sources: Vec<_> = (self.parts.iter())
-            .map(|part| part.elements.as_string::<i32>())
+            .map(|part| part.elements.as_string::<O>())
             .map(|texts| (texts.value_offsets(), texts.value_data()))
             .collect();
         let span = |run: &Run| {
             let offsets = sources[run.part].0;
-            offsets[run.start] as usize..offsets[run.start + run.length] as usize
+            offsets[run.start].as_usize()..offsets[run.start + run.length].as_usize()
         };
         let size = limit.total(self.runs.iter().map(|run| span(run).len()))?;
-        check_offsets(size)?;
+        if !O::IS_LARGE {
+            check_offsets(size)?;
+        }
         let mut bytes = room(size)?;
         let mut offsets = Vec::new();
         (offsets.try_reserve_exact(self.count + 1 + WINDOW)).map_err(|_| out_of_memory())?;
-        offsets.push(0);
+        offsets.push(O::ZERO);
         dispatch!(Level::new(), _simd => for run in &self.runs {
             let (own_offsets, own_bytes) = sources[run.part];
             let span = span(run);
-            let shift = bytes.len() as i32 - span.start as i32;
+            let shift = O::usize_as(bytes.len()) - O::usize_as(span.start);
             push_shifted(&mut offsets, &own_offsets[run.start + 1..], run.length, shift);
             push_run::<LINE>(&mut bytes, &own_bytes[span.start..], span.len());
         });
@@ -178,7 +214,7 @@ impl<'a> Runs<'a> {
         // with its bytes, so they ascend from 0 to the end of the buffer. `validity` has a bit for each.
         Ok(Arc::new(unsafe {
             let offsets = OffsetBuffer::new_unchecked(offsets.into());
-            StringArray::new_unchecked(offsets, bytes.into(), self.validity())
+            GenericStringArray::new_unchecked(offsets, bytes.into(), self.validity())
         }))
     }
 
@@ -241,17 +277,21 @@ fn room(size: usize) -> Result<MutableBuffer> {
 }
 
 #[inline(always)]
-fn push_shifted(offsets: &mut Vec<i32>, source: &[i32], count: usize, shift: i32) {
+fn push_shifted<O: ArrowNativeTypeOp>(offsets: &mut Vec<O>, source: &[O], count: usize, shift: O) {
     let end = offsets.len() + count;
     match source.first_chunk::<WINDOW>() {
         Some(window) if count <= WINDOW => {
             let mut window = *window;
             for offset in &mut window {
-                *offset = offset.wrapping_add(shift);
+                *offset = offset.add_wrapping(shift);
             }
             offsets.extend_from_slice(&window);
         }
-        _ => offsets.extend(source[..count].iter().map(|offset| offset + shift)),
+        _ => offsets.extend(
+            source[..count]
+                .iter()
+                .map(|offset| offset.add_wrapping(shift)),
+        ),
     }
     offsets.truncate(end);
 }

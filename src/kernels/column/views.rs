@@ -3,8 +3,10 @@
 use std::hint::select_unpredictable;
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef, AsArray, ByteView, MAX_INLINE_VIEW_LEN, StringViewArray};
-use arrow::buffer::{Buffer, MutableBuffer, ScalarBuffer};
+use arrow::array::{
+    Array, ArrayRef, AsArray, BinaryViewArray, ByteView, MAX_INLINE_VIEW_LEN, StringViewArray,
+};
+use arrow::buffer::{Buffer, MutableBuffer, NullBuffer, ScalarBuffer};
 use arrow::datatypes::DataType;
 
 use super::new_strings::NewStrings;
@@ -121,6 +123,36 @@ fn follow(first: ByteView, views: &[u128], base: usize, moved: &mut [u128]) -> (
         length = length.max(distance as usize + view as u32 as usize);
     }
     (views.len(), length)
+}
+
+/// The views and the buffers of a Utf8View or BinaryView array. `None` for another type.
+pub(crate) fn view_parts(array: &ArrayRef) -> Option<(&[u128], &[Buffer])> {
+    if let Some(texts) = array.as_string_view_opt() {
+        return Some((texts.views(), texts.data_buffers()));
+    }
+    let binary = array.as_binary_view_opt()?;
+    Some((binary.views(), binary.data_buffers()))
+}
+
+/// A Utf8View array if that is the type, and otherwise a BinaryView array.
+///
+/// # Safety
+/// Each view is one of an array of that type, and a long one names the same buffer as it did there.
+/// `nulls` has a bit for each.
+pub(crate) unsafe fn from_view_parts(
+    data_type: &DataType,
+    views: Vec<u128>,
+    buffers: Vec<Buffer>,
+    nulls: Option<NullBuffer>,
+) -> ArrayRef {
+    // SAFETY: the caller vouches for the views.
+    unsafe {
+        if *data_type == DataType::Utf8View {
+            Arc::new(StringViewArray::new_unchecked(views.into(), buffers, nulls))
+        } else {
+            Arc::new(BinaryViewArray::new_unchecked(views.into(), buffers, nulls))
+        }
+    }
 }
 
 /// `texts` with other values in some of its rows: `values` has one for each of `rows`.
