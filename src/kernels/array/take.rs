@@ -2,14 +2,20 @@
 
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef, AsArray, StringArray, UInt64Array, new_null_array};
+use arrow::array::{
+    Array, ArrayRef, AsArray, GenericStringArray, OffsetSizeTrait, UInt64Array, new_null_array,
+};
 use arrow::buffer::{BooleanBuffer, NullBuffer, OffsetBuffer};
 use arrow::compute::concat;
 use arrow::datatypes::DataType;
 
 use crate::kernels::Result;
 use crate::kernels::column::WORD;
+use crate::kernels::column::appender::append;
 use crate::kernels::column::limit::{Limit, bytes_of, check_offsets};
+
+/// How many bytes are copied at once for values such as ids and addresses.
+const PHRASE: usize = 64;
 
 /// The elements at `indexes`. `limit` is absent if none is drawn twice, so that nothing can grow.
 pub(super) fn take(
@@ -29,8 +35,13 @@ pub(super) fn take(
     }
     // Few indexes, such as one for each row, are left to Arrow, which does not size by the input.
     let are_many = 4 * indexes.len() >= elements.len();
-    if *data_type == DataType::Utf8 && indexes.null_count() == 0 && are_many {
-        return take_texts(elements.as_string(), indexes.values(), limit);
+    if indexes.null_count() == 0 && are_many {
+        if let Some(texts) = elements.as_string_opt::<i32>() {
+            return take_texts(texts, indexes.values(), limit);
+        }
+        if let Some(texts) = elements.as_string_opt::<i64>() {
+            return take_texts(texts, indexes.values(), limit);
+        }
     }
     // These types have no validity of their own, and Arrow ignores that of the indexes for them.
     if indexes.null_count() > 0
@@ -46,33 +57,44 @@ pub(super) fn take(
 }
 
 /// A short text is copied with what follows it, which saves a mispredicted branch on its length.
-fn take_texts(texts: &StringArray, indexes: &[u64], limit: Option<Limit>) -> Result<ArrayRef> {
+fn take_texts<O: OffsetSizeTrait>(
+    texts: &GenericStringArray<O>,
+    indexes: &[u64],
+    limit: Option<Limit>,
+) -> Result<ArrayRef> {
     let source_offsets = texts.value_offsets();
     let source = texts.value_data();
     let span = |index: u64| {
         let ends = &source_offsets[index as usize..][..2];
-        ends[0] as usize..ends[1] as usize
+        ends[0].as_usize()..ends[1].as_usize()
     };
     let size = match limit {
         Some(_) => indexes.iter().map(|&index| span(index).len()).sum(),
-        None => (source_offsets[texts.len()] - source_offsets[0]) as usize,
+        None => (source_offsets[texts.len()] - source_offsets[0]).as_usize(),
     };
-    check_offsets(size)?;
-    let mut bytes = vec![0; size + WORD];
-    let mut offsets = vec![0; indexes.len() + 1];
-    let mut end = 0;
-    for (offset, &index) in offsets[1..].iter_mut().zip(indexes) {
-        let span = span(index);
-        let length = span.end - span.start;
-        match source.get(span.start..span.start + WORD) {
-            Some(word) if length <= WORD => bytes[end..end + WORD].copy_from_slice(word),
-            _ => bytes[end..end + length].copy_from_slice(&source[span]),
+    let check = |size| {
+        if O::IS_LARGE {
+            Ok(())
+        } else {
+            check_offsets(size)
         }
-        end += length;
-        *offset = end as i32;
-    }
-    check_offsets(end)?;
-    bytes.truncate(end);
+    };
+    check(size)?;
+    let mut bytes = Vec::with_capacity(size + PHRASE);
+    let mut offsets = vec![O::default(); indexes.len() + 1];
+    let are_words = size <= indexes.len() * WORD / 2;
+    append(&mut bytes, |out| {
+        for (offset, &index) in offsets[1..].iter_mut().zip(indexes) {
+            let span = span(index);
+            if are_words {
+                out.put::<WORD>(&source[span.start..], span.end - span.start);
+            } else {
+                out.put::<PHRASE>(&source[span.start..], span.end - span.start);
+            }
+            *offset = O::usize_as(out.length());
+        }
+    });
+    check(bytes.len())?;
     let nulls = texts
         .nulls()
         .filter(|nulls| nulls.null_count() > 0)
@@ -81,9 +103,9 @@ fn take_texts(texts: &StringArray, indexes: &[u64], limit: Option<Limit>) -> Res
             NullBuffer::new(BooleanBuffer::collect_bool(indexes.len(), is_valid))
         });
     // SAFETY: each value is a copy of a whole value of a text array. The offsets ascend from 0 to the
-    // end of the bytes, which fits 31 bits, and there is a validity bit for each value.
+    // end of the bytes, which fits their type, and there is a validity bit for each value.
     Ok(Arc::new(unsafe {
-        StringArray::new_unchecked(
+        GenericStringArray::new_unchecked(
             OffsetBuffer::new_unchecked(offsets.into()),
             bytes.into(),
             nulls,
