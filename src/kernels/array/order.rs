@@ -1,4 +1,8 @@
-//! The order in which each row is to be sorted, and the order of floats.
+//! The order in which each row is to be sorted, and the order of numbers.
+
+use std::ops::{BitXor, Not};
+
+use arrow::array::ArrowNativeTypeOp;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Direction {
@@ -28,6 +32,19 @@ impl Orders {
         self.0[if self.0.len() == 1 { 0 } else { row }]
     }
 }
+
+/// An integer that is as wide as a number, and in its order.
+pub(super) trait Ordered:
+    ArrowNativeTypeOp + Ord + Not<Output = Self> + BitXor<Output = Self> + Into<i128>
+{
+    /// How far it lies above `least`.
+    #[inline(always)]
+    fn distance(self, least: Self) -> u64 {
+        (self.into() - least.into()) as u64
+    }
+}
+
+impl<T: ArrowNativeTypeOp + Ord + Not<Output = T> + BitXor<Output = T> + Into<i128>> Ordered for T {}
 
 /// Turns a Float32's bits into an integer in the float's order, and that back into the bits. Only
 /// those of a negative float change, since they descend as it ascends.

@@ -1,19 +1,22 @@
-//! Sorts numbers in their own width, where making keys and tokens of them would cost more than it
-//! saves: in rows of very few, and in long rows.
+//! Sorts numbers in their own width, where ranking keys and tokens of them would be slower: in rows
+//! of very few, in long rows, and in rows that are in order or hard to rank.
 
 use std::hint::select_unpredictable;
-use std::ops::{BitXor, Not};
 
-use arrow::array::{
-    Array, ArrayData, ArrayRef, ArrowNativeTypeOp, BooleanBufferBuilder, make_array,
-};
+use arrow::array::{Array, BooleanBufferBuilder};
 use arrow::buffer::{Buffer, NullBuffer};
 use arrow::datatypes::DataType;
+use fearless_simd::{Level, dispatch};
 
-use super::order::{Direction, NullOrder, Orders, ordered_32, ordered_64};
+use super::order::{Direction, NullOrder, Ordered, Orders, ordered_32, ordered_64};
+use super::reverse::reverse;
+use super::sort_spread::Dealer;
+use super::sort_words::is_hard_to_rank;
+use super::window::WINDOW;
 use crate::kernels::Result;
-use crate::kernels::column::values::{mapped, raw_values};
-use crate::kernels::column::{Lists, NewLists};
+use crate::kernels::column::limit::Limit;
+use crate::kernels::column::values::{from_raw_values, mapped, raw_values};
+use crate::kernels::column::{Lists, NewLists, is_valid};
 
 /// Rows are short up to this mean length.
 const SHORT: usize = 5;
@@ -21,61 +24,152 @@ const SHORT: usize = 5;
 const LONG_NARROW: usize = 40;
 const LONG_WIDE: usize = 112;
 
-trait Key: ArrowNativeTypeOp + Ord + Not<Output = Self> + BitXor<Output = Self> {}
+/// The bits of the NaN that most programs write. As an integer it is above every number.
+const USUAL_NAN_32: i32 = 0x7fc0 << 16;
+const USUAL_NAN_64: i64 = 0x7ff8 << 48;
 
-impl<T: ArrowNativeTypeOp + Ord + Not<Output = T> + BitXor<Output = T>> Key for T {}
-
-/// `None` for other elements, lengths or layouts.
+/// `None` for other elements, rows or layouts.
 pub(super) fn sort_numbers(lists: &Lists, orders: &Orders) -> Result<Option<NewLists>> {
-    let elements = &lists.elements;
-    let (Some(ends), Some(width)) = (lists.plain_ends(), elements.data_type().primitive_width())
-    else {
-        return Ok(None);
-    };
-    let are_short = elements.len() <= SHORT * lists.rows() && elements.null_count() == 0;
-    let long = if width <= 4 { LONG_NARROW } else { LONG_WIDE };
-    if !are_short && elements.len() < long * lists.rows() {
-        return Ok(None);
-    }
-    let (values, nulls) = match elements.data_type() {
-        DataType::Int8 => sort_rows(lists, orders, |value: i8| value),
-        DataType::Int16 => sort_rows(lists, orders, |value: i16| value),
+    match lists.elements.data_type() {
+        DataType::Int8 => sort_integers::<i8>(lists, orders),
+        DataType::Int16 => sort_integers::<i16>(lists, orders),
         DataType::Int32 | DataType::Date32 | DataType::Time32(_) => {
-            sort_rows(lists, orders, |value: i32| value)
+            sort_integers::<i32>(lists, orders)
         }
         DataType::Int64 | DataType::Date64 | DataType::Time64(_) | DataType::Timestamp(..) => {
-            sort_rows(lists, orders, |value: i64| value)
+            sort_integers::<i64>(lists, orders)
         }
-        DataType::UInt8 => sort_rows(lists, orders, |value: u8| value),
-        DataType::UInt16 => sort_rows(lists, orders, |value: u16| value),
-        DataType::UInt32 => sort_rows(lists, orders, |value: u32| value),
-        DataType::UInt64 => sort_rows(lists, orders, |value: u64| value),
-        DataType::Float32 if are_plain::<f32>(elements) => sort_rows(lists, orders, ordered_32),
-        DataType::Float64 if are_plain::<f64>(elements) => sort_rows(lists, orders, ordered_64),
-        _ => return Ok(None),
+        DataType::UInt8 => sort_integers::<u8>(lists, orders),
+        DataType::UInt16 => sort_integers::<u16>(lists, orders),
+        DataType::UInt32 => sort_integers::<u32>(lists, orders),
+        DataType::UInt64 => sort_integers::<u64>(lists, orders),
+        // -0 and the unusual NaNs equal values with other bits, and so need a stable sort.
+        DataType::Float32 => sort_as(lists, orders, ordered_32, |bits| {
+            let is_usual = !f32::from_bits(bits as u32).is_nan() | (bits == USUAL_NAN_32);
+            is_usual & (bits != i32::MIN)
+        }),
+        DataType::Float64 => sort_as(lists, orders, ordered_64, |bits| {
+            let is_usual = !f64::from_bits(bits as u64).is_nan() | (bits == USUAL_NAN_64);
+            is_usual & (bits != i64::MIN)
+        }),
+        _ => Ok(None),
+    }
+}
+
+fn sort_integers<T: Ordered>(lists: &Lists, orders: &Orders) -> Result<Option<NewLists>> {
+    sort_as(lists, orders, |value: T| value, |_| true)
+}
+
+/// `None` unless all values are plain: no value with other bits equals them.
+fn sort_as<T: Ordered>(
+    lists: &Lists,
+    orders: &Orders,
+    key: impl Fn(T) -> T + Copy,
+    is_plain: impl Fn(T) -> bool,
+) -> Result<Option<NewLists>> {
+    let Some(ends) = lists.plain_ends() else {
+        return Ok(None);
     };
-    let sorted = ArrayData::builder(elements.data_type().clone())
-        .len(elements.len())
-        .add_buffer(values)
-        .nulls(nulls);
+    let values = raw_values::<T>(&lists.elements);
     let mut offsets = Vec::with_capacity(lists.rows() + 1);
     offsets.push(0);
     offsets.extend(ends.map(|end| end as i64));
+    let mut present = None;
+    if orders.0.len() == 1 && lists.elements.null_count() == 0 {
+        present = dispatch!(Level::new(), _simd => present_direction(&offsets, &values, key));
+    }
+    if present.is_none() && is_quicker_to_rank(lists, &values, key) {
+        return Ok(None);
+    }
+    if !values
+        .iter()
+        .fold(true, |all, &value| all & is_plain(value))
+    {
+        return Ok(None);
+    }
+    let elements = match present {
+        Some(direction) if direction == orders.get(0).0 => lists.elements.clone(),
+        Some(_) => return reverse(lists, Limit::NONE).map(Some),
+        None => {
+            let (sorted, nulls) = sort_rows(lists, orders, key);
+            from_raw_values(lists.elements.data_type(), values.len(), sorted, nulls)?
+        }
+    };
     Ok(Some(NewLists {
-        elements: make_array(sorted.build()?),
+        elements,
         offsets,
         nulls: lists.shape.nulls(),
     }))
 }
 
-/// Whether none is NaN or -0, which equal values with other bits and so need a stable sort.
-fn are_plain<T: ArrowNativeTypeOp + Into<f64>>(floats: &ArrayRef) -> bool {
-    let is_plain = |value: f64| !value.is_nan() & (value.to_bits() != (-0.0f64).to_bits());
-    (raw_values::<T>(floats).iter()).fold(true, |all, &value| all & is_plain(value.into()))
+/// The direction in which all rows are sorted already, if there is one.
+#[inline(always)]
+fn present_direction<T: Ordered>(
+    offsets: &[i64],
+    values: &[T],
+    key: impl Fn(T) -> T,
+) -> Option<Direction> {
+    const BLOCK_ROWS: usize = 32;
+    let mut rises = 0;
+    let mut falls = 0;
+    // All steps in a block are counted in one loop, and those between two rows are taken back.
+    for first_row in (0..offsets.len()).step_by(BLOCK_ROWS) {
+        let block = &offsets[first_row..offsets.len().min(first_row + BLOCK_ROWS + 1)];
+        let start = block[0] as usize;
+        let values = &values[start..block[block.len() - 1] as usize];
+        for &[early, late] in values.array_windows() {
+            rises += usize::from(key(early) < key(late));
+            falls += usize::from(key(early) > key(late));
+        }
+        for &[row_start, row_end] in block.array_windows() {
+            let before = (row_start as usize - start).wrapping_sub(1);
+            if let (Some(&early), Some(&late)) =
+                (values.get(before), values.get(before.wrapping_add(1)))
+            {
+                rises -= usize::from((row_start < row_end) & (key(early) < key(late)));
+                falls -= usize::from((row_start < row_end) & (key(early) > key(late)));
+            }
+        }
+        if rises > 0 && falls > 0 {
+            return None;
+        }
+    }
+    if falls > 0 {
+        Some(Direction::Descending)
+    } else {
+        Some(Direction::Ascending)
+    }
+}
+
+/// It is for rows of medium length, unless some of a sample of them are hard to rank.
+fn is_quicker_to_rank<T: Ordered>(lists: &Lists, values: &[T], key: impl Fn(T) -> T) -> bool {
+    const SAMPLE_ROWS: usize = 8;
+    let nulls = lists.elements.nulls();
+    let are_short = values.len() <= SHORT * lists.rows() && lists.elements.null_count() == 0;
+    let long = if size_of::<T>() <= 4 {
+        LONG_NARROW
+    } else {
+        LONG_WIDE
+    };
+    if are_short || values.len() >= long * lists.rows() {
+        return false;
+    }
+    // Any keys are quick to rank in a row that fits a window.
+    if values.len() <= lists.rows() * WINDOW / 2 {
+        return true;
+    }
+    let rows = (0..lists.rows()).map(|row| lists.row(row));
+    let sample = rows.filter(|range| range.len() > WINDOW).take(SAMPLE_ROWS);
+    let hard = sample.filter(|range| {
+        let present = range.clone().filter(|&index| is_valid(nulls, index));
+        let keys = present.map(|index| key(values[index]).distance(T::MIN_TOTAL_ORDER));
+        is_hard_to_rank(keys)
+    });
+    hard.count() < SAMPLE_ROWS / 4
 }
 
 /// `key` gives values the order of integers, and turns a key back into its value.
-fn sort_rows<T: Key>(
+fn sort_rows<T: Ordered>(
     lists: &Lists,
     orders: &Orders,
     key: impl Fn(T) -> T,
@@ -93,8 +187,9 @@ fn sort_rows<T: Key>(
     } else if mean_length <= SHORT as f64 {
         keys = sort_short(lists, orders, &keys, sort_eight);
     } else {
+        let mut dealer = Dealer::default();
         for row in 0..lists.rows() {
-            sort_row(&mut keys[lists.row(row)], orders.get(row).0);
+            sort_row(&mut dealer, &mut keys[lists.row(row)], orders.get(row).0);
         }
     }
     for place in &mut keys {
@@ -104,8 +199,8 @@ fn sort_rows<T: Key>(
 }
 
 #[inline(never)]
-fn sort_row<T: Key>(keys: &mut [T], direction: Direction) {
-    keys.sort_unstable();
+fn sort_row<T: Ordered>(dealer: &mut Dealer<T>, keys: &mut [T], direction: Direction) {
+    dealer.sort(keys);
     if direction == Direction::Descending {
         keys.reverse();
     }
@@ -113,7 +208,7 @@ fn sort_row<T: Key>(keys: &mut [T], direction: Direction) {
 
 /// A row of up to `FEW` keys is filled up to that many, and sorted without a branch.
 #[inline(never)]
-fn sort_short<T: Key, const FEW: usize>(
+fn sort_short<T: Ordered, const FEW: usize>(
     lists: &Lists,
     orders: &Orders,
     keys: &[T],
@@ -121,6 +216,7 @@ fn sort_short<T: Key, const FEW: usize>(
 ) -> Vec<T> {
     let mut sorted = vec![T::ZERO; keys.len()];
     let places = sorted.as_mut_slice();
+    let mut dealer = Dealer::default();
     lists.map_rows(
         #[inline(always)]
         |row, range| {
@@ -146,7 +242,7 @@ fn sort_short<T: Key, const FEW: usize>(
                 }
                 _ => {
                     places[range.clone()].copy_from_slice(&keys[range.clone()]);
-                    sort_row(&mut places[range], direction);
+                    sort_row(&mut dealer, &mut places[range], direction);
                 }
             }
         },
@@ -155,13 +251,14 @@ fn sort_short<T: Key, const FEW: usize>(
 }
 
 /// Gives the validity of the sorted keys.
-fn sort_with_nulls<T: Key>(
+fn sort_with_nulls<T: Ordered>(
     lists: &Lists,
     orders: &Orders,
     nulls: &NullBuffer,
     keys: &mut [T],
 ) -> NullBuffer {
     let mut validity = BooleanBufferBuilder::new(keys.len());
+    let mut dealer = Dealer::default();
     for row in 0..lists.rows() {
         let range = lists.row(row);
         let (direction, null_order) = orders.get(row);
@@ -171,7 +268,7 @@ fn sort_with_nulls<T: Key>(
         for (place, index) in nulls.valid_indices().enumerate() {
             keys[place] = keys[index];
         }
-        sort_row(&mut keys[..count], direction);
+        sort_row(&mut dealer, &mut keys[..count], direction);
         let leading_nulls = match null_order {
             NullOrder::First => nulls.null_count(),
             NullOrder::Last => 0,
@@ -185,7 +282,7 @@ fn sort_with_nulls<T: Key>(
 }
 
 #[inline(always)]
-fn order_pair<T: Key>(keys: &mut [T], low: usize, high: usize) {
+fn order_pair<T: Ordered>(keys: &mut [T], low: usize, high: usize) {
     let is_ordered = keys[low] <= keys[high];
     (keys[low], keys[high]) = (
         select_unpredictable(is_ordered, keys[low], keys[high]),
@@ -194,12 +291,12 @@ fn order_pair<T: Key>(keys: &mut [T], low: usize, high: usize) {
 }
 
 #[inline(always)]
-fn sort_two<T: Key>(keys: &mut [T; 2]) {
+fn sort_two<T: Ordered>(keys: &mut [T; 2]) {
     order_pair(keys, 0, 1);
 }
 
 #[inline(always)]
-fn sort_four<T: Key>(keys: &mut [T; 4]) {
+fn sort_four<T: Ordered>(keys: &mut [T; 4]) {
     for (low, high) in [(0, 1), (2, 3), (0, 2), (1, 3), (1, 2)] {
         order_pair(keys, low, high);
     }
@@ -207,7 +304,7 @@ fn sort_four<T: Key>(keys: &mut [T; 4]) {
 
 /// Sorts each half, and merges them as Batcher does. Short loops are sure to be unrolled.
 #[inline(always)]
-fn sort_eight<T: Key>(keys: &mut [T; 8]) {
+fn sort_eight<T: Ordered>(keys: &mut [T; 8]) {
     for half in keys.as_chunks_mut().0 {
         sort_four(half);
     }

@@ -14,6 +14,9 @@ const TINY: usize = 4;
 /// Up to this length, a key's leading bits and its position fit 31 bits.
 const MEDIUM: usize = 1 << POSITION_BITS;
 const POSITION_BITS: u32 = 8;
+const LEADING_BITS: u32 = i32::BITS - 1 - POSITION_BITS;
+/// Rows of a column are mostly alike, so after one that ranking failed on, this many are compared.
+const PAUSE: usize = 16;
 /// How many such keys are compared at once.
 const NARROW_WINDOW: usize = 2 * WINDOW;
 /// More buckets than this would no longer share the first-level cache.
@@ -79,7 +82,7 @@ fn sort_medium<S: Simd>(
     sorted: &mut [u64],
     room: &mut Narrow,
 ) -> bool {
-    let (least, shift) = scale(keys, i32::BITS - 1 - POSITION_BITS);
+    let (least, shift) = scale(keys, LEADING_BITS);
     for (position, (narrow, &key)) in room.keys.iter_mut().zip(keys).enumerate() {
         *narrow =
             ((key.wrapping_sub(least) as u64 >> shift) as i32) << POSITION_BITS | position as i32;
@@ -130,6 +133,24 @@ fn sort_medium<S: Simd>(
     true
 }
 
+/// Whether a sort that compares would be quicker: if the keys are in order, have few values, or have
+/// a few outliers that leave the others the same leading bits.
+pub(super) fn is_hard_to_rank(keys: impl Iterator<Item = u64>) -> bool {
+    let mut keys: Vec<_> = keys.take(MEDIUM).collect();
+    let count = keys.len();
+    if keys.is_sorted() || keys.iter().rev().is_sorted() {
+        return true;
+    }
+    keys.sort_unstable();
+    keys.dedup();
+    let distinct = keys.len();
+    let least = keys[0];
+    let spread_bits = u64::BITS - (keys[distinct - 1] - least).leading_zeros();
+    keys.dedup_by_key(|key| (*key - least) >> spread_bits.saturating_sub(LEADING_BITS));
+    let blurred = distinct - keys.len();
+    distinct <= count / 8 || blurred > count / 8
+}
+
 struct Narrow {
     keys: [i32; MEDIUM + NARROW_WINDOW],
     /// Positions, by rank.
@@ -158,6 +179,8 @@ struct Buckets {
 pub(super) struct Sorter {
     narrow: Narrow,
     spare: Vec<Buckets>,
+    pairs: Vec<(i64, u64)>,
+    rows_to_pause: usize,
 }
 
 impl Sorter {
@@ -185,15 +208,19 @@ impl Sorter {
             return sorted.copy_from_slice(tokens);
         }
         let level = Level::new();
-        let narrow = &mut self.narrow;
-        if keys.len() <= MEDIUM
-            && dispatch!(level, simd => sort_medium(simd, keys, tokens, sorted, narrow))
-        {
-            return;
+        if keys.len() <= MEDIUM {
+            let narrow = &mut self.narrow;
+            if self.rows_to_pause > 0 {
+                self.rows_to_pause -= 1;
+            } else if dispatch!(level, simd => sort_medium(simd, keys, tokens, sorted, narrow)) {
+                return;
+            } else {
+                self.rows_to_pause = PAUSE;
+            }
         }
         // Keys that are spread very unevenly would be dealt again and again.
         if depth > 3 || keys.len() <= MEDIUM {
-            return sort_by_comparing(keys, tokens, sorted);
+            return self.sort_by_comparing(keys, tokens, sorted);
         }
         let mut buckets = self.spare.pop().unwrap_or_default();
         dispatch!(level, _simd => buckets.deal(keys, tokens));
@@ -215,6 +242,15 @@ impl Sorter {
             start = end;
         }
         self.spare.push(buckets);
+    }
+
+    fn sort_by_comparing(&mut self, keys: &[i64], tokens: &[u64], sorted: &mut [u64]) {
+        self.pairs.clear();
+        (self.pairs).extend(keys.iter().copied().zip(tokens.iter().copied()));
+        self.pairs.sort_by_key(|&(key, _)| key);
+        for (place, &(_, token)) in sorted.iter_mut().zip(&self.pairs) {
+            *place = token;
+        }
     }
 }
 
@@ -249,13 +285,5 @@ impl Buckets {
             dealt_tokens[*end] = token;
             *end += 1;
         }
-    }
-}
-
-fn sort_by_comparing(keys: &[i64], tokens: &[u64], sorted: &mut [u64]) {
-    let mut pairs: Vec<_> = keys.iter().zip(tokens).map(|(&a, &b)| (a, b)).collect();
-    pairs.sort_by_key(|&(key, _)| key);
-    for (place, (_, token)) in sorted.iter_mut().zip(pairs) {
-        *place = token;
     }
 }
