@@ -1,103 +1,273 @@
-//! Compares a few elements at a time with one value. NULL equals NULL.
+//! Finds the elements in a range that equal a value. NULL equals NULL.
 
 use std::hint::select_unpredictable;
 use std::ops::Range;
 
+use arrow::buffer::NullBuffer;
+use arrow::datatypes::ToByteSlice;
 use fearless_simd::Simd;
 
-use super::flags::{low_bits, valid_bits};
-use super::window::{FEW, WINDOW, Window};
+use super::flags::{BitWriter, low_bits, valid_bits};
+use super::probe::{
+    Everything, InFewOffsets, InFixed, InFloats, InOffsets, InViews, InWords, Needle, Offset, Probe,
+};
+use super::window::{FEW, mostly_few};
 use crate::kernels::column::bits::set_bits;
 use crate::kernels::column::keys::{Encoding, Keys};
-use crate::kernels::column::{Strings, Tailed, word_at};
+use crate::kernels::column::prefetch::prefetch_at;
+use crate::kernels::column::views::VIEW;
+use crate::kernels::column::{Bounds, Lists, RowReader, is_valid, make_view};
 
-/// The most elements that are compared at a time.
-pub(super) const STEP: usize = 2 * WINDOW;
-
-/// A bit for each of `elements[range]` that equals `needles[needle]`. The range is at most a [`STEP`].
-#[inline(always)]
-pub(super) fn matches<S: Simd>(
-    simd: S,
-    elements: &Keys,
-    range: Range<usize>,
-    needles: &Keys,
-    needle: usize,
-) -> u64 {
-    let within = low_bits(range.end - range.start);
-    let valid = valid_bits(elements.nulls.as_ref(), range.start);
-    if !needles.is_valid(needle) {
-        return !valid & within;
-    }
-    let equal = match (&elements.encoding, &needles.encoding) {
-        (Encoding::Words(words), Encoding::Words(sought)) => {
-            let sought = [sought[needle]];
-            let mut equal =
-                u64::from(Window::new(simd, &words[range.start..]).among(simd, &sought));
-            if range.end > range.start + WINDOW {
-                let late = Window::new(simd, &words[range.start + WINDOW..]);
-                equal |= u64::from(late.among(simd, &sought)) << WINDOW;
-            }
-            equal
-        }
-        (Encoding::Bytes(values), Encoding::Bytes(sought)) => {
-            equal_bytes(values, range, sought.with_tail(needle))
-        }
-        _ => 0,
-    };
-    equal & valid & within
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Words {
+    AreKeys,
+    /// The bits of Float64s, which spares converting them. Zero and NaN each have several forms.
+    AreFloats,
 }
 
-/// Compares lengths and the last eight bytes without a branch, and then the rest of those that pass.
-#[inline(always)]
-fn equal_bytes(values: &Strings, range: Range<usize>, needle: Tailed) -> u64 {
-    let skipped = needle.length.saturating_sub(size_of::<u64>());
-    let compared = low_bits(8 * (needle.length - skipped));
-    let ending = |value: Tailed| word_at(value.bytes, skipped) & compared;
-    let wanted = ending(needle);
-    let is_alike =
-        |value: Tailed| (value.length ^ needle.length) as u64 | (ending(value) ^ wanted) == 0;
-    let mut equal = 0;
-    match values.direct() {
-        Some(direct) => {
-            for (bit, value) in direct.range(range.clone()).enumerate() {
-                equal |= u64::from(is_alike(value)) << bit;
-            }
-        }
-        None => {
-            for (bit, index) in range.clone().enumerate() {
-                equal |= u64::from(is_alike(values.with_tail(index))) << bit;
-            }
-        }
-    }
-    if skipped > 0 {
-        for bit in set_bits(equal) {
-            equal ^= u64::from(values.get(range.start + bit) != needle.value()) << bit;
-        }
-    }
-    equal
+/// How many elements a search mostly covers.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Ranges {
+    Few,
+    Longer,
 }
 
-/// The first of `elements[range]` that equals `needles[needle]`, or some index past the range.
-#[inline(always)]
-pub(super) fn first_match<S: Simd>(
-    simd: S,
-    elements: &Keys,
-    range: Range<usize>,
-    needles: &Keys,
-    needle: usize,
-) -> usize {
-    let mut start = range.start;
-    loop {
-        let end = range.end.min(start + STEP);
-        let found = matches(simd, elements, start..end, needles, needle);
-        if end == range.end || found != 0 {
-            return start + found.trailing_zeros() as usize;
+impl Ranges {
+    pub(super) fn of_rows(lists: &Lists) -> Self {
+        if mostly_few(lists) {
+            Self::Few
+        } else {
+            Self::Longer
         }
-        start = end;
     }
 }
 
-/// Like [`first_match`], for a row that most likely has few words, none of them NULL.
+/// The elements, and then the needles.
+#[derive(Clone, Copy)]
+enum Layout<'a> {
+    Words(&'a [i64], &'a [i64], Words),
+    Offsets(&'a [i32], &'a [u8], RowReader<'a>),
+    LargeOffsets(&'a [i64], &'a [u8], RowReader<'a>),
+    Views(RowReader<'a>, &'a [i64], RowReader<'a>),
+    Fixed(RowReader<'a>, RowReader<'a>),
+    /// No value of the one type equals a value of the other.
+    Unlike,
+}
+
+/// Elements, and the needles that are looked for among them.
+#[derive(Clone, Copy)]
+pub(super) struct Matcher<'a> {
+    elements: &'a Keys,
+    layout: Layout<'a>,
+    ranges: Ranges,
+    nulls: Option<&'a NullBuffer>,
+    needle_nulls: Option<&'a NullBuffer>,
+}
+
+/// Which elements can match.
+#[derive(Clone, Copy)]
+struct Eligible<'a> {
+    nulls: Option<&'a NullBuffer>,
+    /// All ones to take the NULLs and not the others.
+    flip: u64,
+}
+
+impl Eligible<'_> {
+    #[inline(always)]
+    fn bits(self, start: usize) -> u64 {
+        valid_bits(self.nulls, start) ^ self.flip
+    }
+}
+
+/// What is done with the probe for one needle. Each kind of probe gets a loop of its own.
+trait Scan {
+    type Output;
+
+    fn run<P: Probe>(self, probe: P, eligible: Eligible) -> Self::Output;
+}
+
+impl<'a> Matcher<'a> {
+    pub(super) fn new(elements: &'a Keys, needles: &'a Keys, words: Words, ranges: Ranges) -> Self {
+        let layout = match (&elements.encoding, &needles.encoding) {
+            (Encoding::Words(values), Encoding::Words(sought)) => {
+                Layout::Words(values, sought, words)
+            }
+            (Encoding::Bytes(values), Encoding::Bytes(sought)) => {
+                let bytes = &values.buffers()[0];
+                let sought = sought.reader();
+                match values.bounds() {
+                    Bounds::Offsets(offsets) => Layout::Offsets(offsets, bytes, sought),
+                    Bounds::LargeOffsets(offsets) => Layout::LargeOffsets(offsets, bytes, sought),
+                    Bounds::Views(views) => {
+                        Layout::Views(values.reader(), views.inner().typed_data(), sought)
+                    }
+                    Bounds::Fixed(_) => Layout::Fixed(values.reader(), sought),
+                }
+            }
+            _ => Layout::Unlike,
+        };
+        Self {
+            elements,
+            layout,
+            ranges,
+            nulls: elements.nulls.as_ref(),
+            needle_nulls: needles.nulls.as_ref(),
+        }
+    }
+
+    /// The first element in `range` that equals the needle, or some index past the range.
+    #[inline(always)]
+    pub(super) fn first<S: Simd>(&self, simd: S, range: Range<usize>, needle: usize) -> usize {
+        self.scan(needle, First(simd, range))
+    }
+
+    /// Asks for the start of a row a little after `row`. A search that stops early jumps too far
+    /// for the CPU to foresee. `lists` has the elements.
+    #[inline(always)]
+    pub(super) fn look_ahead(&self, lists: &Lists, row: usize) {
+        let start_of = |ahead: usize| lists.row((row + ahead).min(lists.rows() - 1)).start;
+        let (slots, width) = match self.layout {
+            Layout::Words(words, ..) => (words.to_byte_slice(), size_of::<i64>()),
+            Layout::Offsets(offsets, ..) => (offsets.to_byte_slice(), size_of::<i32>()),
+            Layout::LargeOffsets(offsets, ..) => (offsets.to_byte_slice(), size_of::<i64>()),
+            Layout::Views(_, halves, _) => (halves.to_byte_slice(), VIEW),
+            Layout::Fixed(..) | Layout::Unlike => return,
+        };
+        let far = start_of(8);
+        for line in 0..3 {
+            prefetch_at(slots, width * far + 64 * line);
+        }
+        // This row's slots were asked for earlier, so by now they can tell where its bytes are.
+        let near = start_of(3);
+        if let Encoding::Bytes(values) = &self.elements.encoding
+            && near < values.rows()
+        {
+            prefetch_at(values.with_tail(near).bytes, 0);
+        }
+    }
+
+    /// Adds a bit for each element in `range`, which is set if it equals the needle.
+    #[inline(always)]
+    pub(super) fn push_matches<S: Simd>(
+        &self,
+        simd: S,
+        range: Range<usize>,
+        needle: usize,
+        bits: &mut BitWriter,
+    ) {
+        self.scan(needle, All(simd, range, bits));
+    }
+
+    #[inline(always)]
+    fn scan<T: Scan>(&self, needle: usize, scan: T) -> T::Output {
+        let eligible = |nulls, flip| Eligible { nulls, flip };
+        if !is_valid(self.needle_nulls, needle) {
+            return scan.run(Everything, eligible(self.nulls, u64::MAX));
+        }
+        let present = eligible(self.nulls, 0);
+        match self.layout {
+            Layout::Words(words, sought, Words::AreFloats) if !has_one_form(sought[needle]) => {
+                scan.run(InFloats(words, sought[needle]), present)
+            }
+            Layout::Words(words, sought, _) => scan.run(InWords(words, sought[needle]), present),
+            Layout::Offsets(offsets, bytes, sought) => {
+                let needle = Needle::new(sought.get(needle));
+                self.scan_offsets(InOffsets(offsets, bytes, needle), present, scan)
+            }
+            Layout::LargeOffsets(offsets, bytes, sought) => {
+                let needle = Needle::new(sought.get(needle));
+                self.scan_offsets(InOffsets(offsets, bytes, needle), present, scan)
+            }
+            Layout::Views(values, halves, sought) => {
+                let needle = sought.get(needle);
+                let probe = InViews {
+                    values,
+                    halves,
+                    needle,
+                    wanted: make_view(needle, 0, 0),
+                };
+                scan.run(probe, present)
+            }
+            Layout::Fixed(values, sought) => {
+                scan.run(InFixed(values, Needle::new(sought.get(needle))), present)
+            }
+            Layout::Unlike => scan.run(Everything, eligible(None, u64::MAX)),
+        }
+    }
+
+    #[inline(always)]
+    fn scan_offsets<T: Scan>(
+        &self,
+        probe: InOffsets<impl Offset>,
+        eligible: Eligible,
+        scan: T,
+    ) -> T::Output {
+        match self.ranges {
+            Ranges::Few => scan.run(InFewOffsets(probe), eligible),
+            Ranges::Longer => scan.run(probe, eligible),
+        }
+    }
+}
+
+struct First<S>(S, Range<usize>);
+
+impl<S: Simd> Scan for First<S> {
+    type Output = usize;
+
+    #[inline(always)]
+    fn run<P: Probe>(self, probe: P, eligible: Eligible) -> usize {
+        let Self(simd, Range { mut start, end }) = self;
+        loop {
+            let mut found = probe.candidates(simd, start) & eligible.bits(start);
+            if !P::IS_EXACT {
+                found &= low_bits(P::STEP.min(end - start));
+                while found != 0 && !probe.confirms(start + found.trailing_zeros() as usize) {
+                    found &= found - 1;
+                }
+            }
+            // A bit past the step ends the search with the same branch as a match does.
+            found |= u64::from(start + P::STEP >= end) << 63;
+            if found != 0 {
+                return start + found.trailing_zeros() as usize;
+            }
+            probe.look_ahead(start);
+            start += P::STEP;
+        }
+    }
+}
+
+struct All<'a, S>(S, Range<usize>, &'a mut BitWriter);
+
+impl<S: Simd> Scan for All<'_, S> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<P: Probe>(self, probe: P, eligible: Eligible) {
+        let Self(simd, Range { mut start, end }, bits) = self;
+        loop {
+            let count = P::STEP.min(end - start);
+            let mut found = probe.candidates(simd, start) & eligible.bits(start) & low_bits(count);
+            if !P::IS_EXACT {
+                for bit in set_bits(found) {
+                    found ^= u64::from(!probe.confirms(start + bit)) << bit;
+                }
+            }
+            bits.push(found, count);
+            start += count;
+            if start == end {
+                return;
+            }
+        }
+    }
+}
+
+/// Whether no other bits than these make an equal Float64.
+#[inline(always)]
+pub(super) fn has_one_form(bits: i64) -> bool {
+    f64::from_bits(bits as u64).abs() > 0.0
+}
+
+/// Like [`Matcher::first`], for a row that most likely has few words, none of them NULL.
 #[inline(always)]
 pub(super) fn first_of_few(words: &[i64], range: Range<usize>, sought: i64) -> usize {
     match words[range.start..].first_chunk::<FEW>() {

@@ -15,6 +15,7 @@ pub(crate) mod overlap;
 mod pair;
 pub(crate) mod parse;
 pub(crate) mod pick;
+mod probe;
 mod python;
 pub(crate) mod reverse;
 mod runs;

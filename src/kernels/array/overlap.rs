@@ -5,18 +5,17 @@ use std::ops::Range;
 
 use arrow::array::{Array, BooleanArray};
 use arrow::buffer::BooleanBuffer;
-use arrow::datatypes::DataType;
 use fearless_simd::{Level, Simd, dispatch};
 
 use super::flags::pack;
 use super::hashable::{Comparable, Elements};
-use super::matcher::first_match;
+use super::matcher::{Matcher, Ranges, Words};
 use super::search::Search;
 use super::sets::RowSets;
 use super::window::{WINDOW, Window};
 use crate::kernels::Result;
 use crate::kernels::column::keys::Keys;
-use crate::kernels::column::{Lists, Operand, any_null};
+use crate::kernels::column::{Lists, any_null};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Overlap {
@@ -35,6 +34,9 @@ impl Overlap {
 /// Comparing every pair is quicker than hashing while one of the lists is no longer than this.
 const SHORT: usize = 40;
 
+/// Up to so many constant texts are searched for, which mostly compares lengths, and not hashed.
+const SEARCHED_CONSTANTS: usize = 8;
+
 /// A row is NULL when either list is.
 pub(crate) fn overlaps(first: &Lists, second: &Lists, overlap: Overlap) -> Result<BooleanArray> {
     let nulls = any_null([&first.shape, &second.shape]);
@@ -45,8 +47,8 @@ pub(crate) fn overlaps(first: &Lists, second: &Lists, overlap: Overlap) -> Resul
     };
     if overlap == Overlap::Any
         && held.shape.is_constant()
-        && held.row(0).len() <= SEARCHED
-        && *held.elements.data_type() == DataType::Utf8
+        && held.row(0).len() <= SEARCHED_CONSTANTS
+        && held.elements.data_type().is_string()
     {
         return Ok(BooleanArray::new(has_any_of(sought, held)?, nulls));
     }
@@ -71,14 +73,38 @@ pub(crate) fn overlaps(first: &Lists, second: &Lists, overlap: Overlap) -> Resul
     Ok(BooleanArray::new(pack(&answers), nulls))
 }
 
-/// Searches all lists at once for each element of a constant.
+/// Searches for each element of a constant: in all lists at once, unless they are so long that it
+/// pays to stop at a match.
 fn has_any_of(lists: &Lists, constant: &Lists) -> Result<BooleanBuffer> {
-    let mut found = BooleanBuffer::new_unset(lists.rows());
-    for index in constant.row(0) {
-        let needle = Operand::constant(constant.elements.slice(index, 1), lists.rows());
-        found |= &Search::new(lists, &needle)?.contains();
+    const PIECE: usize = 32;
+    let sought = constant.row(0);
+    if lists.element_count() <= WINDOW * lists.rows() {
+        let needles = constant.elements.slice(sought.start, sought.len());
+        return Ok(Search::for_any_of(lists, &needles)?.contains());
     }
-    Ok(found)
+    let elements = Keys::new(&lists.elements)?;
+    let needles = Keys::new(&constant.elements)?;
+    let matcher = Matcher::new(&elements, &needles, Words::AreKeys, Ranges::Longer);
+    let answers = dispatch!(Level::new(), simd => lists.map_rows(#[inline(always)] |row, range| {
+        matcher.look_ahead(lists, row);
+        // Pieces grow, so that a frequent needle ends the search before a rare one has gone far.
+        let mut start = range.start;
+        let mut size = PIECE;
+        loop {
+            let end = range.end.min(start + size);
+            for needle in sought.clone() {
+                if matcher.first(simd, start..end, needle) < end {
+                    return true;
+                }
+            }
+            if end == range.end {
+                return false;
+            }
+            start = end;
+            size *= 4;
+        }
+    }));
+    Ok(pack(&answers))
 }
 
 fn by_hashing<E: Elements>(
@@ -102,6 +128,9 @@ fn look_up<E: Elements>(
 
 /// A search of one list takes about a third as long as hashing it.
 const SEARCHED: usize = 2;
+/// Searching stops after up to so many rows that it did not settle, and is tried again now and then.
+const MOST_LUCK: usize = 8;
+const RETRY: usize = 32;
 
 /// Searches for a few elements one by one, if they are all there are or may well settle the answer.
 #[inline(always)]
@@ -113,26 +142,46 @@ fn by_searching<S: Simd, E: Elements>(
     [held_keys, sought_keys]: [&Keys; 2],
     overlap: Overlap,
 ) -> Vec<bool> {
+    let in_held = Matcher::new(
+        held_keys,
+        sought_keys,
+        Words::AreKeys,
+        Ranges::of_rows(held.lists),
+    );
+    let in_sought = Matcher::new(
+        sought_keys,
+        held_keys,
+        Words::AreKeys,
+        Ranges::of_rows(sought),
+    );
+    // It rises while searches settle rows, as they do where lists draw on few values.
+    let mut luck = 0_usize;
     sought.map_rows(
         #[inline(always)]
         |row, range| {
-            let held_range = held.lists.row(row);
-            let mut searched = (held_keys, held_range.clone());
-            let mut needles = (sought_keys, range.clone());
-            if overlap == Overlap::Any && held_range.len() < range.len() {
-                std::mem::swap(&mut searched, &mut needles);
+            if overlap == Overlap::All {
+                in_sought.look_ahead(sought, row);
             }
-            if overlap == Overlap::All || needles.1.len() <= SEARCHED {
-                for needle in needles.1.clone().take(SEARCHED) {
-                    let found =
-                        first_match(simd, searched.0, searched.1.clone(), needles.0, needle);
-                    if (found < searched.1.end) == overlap.settled() {
+            let held_range = held.lists.row(row);
+            let is_swapped = (overlap == Overlap::Any) & (held_range.len() < range.len());
+            let (matcher, searched, needles) = if is_swapped {
+                (&in_sought, range.clone(), held_range)
+            } else {
+                (&in_held, held_range, range.clone())
+            };
+            let is_worth_a_try = overlap == Overlap::All || luck > 0 || row % RETRY == 0;
+            if is_worth_a_try || needles.len() <= SEARCHED {
+                for needle in needles.clone().take(SEARCHED) {
+                    let found = matcher.first(simd, searched.clone(), needle);
+                    if (found < searched.end) == overlap.settled() {
+                        luck = MOST_LUCK.min(luck + 1);
                         return overlap.settled();
                     }
                 }
-                if needles.1.len() <= SEARCHED {
+                if needles.len() <= SEARCHED {
                     return !overlap.settled();
                 }
+                luck = luck.saturating_sub(1);
             }
             look_up(&mut held, row, elements, range, overlap)
         },

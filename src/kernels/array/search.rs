@@ -3,16 +3,17 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef, AsArray, Int64Array, StringArray, UInt64Array};
+use arrow::array::{Array, ArrayRef, Int64Array, UInt64Array};
 use arrow::buffer::{BooleanBuffer, NullBuffer};
-use arrow::datatypes::{DataType, Float32Type, Float64Type};
-use fearless_simd::{Level, Simd, dispatch};
+use arrow::datatypes::{ArrowNativeType, DataType};
+use fearless_simd::{Level, dispatch};
 
 use super::flags::{BitWriter, count_before, equal_bits, keep_flagged, pack};
-use super::matcher::{STEP, first_match, first_of_few, matches};
+use super::matcher::{Matcher, Ranges, Words, first_of_few, has_one_form};
 use super::runs::Runs;
-use super::window::mostly_few;
+use super::window::{WINDOW, mostly_few};
 use crate::kernels::Result;
+use crate::kernels::column::bits::set_bits;
 use crate::kernels::column::keys::{Encoding, Keys};
 use crate::kernels::column::limit::Limit;
 use crate::kernels::column::values::raw_values;
@@ -21,10 +22,66 @@ use crate::kernels::column::{Integers, Lists, NewLists, Operand};
 enum Matches {
     /// A constant is compared with all elements at once: one bit each, and two words of padding.
     Bits(Vec<u64>),
-    PerRow {
-        elements: Box<Keys>,
-        needles: Box<Keys>,
-    },
+    PerRow(Box<Compared>),
+}
+
+struct Compared {
+    elements: Keys,
+    needles: Keys,
+    words: Words,
+}
+
+impl Compared {
+    fn new(elements: &ArrayRef, needles: &ArrayRef) -> Result<Self> {
+        if *elements.data_type() != DataType::Float64 || *needles.data_type() != DataType::Float64 {
+            return Ok(Self {
+                elements: Keys::new(elements)?,
+                needles: Keys::new(needles)?,
+                words: Words::AreKeys,
+            });
+        }
+        let bits = |floats: &ArrayRef| Keys {
+            encoding: Encoding::Words(raw_values(floats)),
+            nulls: floats.nulls().cloned(),
+        };
+        Ok(Self {
+            elements: bits(elements),
+            needles: bits(needles),
+            words: Words::AreFloats,
+        })
+    }
+
+    #[inline(always)]
+    fn matcher(&self, ranges: Ranges) -> Matcher<'_> {
+        Matcher::new(&self.elements, &self.needles, self.words, ranges)
+    }
+}
+
+/// [`Matches`], borrowed for a loop over rows.
+enum Finder<'a> {
+    Bits(&'a [u64]),
+    PerRow(Matcher<'a>),
+}
+
+impl Finder<'_> {
+    /// The first match in `range`, or some index past the range.
+    fn first(&self, row: usize, range: Range<usize>) -> usize {
+        match self {
+            Self::Bits(bits) => first_bit(bits, range),
+            Self::PerRow(matcher) => {
+                dispatch!(Level::new(), simd => matcher.first(simd, range, row))
+            }
+        }
+    }
+
+    /// Calls `visit` with the index of each match in the row.
+    fn each_match(&self, row: usize, range: Range<usize>, mut visit: impl FnMut(usize)) {
+        let mut found = self.first(row, range.clone());
+        while found < range.end {
+            visit(found);
+            found = self.first(row, found + 1..range.end);
+        }
+    }
 }
 
 pub(crate) struct Search<'a> {
@@ -35,74 +92,55 @@ pub(crate) struct Search<'a> {
 impl<'a> Search<'a> {
     /// `needle` has the type of the elements.
     pub(crate) fn new(lists: &'a Lists, needle: &Operand) -> Result<Self> {
-        let by_bits =
-            has_one_form(&needle.array) && lists.elements.data_type() == needle.array.data_type();
-        if by_bits
-            && needle.shape.is_constant()
-            && needle.shape.is_valid(0)
-            && lists.elements.data_type().primitive_width() == Some(4)
-        {
-            let sought = raw_values::<u32>(&needle.array)[0];
-            let bits = equal_bits(&raw_values::<u32>(&lists.elements), sought);
-            let matches = Matches::Bits(only_valid(bits, lists.elements.nulls()));
-            return Ok(Self { lists, matches });
-        }
-        let keys = |array: &ArrayRef| match array.data_type() {
-            DataType::Float64 if by_bits => Ok(Keys {
-                encoding: Encoding::Words(raw_values(array)),
-                nulls: array.nulls().cloned(),
-            }),
-            _ => Keys::new(array),
-        };
-        let elements = keys(&lists.elements)?;
-        let needles = keys(&needle.array)?;
         let matches = if needle.shape.is_constant() {
-            Matches::Bits(match_bits(&elements, &needles, lists.elements.len()))
+            Matches::Bits(match_bits(&lists.elements, &needle.array)?)
         } else {
-            Matches::PerRow {
-                elements: elements.into(),
-                needles: needles.into(),
-            }
+            Matches::PerRow(Compared::new(&lists.elements, &needle.array)?.into())
         };
         Ok(Self { lists, matches })
     }
 
-    /// The first match in `range`, or some index past the range.
-    #[inline(always)]
-    fn first<S: Simd>(&self, simd: S, row: usize, range: Range<usize>) -> usize {
-        match &self.matches {
-            Matches::Bits(bits) => first_bit(bits, range),
-            Matches::PerRow { elements, needles } => {
-                first_match(simd, elements, range, needles, row)
+    /// Looks for all of `needles` at once.
+    pub(super) fn for_any_of(lists: &'a Lists, needles: &ArrayRef) -> Result<Self> {
+        let mut bits = vec![0; lists.elements.len() / 64 + 2];
+        for index in 0..needles.len() {
+            let found = match_bits(&lists.elements, &needles.slice(index, 1))?;
+            for (word, found) in bits.iter_mut().zip(found) {
+                *word |= found;
             }
         }
+        let matches = Matches::Bits(bits);
+        Ok(Self { lists, matches })
     }
 
-    /// Elements and needles, if they are plain text and the rows are too short for a search to pay.
-    fn few_texts(&self) -> Option<(&StringArray, &StringArray)> {
-        let Matches::PerRow { elements, needles } = &self.matches else {
-            return None;
-        };
-        match (&elements.encoding, &needles.encoding) {
-            (Encoding::Bytes(elements), Encoding::Bytes(needles))
-                if self.lists.element_count() < 8 * self.lists.rows() =>
-            {
-                elements.text_column().zip(needles.text_column())
+    fn finder(&self) -> Finder<'_> {
+        match &self.matches {
+            Matches::Bits(bits) => Finder::Bits(bits),
+            Matches::PerRow(compared) => {
+                Finder::PerRow(compared.matcher(Ranges::of_rows(self.lists)))
             }
-            _ => None,
         }
     }
 
     /// Elements and needles, if they are words without NULLs and the rows are very short.
     fn few_words(&self) -> Option<(&[i64], &[i64])> {
-        let Matches::PerRow { elements, needles } = &self.matches else {
+        let Matches::PerRow(compared) = &self.matches else {
             return None;
         };
+        let Compared {
+            elements,
+            needles,
+            words,
+        } = &**compared;
         if elements.nulls.is_some() || needles.nulls.is_some() || !mostly_few(self.lists) {
             return None;
         }
         match (&elements.encoding, &needles.encoding) {
-            (Encoding::Words(elements), Encoding::Words(needles)) => Some((elements, needles)),
+            (Encoding::Words(elements), Encoding::Words(needles))
+                if *words == Words::AreKeys || needles.iter().all(|&bits| has_one_form(bits)) =>
+            {
+                Some((elements, needles))
+            }
             _ => None,
         }
     }
@@ -122,22 +160,15 @@ impl<'a> Search<'a> {
                 position(range.clone(), first_of_few(elements, range, needles[row]))
             });
         }
-        if let Some((elements, needles)) = self.few_texts() {
-            return self.lists.map_rows(|row, range| {
-                let needle = needles.is_valid(row).then(|| needles.value(row));
-                let is_match = |&index: &usize| match needle {
-                    Some(needle) => elements.value(index) == needle && elements.is_valid(index),
-                    None => elements.is_null(index),
-                };
-                position(
-                    range.clone(),
-                    range.clone().find(is_match).unwrap_or(range.end),
-                )
-            });
-        }
-        dispatch!(Level::new(), simd => match &self.matches {
-            Matches::Bits(bits) => self.lists.map_rows(#[inline(always)] |_, range| position(range.clone(), first_bit(bits, range))),
-            Matches::PerRow { .. } => self.lists.map_rows(#[inline(always)] |row, range| position(range.clone(), self.first(simd, row, range))),
+        let are_long = self.lists.element_count() > WINDOW * self.lists.rows();
+        dispatch!(Level::new(), simd => match self.finder() {
+            Finder::Bits(bits) => self.lists.map_rows(#[inline(always)] |_, range| position(range.clone(), first_bit(bits, range))),
+            Finder::PerRow(matcher) => self.lists.map_rows(#[inline(always)] |row, range| {
+                if are_long {
+                    matcher.look_ahead(self.lists, row);
+                }
+                position(range.clone(), matcher.first(simd, range, row))
+            }),
         })
     }
 
@@ -150,7 +181,7 @@ impl<'a> Search<'a> {
         let Some(from) = from else {
             return Ok(self.first_positions(|position| position as i64));
         };
-        let level = Level::new();
+        let finder = self.finder();
         let position = |row: usize| {
             let range = self.lists.row(row);
             if !from.shape.is_valid(row) || !self.lists.shape.is_valid(row) {
@@ -164,7 +195,7 @@ impl<'a> Search<'a> {
                 );
             }
             let rest = range.start + from.count(row) - 1..range.end;
-            let found = dispatch!(level, simd => self.first(simd, row, rest));
+            let found = finder.first(row, rest);
             Ok(if found < range.end {
                 (found - range.start + 1) as i64
             } else {
@@ -174,28 +205,17 @@ impl<'a> Search<'a> {
         (0..self.lists.rows()).map(position).collect()
     }
 
-    /// Calls `visit` with the index of each match in the row.
-    #[inline(always)]
-    fn each_match<S: Simd>(&self, simd: S, row: usize, mut visit: impl FnMut(usize)) {
-        let range = self.lists.row(row);
-        let mut found = self.first(simd, row, range.clone());
-        while found < range.end {
-            visit(found);
-            found = self.first(simd, row, found + 1..range.end);
-        }
-    }
-
     /// A bit for each element, if the rows lie end to end or the value is constant.
     fn bits(&self) -> Option<Vec<u64>> {
-        let (elements, needles) = match &self.matches {
+        let matcher = match &self.matches {
             Matches::Bits(bits) => return Some(bits.clone()),
-            Matches::PerRow { elements, needles } => (elements, needles),
+            Matches::PerRow(compared) => compared.matcher(Ranges::of_rows(self.lists)),
         };
         let mut bits = BitWriter::with_capacity(self.lists.elements.len());
         let ends = self.lists.plain_ends()?;
         let mut start = 0;
         dispatch!(Level::new(), simd => for (row, end) in ends.enumerate() {
-            push_matches(simd, elements, start..end, needles, row, &mut bits);
+            matcher.push_matches(simd, start..end, row, &mut bits);
             start = end;
         });
         Some(bits.into_words())
@@ -208,20 +228,22 @@ impl<'a> Search<'a> {
             && let Some(bits) = self.bits()
         {
             offsets = dispatch!(Level::new(), _simd => count_before(ends, &bits));
+            positions.reserve_exact(offsets[self.lists.rows()] as usize);
+            for (index, &word) in bits.iter().enumerate() {
+                positions.extend(set_bits(word).map(|bit| (64 * index + bit + 1) as i64));
+            }
             for row in (0..self.lists.rows()).filter(|&row| offsets[row] < offsets[row + 1]) {
-                let range = self.lists.row(row);
-                let mut next = range.start;
-                for _ in offsets[row]..offsets[row + 1] {
-                    next = first_bit(&bits, next..range.end) + 1;
-                    positions.push((next - range.start) as i64);
+                let start = self.lists.row(row).start as i64;
+                for position in &mut positions[offsets[row] as usize..offsets[row + 1] as usize] {
+                    *position -= start;
                 }
             }
         } else {
-            let level = Level::new();
+            let finder = self.finder();
             for row in 0..self.lists.rows() {
                 let start = self.lists.row(row).start;
                 let push = |found: usize| positions.push((found - start + 1) as i64);
-                dispatch!(level, simd => self.each_match(simd, row, push));
+                finder.each_match(row, self.lists.row(row), push);
                 if self.lists.shares_elements() {
                     limit.check(positions.len() * size_of::<i64>())?;
                 }
@@ -258,7 +280,7 @@ impl<'a> Search<'a> {
         if original.shares_elements() {
             limit.check(original.element_count().saturating_mul(size_of::<u32>()))?;
         }
-        let level = Level::new();
+        let finder = self.finder();
         Runs::build(&[original], original, nulls, limit, |row, runs| {
             let mut rest = original.row(row);
             let skip = |found: usize| {
@@ -267,7 +289,7 @@ impl<'a> Search<'a> {
                 }
                 rest.start = found + 1;
             };
-            dispatch!(level, simd => self.each_match(simd, row, skip));
+            finder.each_match(row, self.lists.row(row), skip);
             runs.push(0, rest);
             Ok(())
         })
@@ -290,21 +312,6 @@ fn first_bit(bits: &[u64], range: Range<usize>) -> usize {
     }
 }
 
-/// Whether only a value's own bits equal it, which spares converting the elements to keys. Zero and
-/// NaN each have several forms.
-fn has_one_form(needles: &ArrayRef) -> bool {
-    let is_plain = |value: f64| value.abs() > 0.0;
-    match needles.data_type() {
-        DataType::Float32 => (needles.as_primitive::<Float32Type>().iter())
-            .flatten()
-            .all(|value| is_plain(value.into())),
-        DataType::Float64 => (needles.as_primitive::<Float64Type>().iter())
-            .flatten()
-            .all(is_plain),
-        other => other.is_primitive(),
-    }
-}
-
 fn only_valid(mut bits: Vec<u64>, nulls: Option<&NullBuffer>) -> Vec<u64> {
     if let Some(nulls) = nulls {
         for (word, valid) in bits
@@ -317,34 +324,36 @@ fn only_valid(mut bits: Vec<u64>, nulls: Option<&NullBuffer>) -> Vec<u64> {
     bits
 }
 
-fn match_bits(elements: &Keys, needle: &Keys, count: usize) -> Vec<u64> {
-    if let (Encoding::Words(words), Encoding::Words(sought)) =
-        (&elements.encoding, &needle.encoding)
-        && needle.is_valid(0)
-    {
-        return only_valid(equal_bits(words, sought[0]), elements.nulls.as_ref());
+fn match_bits(elements: &ArrayRef, needle: &ArrayRef) -> Result<Vec<u64>> {
+    if let Some(bits) = equal_numbers(elements, needle) {
+        return Ok(only_valid(bits, elements.nulls()));
     }
-    let mut bits = BitWriter::with_capacity(count);
-    dispatch!(Level::new(), simd => push_matches(simd, elements, 0..count, needle, 0, &mut bits));
-    bits.into_words()
+    let compared = Compared::new(elements, needle)?;
+    let matcher = compared.matcher(Ranges::Longer);
+    let mut bits = BitWriter::with_capacity(elements.len());
+    dispatch!(Level::new(), simd => matcher.push_matches(simd, 0..elements.len(), 0, &mut bits));
+    Ok(bits.into_words())
 }
 
-#[inline(always)]
-fn push_matches<S: Simd>(
-    simd: S,
-    elements: &Keys,
-    range: Range<usize>,
-    needles: &Keys,
-    needle: usize,
-    bits: &mut BitWriter,
-) {
-    let mut start = range.start;
-    while start < range.end {
-        let end = range.end.min(start + STEP);
-        bits.push(
-            matches(simd, elements, start..end, needles, needle),
-            end - start,
-        );
-        start = end;
+/// Compares numbers as they are, without making keys. `None` for NULL, NaN and other types.
+fn equal_numbers(elements: &ArrayRef, needle: &ArrayRef) -> Option<Vec<u64>> {
+    fn equal_as<T: ArrowNativeType>(elements: &ArrayRef, needle: &ArrayRef) -> Option<Vec<u64>> {
+        let sought = raw_values::<T>(needle)[0];
+        let is_nan = sought.partial_cmp(&sought).is_none();
+        (!is_nan).then(|| equal_bits(&raw_values::<T>(elements), sought))
+    }
+    if elements.data_type() != needle.data_type() || needle.is_null(0) {
+        return None;
+    }
+    match (needle.data_type(), needle.data_type().primitive_width()?) {
+        (DataType::Float16, _) => None,
+        (DataType::Float32, _) => equal_as::<f32>(elements, needle),
+        (DataType::Float64, _) => equal_as::<f64>(elements, needle),
+        (_, 1) => equal_as::<u8>(elements, needle),
+        (_, 2) => equal_as::<u16>(elements, needle),
+        (_, 4) => equal_as::<u32>(elements, needle),
+        (_, 8) => equal_as::<u64>(elements, needle),
+        (_, 16) if needle.data_type().is_decimal() => equal_as::<i128>(elements, needle),
+        _ => None,
     }
 }

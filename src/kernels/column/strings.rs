@@ -15,8 +15,9 @@ use crate::kernels::Result;
 pub(crate) const WORD: usize = 16;
 pub(crate) const LINE: usize = 192;
 
+/// Where each value lies in the buffers.
 #[derive(Clone)]
-enum Bounds {
+pub(crate) enum Bounds {
     Offsets(ScalarBuffer<i32>),
     LargeOffsets(ScalarBuffer<i64>),
     Fixed(usize),
@@ -97,6 +98,10 @@ impl Strings {
             return None;
         }
         self.array.as_string_view_opt()
+    }
+
+    pub(crate) fn bounds(&self) -> &Bounds {
+        &self.bounds
     }
 
     pub(crate) fn buffers(&self) -> &[Buffer] {
