@@ -1,23 +1,24 @@
 //! The least or greatest element of each list. NULL elements are skipped, and NaN is the greatest number.
 
 use std::cmp::Ordering;
-use std::hint::select_unpredictable;
-use std::ops::{BitXor, Range};
-use std::sync::Arc;
+use std::hint::{cold_path, select_unpredictable};
+use std::ops::Range;
 
-use arrow::array::{Array, ArrayRef, ArrowPrimitiveType, AsArray, PrimitiveArray};
+use arrow::array::{Array, ArrayRef};
 use arrow::buffer::NullBuffer;
-use arrow::datatypes::{DataType, Float32Type, Float64Type, Int32Type, Int64Type};
-use fearless_simd::{Level, dispatch};
+use arrow::datatypes::DataType;
+use fearless_simd::prelude::*;
+use fearless_simd::{Level, dispatch, u8x64};
 
 use super::flags::{low_bits, pack, valid_bits};
-use super::order::{ordered_32, ordered_64};
+use super::order::{Ordered, ordered_32, ordered_64};
 use super::pick::pick;
 use super::window::{FEW, WINDOW, mostly_few};
 use crate::kernels::Result;
-use crate::kernels::column::Lists;
-use crate::kernels::column::keys::{Encoding, Keys, leading_key};
+use crate::kernels::column::keys::{Encoding, Keys, inline_leading_key, leading_key};
 use crate::kernels::column::limit::Limit;
+use crate::kernels::column::values::{from_raw_values, raw_values};
+use crate::kernels::column::{Bounds, Lists, Strings, Tailed};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Extreme {
@@ -26,77 +27,87 @@ pub(crate) enum Extreme {
 }
 
 pub(crate) fn extreme(lists: &Lists, extreme: Extreme, limit: Limit) -> Result<ArrayRef> {
-    Ok(match lists.elements.data_type() {
-        DataType::Int32 => of_numbers::<Int32Type, i32>(lists, extreme, |value| value, |key| key),
-        DataType::Int64 => of_numbers::<Int64Type, i64>(lists, extreme, |value| value, |key| key),
-        DataType::Float32 => of_numbers::<Float32Type, i32>(
-            lists,
-            extreme,
-            |value| ordered_32(if value.is_nan() { value.abs() } else { value }.to_bits() as i32),
-            |key| f32::from_bits(ordered_32(key) as u32),
-        ),
-        DataType::Float64 => of_numbers::<Float64Type, i64>(
-            lists,
-            extreme,
-            |value| ordered_64(if value.is_nan() { value.abs() } else { value }.to_bits() as i64),
-            |key| f64::from_bits(ordered_64(key) as u64),
-        ),
-        _ => return of_keys(lists, extreme, limit),
-    })
+    match lists.elements.data_type() {
+        DataType::Int8 => of_integers::<i8>(lists, extreme),
+        DataType::Int16 => of_integers::<i16>(lists, extreme),
+        DataType::Int32 | DataType::Date32 | DataType::Time32(_) => {
+            of_integers::<i32>(lists, extreme)
+        }
+        DataType::Int64 | DataType::Date64 | DataType::Time64(_) | DataType::Timestamp(..) => {
+            of_integers::<i64>(lists, extreme)
+        }
+        DataType::UInt8 => of_integers::<u8>(lists, extreme),
+        DataType::UInt16 => of_integers::<u16>(lists, extreme),
+        DataType::UInt32 => of_integers::<u32>(lists, extreme),
+        DataType::UInt64 => of_integers::<u64>(lists, extreme),
+        // A NaN loses its sign, which would make it the least.
+        DataType::Float32 => {
+            let is_nan = |bits| f32::from_bits(bits as u32).is_nan();
+            let key_of = |bits: i32| ordered_32(if is_nan(bits) { bits & i32::MAX } else { bits });
+            of_numbers(lists, extreme, key_of, ordered_32)
+        }
+        DataType::Float64 => {
+            let is_nan = |bits| f64::from_bits(bits as u64).is_nan();
+            let key_of = |bits: i64| ordered_64(if is_nan(bits) { bits & i64::MAX } else { bits });
+            of_numbers(lists, extreme, key_of, ordered_64)
+        }
+        _ => of_keys(lists, extreme, limit),
+    }
 }
 
-/// An integer as wide as a number, and in its order.
-trait Ordered: Copy + Ord + BitXor<Output = Self> + From<i8> {
-    const MAX: Self;
+fn of_integers<K: Ordered>(lists: &Lists, extreme: Extreme) -> Result<ArrayRef> {
+    of_numbers(lists, extreme, |value: K| value, |key| key)
 }
 
-impl Ordered for i32 {
-    const MAX: Self = i32::MAX;
-}
-
-impl Ordered for i64 {
-    const MAX: Self = i64::MAX;
-}
-
-/// The commonest numbers are compared at their own width, and the result is made from the best key.
+/// Numbers are compared at their own width, and the result is made from the best key.
 #[inline(always)]
-fn of_numbers<T: ArrowPrimitiveType, K: Ordered>(
+fn of_numbers<K: Ordered>(
     lists: &Lists,
     extreme: Extreme,
-    key_of: impl Fn(T::Native) -> K + Copy,
-    value_of: impl Fn(K) -> T::Native + Copy,
-) -> ArrayRef {
-    let numbers = lists.elements.as_primitive::<T>();
-    let flip = K::from(-i8::from(extreme == Extreme::Greatest));
-    let nulls = numbers.nulls().filter(|nulls| nulls.null_count() > 0);
+    key_of: impl Fn(K) -> K + Copy,
+    value_of: impl Fn(K) -> K + Copy,
+) -> Result<ArrayRef> {
+    let values: &[K] = &raw_values(&lists.elements);
+    let flip = match extreme {
+        Extreme::Least => K::ZERO,
+        Extreme::Greatest => !K::ZERO,
+    };
+    let nulls = (lists.elements.nulls()).filter(|nulls| nulls.null_count() > 0);
     let mut is_found = vec![false; lists.rows()];
     let key_of = |value| key_of(value) ^ flip;
     let best = if nulls.is_none() && mostly_few(lists) {
         lists.map_rows(|row, range| {
             is_found[row] = !range.is_empty();
-            value_of(least_of_few(numbers.values(), range, key_of) ^ flip)
+            value_of(least_of_few::<K, FEW>(values, range, key_of) ^ flip)
+        })
+    } else if nulls.is_none() && lists.element_count() <= FEW * lists.rows() {
+        lists.map_rows(|row, range| {
+            is_found[row] = !range.is_empty();
+            value_of(least_of_few::<K, { 2 * FEW }>(values, range, key_of) ^ flip)
         })
     } else {
         dispatch!(Level::new(), _simd => lists.map_rows(#[inline(always)] |row, range| {
             let least;
-            (least, is_found[row]) = least_key(numbers.values(), nulls, range, key_of);
+            (least, is_found[row]) = least_key(values, nulls, range, key_of);
             value_of(least ^ flip)
         }))
     };
     let validity = NullBuffer::new(pack(&is_found));
-    Arc::new(PrimitiveArray::<T>::new(best.into(), Some(validity)))
+    let data_type = lists.elements.data_type();
+    from_raw_values(data_type, lists.rows(), best.into(), Some(validity))
 }
 
+/// A row of up to `MOST` values takes no branch.
 #[inline(always)]
-fn least_of_few<V: Copy, K: Ordered>(
-    values: &[V],
+fn least_of_few<K: Ordered, const MOST: usize>(
+    values: &[K],
     range: Range<usize>,
-    key_of: impl Fn(V) -> K,
+    key_of: impl Fn(K) -> K,
 ) -> K {
     let count = range.end - range.start;
-    let mut least = K::MAX;
-    match values[range.start..].first_chunk::<FEW>() {
-        Some(few) if count <= FEW => {
+    let mut least = K::MAX_TOTAL_ORDER;
+    match values[range.start..].first_chunk::<MOST>() {
+        Some(few) if count <= MOST => {
             for (place, &value) in few.iter().enumerate() {
                 least = select_unpredictable(place < count, least.min(key_of(value)), least);
             }
@@ -112,20 +123,20 @@ fn least_of_few<V: Copy, K: Ordered>(
 
 /// Also tells whether any value is not NULL.
 #[inline(always)]
-fn least_key<V: Copy, K: Ordered>(
-    values: &[V],
+fn least_key<K: Ordered>(
+    values: &[K],
     nulls: Option<&NullBuffer>,
     range: Range<usize>,
-    key_of: impl Fn(V) -> K,
+    key_of: impl Fn(K) -> K,
 ) -> (K, bool) {
-    let mut least = K::MAX;
+    let mut least = K::MAX_TOTAL_ORDER;
     if nulls.is_none() && range.len() > WINDOW {
         for &value in &values[range] {
             least = least.min(key_of(value));
         }
         return (least, true);
     }
-    let mut leasts = [K::MAX; 8];
+    let mut leasts = [K::MAX_TOTAL_ORDER; 8];
     let mut any_valid = 0;
     let mut start = range.start;
     loop {
@@ -135,7 +146,8 @@ fn least_key<V: Copy, K: Ordered>(
             for (eighth, values) in window.as_chunks::<8>().0.iter().enumerate() {
                 for lane in 0..8 {
                     let is_valid = valid & 1 << (8 * eighth + lane) != 0;
-                    let key = select_unpredictable(is_valid, key_of(values[lane]), K::MAX);
+                    let key =
+                        select_unpredictable(is_valid, key_of(values[lane]), K::MAX_TOTAL_ORDER);
                     leasts[lane] = leasts[lane].min(key);
                 }
             }
@@ -162,15 +174,59 @@ fn of_keys(lists: &Lists, extreme: Extreme, limit: Limit) -> Result<ArrayRef> {
         Encoding::Words(words) => pick(lists, limit, |_, range| {
             best_index(&keys, range, |index| words[index] ^ flip, |_, _| false)
         }),
+        Encoding::Bytes(values) if are_long(lists, values) => {
+            let reader = values.reader();
+            dispatch!(Level::new(), simd => pick(lists, limit, #[inline(always)] |_, mut range| {
+                let mut best = range.find(|&index| keys.is_valid(index))?;
+                let mut best_value = reader.get(best);
+                for index in range {
+                    let value = reader.get(index);
+                    if compare_long(simd, value, best_value) == better && keys.is_valid(index) {
+                        cold_path();
+                        best = index;
+                        best_value = value;
+                    }
+                }
+                Some(best)
+            }))
+        }
         Encoding::Bytes(values) => {
+            let wins_tie = |index, best| values.get(index).cmp(values.get(best)) == better;
+            // Without a buffer besides that of the views, every value lies in its view.
+            if let (Bounds::Views(views), [_]) = (values.bounds(), values.buffers()) {
+                let views: &[u128] = views;
+                let key_of = |index: usize| inline_leading_key(views[index]) ^ flip;
+                return pick(lists, limit, |_, range| {
+                    best_index(&keys, range, key_of, wins_tie)
+                });
+            }
             let reader = values.reader();
             let key_of = |index| leading_key(reader.get(index), 0) ^ flip;
-            let wins_tie = |index, best| values.get(index).cmp(values.get(best)) == better;
             pick(lists, limit, |_, range| {
                 best_index(&keys, range, key_of, wins_tie)
             })
         }
     }
+}
+
+/// Long values often start alike, and in a long row a new best is rare enough to branch on.
+fn are_long(lists: &Lists, values: &Strings) -> bool {
+    const SAMPLE: usize = 32;
+    let sample = (0..values.rows().min(SAMPLE)).map(|index| values.get(index).len());
+    lists.element_count() > WINDOW * lists.rows() && sample.sum::<usize>() > SAMPLE * 24
+}
+
+/// Most values differ within 64 bytes, where one comparison beats a call.
+#[inline(always)]
+fn compare_long<S: Simd>(simd: S, a: Tailed, b: Tailed) -> Ordering {
+    if let (Some(x), Some(y)) = (a.bytes.first_chunk::<64>(), b.bytes.first_chunk::<64>()) {
+        let same = u8x64::from_slice(simd, x).simd_eq(u8x64::from_slice(simd, y));
+        let place = same.to_bitmask().trailing_ones() as usize;
+        if place < a.length.min(b.length).min(64) {
+            return x[place].cmp(&y[place]);
+        }
+    }
+    a.value().cmp(b.value())
 }
 
 #[inline(always)]
