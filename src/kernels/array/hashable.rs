@@ -15,6 +15,12 @@ use crate::kernels::column::{Strings, Tailed};
 pub(crate) trait Key: Copy + Default + Hash {
     /// Zero for equal keys. A number, unlike a `bool`, keeps the compiler from branching on it.
     fn difference(self, other: Self) -> u64;
+
+    /// Whether its difference from `other` is at most `allowed`, which is zero or the greatest number.
+    #[inline(always)]
+    fn is_within(self, other: Self, allowed: u64) -> bool {
+        self.difference(other) <= allowed
+    }
 }
 
 impl Key for i64 {
@@ -66,6 +72,15 @@ impl Key for BytesKey<'_> {
             return difference;
         }
         u64::from(difference != 0 || self.long != other.long)
+    }
+
+    /// Reads a long value's bytes only if the answer depends on them.
+    #[inline(always)]
+    fn is_within(self, other: Self, allowed: u64) -> bool {
+        if !self.long.is_empty() && allowed != 0 {
+            return true;
+        }
+        self.difference(other) <= allowed
     }
 }
 

@@ -52,7 +52,7 @@ fn place<K: Key>(slots: &[Slot<K>], stamp: u64, hasher: &RandomState, key: K) ->
         let slot = &slots[place];
         // All ones for a free slot. One comparison makes one branch, which is nearly always predicted.
         let allowed = (slot.stamp.wrapping_sub(stamp) as i64 >> 63) as u64;
-        if key.difference(slot.key) <= allowed {
+        if key.is_within(slot.key, allowed) {
             return place;
         }
         place = (place + 1) & mask;
