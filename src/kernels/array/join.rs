@@ -5,7 +5,10 @@ use std::io::Write;
 
 use arrow::array::{Array, ArrowPrimitiveType, AsArray};
 use arrow::buffer::NullBuffer;
-use arrow::datatypes::{DataType, Float32Type, Float64Type, Int32Type, Int64Type};
+use arrow::datatypes::{
+    DataType, Float32Type, Float64Type, Int8Type, Int16Type, Int32Type, Int64Type, UInt8Type,
+    UInt16Type, UInt32Type, UInt64Type,
+};
 
 use crate::kernels::Result;
 use crate::kernels::column::appender::append;
@@ -166,8 +169,14 @@ pub(crate) fn join_numbers(
         return None;
     }
     Some(match lists.elements.data_type() {
+        DataType::Int8 => join::<Int8Type>(lists, separator, nulls, limit, integer),
+        DataType::Int16 => join::<Int16Type>(lists, separator, nulls, limit, integer),
         DataType::Int32 => join::<Int32Type>(lists, separator, nulls, limit, integer),
         DataType::Int64 => join::<Int64Type>(lists, separator, nulls, limit, integer),
+        DataType::UInt8 => join::<UInt8Type>(lists, separator, nulls, limit, integer),
+        DataType::UInt16 => join::<UInt16Type>(lists, separator, nulls, limit, integer),
+        DataType::UInt32 => join::<UInt32Type>(lists, separator, nulls, limit, integer),
+        DataType::UInt64 => join::<UInt64Type>(lists, separator, nulls, limit, integer),
         DataType::Float32 => join::<Float32Type>(lists, separator, nulls, limit, float),
         DataType::Float64 => join::<Float64Type>(lists, separator, nulls, limit, float),
         _ => return None,
