@@ -28,6 +28,12 @@ pub(crate) trait Function: Debug + Send + Sync + 'static {
     /// of a column that has a single value in some file. Such choices belong in [`Self::settle`].
     fn invoke(&self, call: &Call) -> Result<ArrayRef>;
 
+    /// Whether a call on just this column gives it back. It is asked only if the result has the
+    /// column's type, and before any other work.
+    fn leaves_unchanged(&self, _column: &ArrayRef) -> bool {
+        false
+    }
+
     /// The arguments, in a call with `count` of them, whose value in some row can cause an error. The
     /// planner makes them NULL in the rows that a condition excludes.
     fn risky_arguments(&self, _count: usize) -> &'static [usize] {

@@ -42,6 +42,20 @@ pub(super) fn invoke(function: &dyn Function, call: ScalarFunctionArgs) -> Resul
     Ok(ColumnarValue::Array(result))
 }
 
+/// Whether the only argument is the result. See [`Function::leaves_unchanged`].
+pub(super) fn gives_argument_back(function: &dyn Function, call: &ScalarFunctionArgs) -> bool {
+    let [ColumnarValue::Array(column)] = call.args.as_slice() else {
+        return false;
+    };
+    function.leaves_unchanged(column)
+        && column.data_type() == call.return_type()
+        && check_depth(
+            column.data_type(),
+            Options::of(&call.config_options).max_nesting_depth,
+        )
+        .is_ok()
+}
+
 struct Invocation<'a> {
     function: &'a dyn Function,
     call: &'a ScalarFunctionArgs,

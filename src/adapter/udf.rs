@@ -21,7 +21,7 @@ use datafusion::logical_expr::{
 use super::builtin::{BuiltinCall, as_refusal};
 use super::definition::{Definition, Literals, Overload, Resolved};
 use super::errors::name_error;
-use super::invoke::invoke;
+use super::invoke::{gives_argument_back, invoke};
 use super::literals;
 use super::naming::Naming;
 use super::scope::Scope;
@@ -358,7 +358,12 @@ impl ScalarUDFImpl for Udf {
         )))
     }
 
-    fn invoke_with_args(&self, args: ScalarFunctionArgs) -> Result<ColumnarValue> {
+    fn invoke_with_args(&self, mut args: ScalarFunctionArgs) -> Result<ColumnarValue> {
+        if let [only] = self.definition.overloads.as_slice()
+            && gives_argument_back(only.function.as_ref(), &args)
+        {
+            return Ok(args.args.swap_remove(0));
+        }
         let result = match self.resolve(&args.arg_fields)? {
             Resolved::Own(overload, _) => invoke(overload.function.as_ref(), args),
             Resolved::Builtin(call) => self

@@ -1,5 +1,7 @@
 //! Functions that keep or reorder elements by their position.
 
+use arrow::array::AsArray;
+
 use crate::adapter::prelude::*;
 use crate::kernels::array::reverse::reverse;
 use crate::kernels::array::slice;
@@ -48,14 +50,16 @@ impl Function for Keep {
         }
     }
 
+    fn leaves_unchanged(&self, column: &ArrayRef) -> bool {
+        let elements = match column.data_type() {
+            DataType::List(_) => column.as_list::<i32>().values(),
+            DataType::LargeList(_) => column.as_list::<i64>().values(),
+            _ => return false,
+        };
+        matches!(self, Self::NotNull) && elements.logical_null_count() == 0
+    }
+
     fn invoke(&self, call: &Call) -> Result<ArrayRef> {
-        if matches!(self, Self::NotNull)
-            && !call.args[0].shape.is_constant()
-            && call.arg_type(0) == call.result_type
-            && call.lists(0)?.elements.logical_null_count() == 0
-        {
-            return Ok(Arc::clone(&call.args[0].array));
-        }
         let lists = call.lists(0)?;
         let limit = call.limit;
         let kept = match *self {
