@@ -15,6 +15,8 @@ use crate::kernels::column::prefetch::prefetch;
 pub(super) const HEAD: usize = 16;
 /// The bytes that testing 64 places reads.
 const BLOCK: usize = 64 + HEAD;
+/// Skipping blocks in pairs pays only with so many bytes left.
+const FAR: usize = 512;
 /// After this many false candidates `memmem` takes over, which keeps the time linear.
 const MOST_MISSES: usize = 8;
 
@@ -95,7 +97,7 @@ impl<'a> Scanner<'a> {
             let candidates = self.candidates(simd, block);
             if candidates == 0 {
                 start += 64;
-                if start + 128 < last_start {
+                if start + FAR < last_start {
                     start = self.skip(simd, text.bytes, start, last_start);
                 }
             } else {
