@@ -23,4 +23,5 @@ mod slt;
 mod string_properties;
 mod syntax;
 mod text_buffers;
+mod uniform_rows;
 mod vector;
