@@ -25,6 +25,7 @@ pub(crate) mod series;
 pub(crate) mod sets;
 pub(crate) mod slice;
 pub(crate) mod sort;
+mod sort_network;
 mod sort_numbers;
 mod sort_spread;
 mod sort_words;
