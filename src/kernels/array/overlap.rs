@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use arrow::array::{Array, BooleanArray};
 use arrow::buffer::BooleanBuffer;
+use arrow::datatypes::ToByteSlice;
 use fearless_simd::{Level, Simd, dispatch};
 
 use super::flags::pack;
@@ -15,6 +16,7 @@ use super::sets::RowSets;
 use super::window::{WINDOW, Window};
 use crate::kernels::Result;
 use crate::kernels::column::keys::Keys;
+use crate::kernels::column::prefetch::{prefetch_at, prefetch_words};
 use crate::kernels::column::{Lists, any_null};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -188,6 +190,18 @@ fn by_searching<S: Simd, E: Elements>(
     )
 }
 
+/// Asks for the start of a row a little after `row`. A long row is mostly left early, with a jump
+/// that the CPU does not foresee.
+#[inline(always)]
+fn prefetch_row(lists: &Lists, words: &[i64], row: usize) {
+    const ROWS_AHEAD: usize = 3;
+    const LINES: usize = 4;
+    let start = lists.row((row + ROWS_AHEAD).min(lists.rows() - 1)).start;
+    for line in 0..LINES {
+        prefetch_at(words.to_byte_slice(), size_of::<i64>() * start + 64 * line);
+    }
+}
+
 #[inline(always)]
 fn by_comparing<'a, S: Simd>(
     simd: S,
@@ -196,16 +210,29 @@ fn by_comparing<'a, S: Simd>(
     words: &'a [i64],
     overlap: Overlap,
 ) -> Vec<bool> {
+    let are_long = sought.element_count() > WINDOW * sought.rows();
     sought.map_rows(
         #[inline(always)]
         |row, range| {
             let held_range = held.lists.row(row);
+            if are_long {
+                prefetch_row(sought, words, row);
+                prefetch_row(held.lists, held.elements, row);
+            } else {
+                prefetch_words(words, range.start, 16);
+                prefetch_words(held.elements, held_range.start, 16);
+            }
             let own = (&words[range.start..], range.len());
             let other = (&held.elements[held_range.start..], held_range.len());
             // Each key outside the window takes a step, so those should be the fewer.
             let is_swapped = (overlap == Overlap::Any) & (own.1 < other.1);
             let (windowed, count) = select_unpredictable(is_swapped, other, own);
             let (stepped, steps) = select_unpredictable(is_swapped, own, other);
+            if count <= WINDOW {
+                let found = Window::new(simd, windowed).among_few(simd, stepped, steps);
+                let settling = if overlap.settled() { found } else { !found };
+                return (settling & ((1 << count) - 1) != 0) == overlap.settled();
+            }
             let mut start = 0;
             loop {
                 let found = Window::new(simd, &windowed[start..]).among(simd, &stepped[..steps]);

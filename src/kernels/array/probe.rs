@@ -3,13 +3,12 @@
 use std::hint::cold_path;
 
 use arrow::array::OffsetSizeTrait;
-use arrow::datatypes::ToByteSlice;
 use fearless_simd::prelude::*;
 use fearless_simd::{i32x16, i64x8};
 
 use super::flags::low_bits;
 use super::window::{FEW, WINDOW, Window};
-use crate::kernels::column::prefetch::prefetch;
+use crate::kernels::column::prefetch::prefetch_words;
 use crate::kernels::column::views::is_inline;
 use crate::kernels::column::{RowReader, Tailed, word_at};
 
@@ -51,14 +50,6 @@ fn with_step<T: Copy + Default, const COUNT: usize>(
             &padded
         }
     })
-}
-
-/// Asks for as many words as a step has, some way ahead of the step at `start`.
-#[inline(always)]
-fn prefetch_words(words: &[i64], start: usize, count: usize) {
-    for line in 0..count / 8 {
-        prefetch(words.to_byte_slice(), size_of::<i64>() * (start + 8 * line));
-    }
 }
 
 /// Takes every element for equal.

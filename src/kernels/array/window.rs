@@ -1,5 +1,7 @@
 //! A short row of keys in vector registers, to be compared with one key at a time.
 
+use std::hint::{cold_path, select_unpredictable};
+
 use fearless_simd::i64x8;
 use fearless_simd::prelude::*;
 
@@ -23,10 +25,12 @@ impl<S: Simd> Window<S> {
     /// The first keys of `keys`. The caller ignores the results for those past its row.
     #[inline(always)]
     pub(super) fn new(simd: S, keys: &[i64]) -> Self {
-        let mut padded = [0; WINDOW];
+        let mut padded;
         let keys = match keys.first_chunk::<WINDOW>() {
             Some(keys) => keys,
             None => {
+                cold_path();
+                padded = [0; WINDOW];
                 padded[..keys.len()].copy_from_slice(keys);
                 &padded
             }
@@ -48,6 +52,35 @@ impl<S: Simd> Window<S> {
             }
         }
         (found[0].to_bitmask() | found[1].to_bitmask() << 8 | found[2].to_bitmask() << 16) as u32
+    }
+
+    /// Like [`Self::among`], for the first `count` of `others`. It takes them in whole groups, and
+    /// repeats the last to fill one up, which leaves its loop fewer ends to mispredict.
+    #[inline(always)]
+    pub(super) fn among_few(self, simd: S, others: &[i64], count: usize) -> u32 {
+        const GROUP: usize = 4;
+        // An empty row compares the key that follows it and drops the result, which saves a branch.
+        let last = count.saturating_sub(1);
+        let Some(others) = others.get(..=last) else {
+            return 0;
+        };
+        // Counting matches compiles to fewer instructions than joining masks does.
+        let mut found = [i64x8::splat(simd, 0); 3];
+        let mut start = 0;
+        while start <= last {
+            for step in 0..GROUP {
+                let other = others[last.min(start + step)];
+                for (found, keys) in found.iter_mut().zip(self.0) {
+                    *found -= keys.simd_eq(other).to_vector();
+                }
+            }
+            start += GROUP;
+        }
+        let mut bits = 0;
+        for (part, counts) in found.into_iter().enumerate() {
+            bits |= counts.simd_gt(0).to_bitmask() << (8 * part);
+        }
+        select_unpredictable(count == 0, 0, bits as u32)
     }
 
     /// For each key, the first position at which `others` have it.

@@ -1,5 +1,7 @@
 //! Asks for memory before it is read.
 
+use arrow::datatypes::ToByteSlice;
+
 /// How far ahead of a scan to ask.
 const AHEAD: usize = 2048;
 
@@ -7,6 +9,14 @@ const AHEAD: usize = 2048;
 #[inline(always)]
 pub(crate) fn prefetch(bytes: &[u8], offset: usize) {
     prefetch_at(bytes, offset + AHEAD);
+}
+
+/// The same for a scan that is at `words[start]` and takes about `count` words a step.
+#[inline(always)]
+pub(crate) fn prefetch_words(words: &[i64], start: usize, count: usize) {
+    for line in 0..count / 8 {
+        prefetch(words.to_byte_slice(), size_of::<i64>() * (start + 8 * line));
+    }
 }
 
 /// Hints that the byte at `offset` will be read. It may lie past the end of `bytes`.
