@@ -145,16 +145,16 @@ impl<'a> Runs<'a> {
         check_offsets(buffers.len())?;
         let mut views = Vec::new();
         (views.try_reserve_exact(self.count)).map_err(|_| out_of_memory())?;
+        let mut size = self.count * slot_bytes(data_type);
         for run in &self.runs {
             let own_views = &sources[run.part].0[run.range()];
             let shift = shifts[run.part];
-            let moved = |&view: &u128| view + select_unpredictable(is_inline(view), 0, shift);
-            views.extend(own_views.iter().map(moved));
+            views.extend(own_views.iter().map(|&view| {
+                size += view as u32 as usize;
+                view + select_unpredictable(is_inline(view), 0, shift)
+            }));
         }
-        if limit.bytes != usize::MAX {
-            let lengths = views.iter().map(|&view| view as u32 as usize);
-            limit.check(self.count * slot_bytes(data_type) + lengths.sum::<usize>())?;
-        }
+        limit.check(size)?;
         // SAFETY: each view is one of a part, and the parts have one type. The number of a long one's
         // buffer has moved with that buffer, and fits 31 bits. `validity` has a bit for each.
         Ok(unsafe { from_view_parts(data_type, views, buffers, self.validity()) })
