@@ -16,7 +16,7 @@ use super::sort_words::is_hard_to_rank;
 use super::window::WINDOW;
 use crate::kernels::Result;
 use crate::kernels::column::limit::Limit;
-use crate::kernels::column::values::{from_raw_values, mapped, raw_values};
+use crate::kernels::column::values::{from_raw_values, raw_values};
 use crate::kernels::column::{Lists, NewLists, is_valid};
 
 /// Rows are short up to this mean length.
@@ -176,7 +176,13 @@ fn sort_rows<T: Ordered>(
     key: impl Fn(T) -> T,
 ) -> (Buffer, Option<NullBuffer>) {
     let values = raw_values::<T>(&lists.elements);
-    let mut keys = mapped(&values, &key);
+    let mut keys = values.to_vec();
+    let convert = |keys: &mut [T]| {
+        dispatch!(Level::new(), _simd => for place in keys {
+            *place = key(*place);
+        });
+    };
+    convert(&mut keys);
     let mut nulls = None;
     let mean_length = keys.len() as f64 / lists.rows() as f64;
     if let Some(own) = lists.elements.nulls().filter(|own| own.null_count() > 0) {
@@ -190,21 +196,11 @@ fn sort_rows<T: Ordered>(
     } else {
         let mut dealer = Dealer::default();
         for row in 0..lists.rows() {
-            sort_row(&mut dealer, &mut keys[lists.row(row)], orders.get(row).0);
+            dealer.sort(&mut keys[lists.row(row)], orders.get(row).0);
         }
     }
-    for place in &mut keys {
-        *place = key(*place);
-    }
+    convert(&mut keys);
     (keys.into(), nulls)
-}
-
-#[inline(never)]
-fn sort_row<T: Ordered>(dealer: &mut Dealer<T>, keys: &mut [T], direction: Direction) {
-    dealer.sort(keys);
-    if direction == Direction::Descending {
-        keys.reverse();
-    }
 }
 
 /// A row of up to `FEW` keys is filled up to that many, and sorted without a branch.
@@ -243,7 +239,7 @@ fn sort_short<T: Ordered, const FEW: usize>(
                 }
                 _ => {
                     places[range.clone()].copy_from_slice(&keys[range.clone()]);
-                    sort_row(&mut dealer, &mut places[range], direction);
+                    dealer.sort(&mut places[range], direction);
                 }
             }
         },
@@ -269,7 +265,7 @@ fn sort_with_nulls<T: Ordered>(
         for (place, index) in nulls.valid_indices().enumerate() {
             keys[place] = keys[index];
         }
-        sort_row(&mut dealer, &mut keys[..count], direction);
+        dealer.sort(&mut keys[..count], direction);
         let leading_nulls = match null_order {
             NullOrder::First => nulls.null_count(),
             NullOrder::Last => 0,

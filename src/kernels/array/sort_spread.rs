@@ -3,11 +3,12 @@
 //! Ids, hashes and times are mostly spread evenly. Dealt into a few buckets for each key, they are
 //! then all but sorted. Other rows go to the standard library's sort.
 
+use std::cmp::Reverse;
 use std::ops::RangeInclusive;
 
 use fearless_simd::{Level, dispatch};
 
-use super::order::Ordered;
+use super::order::{Direction, Ordered};
 
 /// A shorter row does not repay the dealing, and the buckets of a longer one leave the cache.
 const LENGTHS: RangeInclusive<usize> = 80..=1 << 16;
@@ -27,18 +28,37 @@ pub(super) struct Dealer<T> {
 }
 
 impl<T: Ordered> Dealer<T> {
-    pub(super) fn sort(&mut self, keys: &mut [T]) {
-        if !LENGTHS.contains(&keys.len()) || has_a_trend(keys) {
-            keys.sort_unstable();
-        } else if self.rows_to_pause > 0 {
-            self.rows_to_pause -= 1;
-            keys.sort_unstable();
-        } else if dispatch!(Level::new(), _simd => self.deal(keys)) {
+    #[inline(never)]
+    pub(super) fn sort(&mut self, keys: &mut [T], direction: Direction) {
+        if self.try_to_deal(keys) {
             mend(&self.dealt[..keys.len()], keys);
+            if direction == Direction::Descending {
+                keys.reverse();
+            }
+        } else if direction == Direction::Descending {
+            keys.sort_unstable_by_key(|&key| Reverse(key));
         } else {
-            self.rows_to_pause = PAUSE;
             keys.sort_unstable();
         }
+    }
+
+    /// Whether the row is dealt.
+    fn try_to_deal(&mut self, keys: &[T]) -> bool {
+        if !LENGTHS.contains(&keys.len()) {
+            return false;
+        }
+        if self.rows_to_pause > 0 {
+            self.rows_to_pause -= 1;
+            return false;
+        }
+        if has_a_trend(keys) {
+            return false;
+        }
+        let is_dealt = dispatch!(Level::new(), _simd => self.deal(keys));
+        if !is_dealt {
+            self.rows_to_pause = PAUSE;
+        }
+        is_dealt
     }
 
     /// Fills `dealt`, bucket after bucket. Gives up, with `false`, if the row is crowded.
