@@ -7,6 +7,7 @@ use fearless_simd::{Level, dispatch};
 
 use super::flags::{BitWriter, VALID_BITS, to_buffer, valid_bits};
 use super::selection::Selection;
+use super::take::take;
 use super::window::{FEW, WINDOW};
 use crate::kernels::Result;
 use crate::kernels::column::limit::Limit;
@@ -18,13 +19,11 @@ pub(crate) fn reverse(lists: &Lists, limit: Limit) -> Result<NewLists> {
     if let Some(ends) = lists.plain_ends() {
         let mut offsets = vec![0];
         offsets.extend(ends.map(|end| end as i64));
-        if let Some(elements) = reverse_slots(&lists.elements, &offsets)? {
-            return Ok(NewLists {
-                elements,
-                offsets,
-                nulls: lists.shape.nulls(),
-            });
-        }
+        return Ok(NewLists {
+            elements: reverse_elements(&lists.elements, &offsets)?,
+            offsets,
+            nulls: lists.shape.nulls(),
+        });
     }
     Selection::whole(&[lists], limit)?.build(lists.shape.nulls(), |row, selection| {
         selection.choose(0, lists.row(row), |tokens, places| {
@@ -36,15 +35,14 @@ pub(crate) fn reverse(lists: &Lists, limit: Limit) -> Result<NewLists> {
     })
 }
 
-/// For elements of a fixed width, and for views. The rows lie end to end over all elements.
-fn reverse_slots(elements: &ArrayRef, offsets: &[i64]) -> Result<Option<ArrayRef>> {
+/// The rows lie end to end over all elements.
+fn reverse_elements(elements: &ArrayRef, offsets: &[i64]) -> Result<ArrayRef> {
     let data_type = elements.data_type();
     if let Some((views, buffers)) = view_parts(elements) {
         let reversed = reverse_values(views, offsets);
         let nulls = reverse_validity(elements, offsets);
         // SAFETY: these are the array's own views and buffers, and a validity bit for each view.
-        let reversed = unsafe { from_view_parts(data_type, reversed, buffers.to_vec(), nulls) };
-        return Ok(Some(reversed));
+        return Ok(unsafe { from_view_parts(data_type, reversed, buffers.to_vec(), nulls) });
     }
     let values = dispatch!(Level::new(), _simd => match data_type.primitive_width() {
         Some(1) => Some(Buffer::from(reverse_values(&raw_values::<u8>(elements), offsets))),
@@ -54,10 +52,12 @@ fn reverse_slots(elements: &ArrayRef, offsets: &[i64]) -> Result<Option<ArrayRef
         _ => None,
     });
     let Some(values) = values else {
-        return Ok(None);
+        let indexes = Vec::from_iter(0..elements.len() as u64);
+        let reversed = dispatch!(Level::new(), _simd => reverse_values(&indexes, offsets));
+        return take(elements, &reversed.into(), None);
     };
     let nulls = reverse_validity(elements, offsets);
-    from_raw_values(data_type, elements.len(), values, nulls).map(Some)
+    from_raw_values(data_type, elements.len(), values, nulls)
 }
 
 fn reverse_validity(elements: &ArrayRef, offsets: &[i64]) -> Option<NullBuffer> {
