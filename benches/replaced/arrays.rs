@@ -65,10 +65,12 @@ enum Values {
     Tags,
     Uuids,
     Addresses,
+    /// They have one length, and end alike.
+    Mailboxes,
 }
 
 #[rustfmt::skip]
-const KINDS: [(&str, Values, DataType, &str); 17] = [
+const KINDS: [(&str, Values, DataType, &str); 18] = [
     ("ids", Values::Ids, DataType::Int64, "7"),
     ("skewed", Values::Skewed, DataType::Int64, "7"),
     ("codes", Values::Codes, DataType::Int64, "3"),
@@ -83,6 +85,7 @@ const KINDS: [(&str, Values, DataType, &str); 17] = [
     ("tags", Values::Tags, DataType::Utf8, "'green'"),
     ("uuids", Values::Uuids, DataType::Utf8, "'0123456789abcdef0123456789abcdef'"),
     ("urls", Values::Addresses, DataType::Utf8, "'https://example.org/shop/abcde'"),
+    ("mailboxes", Values::Mailboxes, DataType::Utf8, "'0123abcd@example.org'"),
     ("large-words", Values::Words, DataType::LargeUtf8, "arrow_cast('abcde', 'LargeUtf8')"),
     ("word-views", Values::Words, DataType::Utf8View, "arrow_cast('abcde', 'Utf8View')"),
     ("url-views", Values::Addresses, DataType::Utf8View, "arrow_cast('https://example.org/shop/abcde', 'Utf8View')"),
@@ -120,6 +123,9 @@ fn pool(values: Values) -> ArrayRef {
             texts(drawn(|rng| tags.choose(rng).unwrap().to_string()))
         }
         Values::Uuids => texts(drawn(|rng| format!("{:032x}", rng.random::<u128>()))),
+        Values::Mailboxes => texts(drawn(|rng| {
+            format!("{:08x}@example.org", rng.random::<u32>())
+        })),
         Values::Addresses => texts(drawn(|rng| {
             let folder = ["shop", "help/articles", "blog"].choose(rng).unwrap();
             format!("https://example.org/{folder}/{}", word(rng, &letters))

@@ -51,7 +51,21 @@ fn pools(rng: &mut StdRng) -> Vec<ArrayRef> {
     };
     let (short_words, words) = (words(12), words(20));
     let digests = ascending(|| [0; 20].map(|_| u8::from(rng.random_bool(0.1))));
+    // All have one length. The longer they are, the more differ only between their ends.
+    let [codes, references, long_ids] = [2, 12, 36].map(|length| {
+        StringArray::from(ascending(|| {
+            let mut text = vec!['0'; length];
+            for _ in 0..2 {
+                text[rng.random_range(0..length)] = rng.random_range('a'..='z');
+            }
+            String::from_iter(text)
+        }))
+    });
     vec![
+        cast(&long_ids, &DataType::LargeUtf8).unwrap(),
+        Arc::new(long_ids),
+        Arc::new(references),
+        Arc::new(codes),
         Arc::new(even),
         Arc::new(unsigned),
         Arc::new(Int64Array::from(skewed)),

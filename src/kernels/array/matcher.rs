@@ -9,7 +9,7 @@ use fearless_simd::Simd;
 
 use super::flags::{BitWriter, low_bits, valid_bits};
 use super::probe::{
-    Everything, InFewOffsets, InFixed, InFloats, InOffsets, InViews, InWords, Needle, Offset, Probe,
+    Everything, InEnds, InFixed, InFloats, InOffsets, InViews, InWords, Needle, Offset, Probe,
 };
 use super::window::{FEW, mostly_few};
 use crate::kernels::column::bits::set_bits;
@@ -60,6 +60,7 @@ pub(super) struct Matcher<'a> {
     elements: &'a Keys,
     layout: Layout<'a>,
     ranges: Ranges,
+    has_one_length: bool,
     nulls: Option<&'a NullBuffer>,
     needle_nulls: Option<&'a NullBuffer>,
 }
@@ -110,6 +111,7 @@ impl<'a> Matcher<'a> {
             elements,
             layout,
             ranges,
+            has_one_length: has_one_length(elements),
             nulls: elements.nulls.as_ref(),
             needle_nulls: needles.nulls.as_ref(),
         }
@@ -133,16 +135,18 @@ impl<'a> Matcher<'a> {
             Layout::Views(_, halves, _) => (halves.to_byte_slice(), VIEW),
             Layout::Fixed(..) | Layout::Unlike => return,
         };
-        let far = start_of(8);
+        let far = start_of(16);
         for line in 0..3 {
             prefetch_at(slots, width * far + 64 * line);
         }
         // This row's slots were asked for earlier, so by now they can tell where its bytes are.
-        let near = start_of(3);
+        let near = start_of(6);
         if let Encoding::Bytes(values) = &self.elements.encoding
             && near < values.rows()
         {
-            prefetch_at(values.with_tail(near).bytes, 0);
+            let bytes = values.with_tail(near).bytes;
+            prefetch_at(bytes, 0);
+            prefetch_at(bytes, 64);
         }
     }
 
@@ -203,10 +207,25 @@ impl<'a> Matcher<'a> {
         scan: T,
     ) -> T::Output {
         match self.ranges {
-            Ranges::Few => scan.run(InFewOffsets(probe), eligible),
+            Ranges::Few => scan.run(InEnds::<_, { FEW + 1 }>(probe), eligible),
+            Ranges::Longer if self.has_one_length => {
+                scan.run(InEnds::<_, { 2 * FEW + 1 }>(probe), eligible)
+            }
             Ranges::Longer => scan.run(probe, eligible),
         }
     }
+}
+
+/// Whether a sample of the values has one length, as ids and codes do. NULLs are mostly empty.
+fn has_one_length(elements: &Keys) -> bool {
+    const SAMPLE: usize = 16;
+    let Encoding::Bytes(values) = &elements.encoding else {
+        return false;
+    };
+    let sample = (0..values.rows()).step_by(values.rows() / SAMPLE + 1);
+    let mut lengths = (sample.map(|index| values.get(index).len())).filter(|&length| length > 0);
+    let first = lengths.next();
+    lengths.all(|length| Some(length) == first)
 }
 
 struct First<S>(S, Range<usize>);

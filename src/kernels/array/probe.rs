@@ -8,7 +8,7 @@ use fearless_simd::{i32x16, i64x8};
 
 use super::flags::low_bits;
 use super::window::{FEW, WINDOW, Window};
-use crate::kernels::column::prefetch::prefetch_words;
+use crate::kernels::column::prefetch::{prefetch, prefetch_words};
 use crate::kernels::column::views::is_inline;
 use crate::kernels::column::{RowReader, Tailed, word_at};
 
@@ -133,27 +133,41 @@ impl<'a> Needle<'a> {
     pub(super) fn new(value: Tailed<'a>) -> Self {
         Self {
             value,
-            ends: ends_of(value.bytes, value.length),
+            ends: ends_of(value.bytes, 0, value.length),
             compared: low_bits(8 * value.length.min(8)),
         }
     }
 
-    /// `bytes` starts with a value of the needle's length.
+    /// Zero if a value of the needle's length at `start` has the needle's ends.
     #[inline(always)]
-    fn is_at(self, bytes: &[u8]) -> bool {
+    fn difference_in_ends(self, bytes: &[u8], start: usize) -> u64 {
+        let [first, last] = ends_of(bytes, start, self.value.length);
+        ((first ^ self.ends[0]) | (last ^ self.ends[1])) & self.compared
+    }
+
+    /// A value of the needle's length lies at `start`.
+    #[inline(always)]
+    fn is_at(self, bytes: &[u8], start: usize) -> bool {
         let length = self.value.length;
-        let [first, last] = ends_of(bytes, length);
-        let is_alike = ((first ^ self.ends[0]) | (last ^ self.ends[1])) & self.compared == 0;
+        let is_alike = self.difference_in_ends(bytes, start) == 0;
         if length > 16 && is_alike {
-            return bytes[..length] == *self.value.value();
+            return bytes[start..][..length] == *self.value.value();
         }
         is_alike
     }
 }
 
 #[inline(always)]
-fn ends_of(bytes: &[u8], length: usize) -> [u64; 2] {
-    [word_at(bytes, 0), word_at(bytes, length.saturating_sub(8))]
+fn ends_of(bytes: &[u8], start: usize, length: usize) -> [u64; 2] {
+    let span = length.max(8);
+    // One check of bounds serves both words. It fails only near the end of the buffer.
+    if let Some(value) = bytes.get(start..start + span)
+        && let (Some(&first), Some(&last)) = (value.first_chunk(), value.last_chunk())
+    {
+        return [first, last].map(u64::from_le_bytes);
+    }
+    cold_path();
+    [word_at(bytes, start), word_at(bytes, start + span - 8)]
 }
 
 pub(super) trait Offset: OffsetSizeTrait {
@@ -214,7 +228,7 @@ impl<O: Offset> Probe for InOffsets<'_, O> {
     #[inline(always)]
     fn confirms(self, index: usize) -> bool {
         let Self(offsets, bytes, needle) = self;
-        needle.is_at(&bytes[offsets[index].as_usize()..])
+        needle.is_at(bytes, offsets[index].as_usize())
     }
 }
 
@@ -254,7 +268,7 @@ impl Probe for InViews<'_> {
         if is_inline(self.wanted) {
             return self.halves[2 * index + 1] == (self.wanted >> 64) as i64;
         }
-        Needle::new(self.needle).is_at(self.values.get(index).bytes)
+        Needle::new(self.needle).is_at(self.values.get(index).bytes, 0)
     }
 
     #[inline(always)]
@@ -263,28 +277,31 @@ impl Probe for InViews<'_> {
     }
 }
 
-/// For very short rows. The candidates have the needle's ending too, which leaves few to branch on.
+/// The candidates have the needle's ends too, which leaves few to branch on. It is for very short
+/// rows, and for values of one length. A step reads so many offsets.
 #[derive(Clone, Copy)]
-pub(super) struct InFewOffsets<'a, O>(pub(super) InOffsets<'a, O>);
+pub(super) struct InEnds<'a, O, const OFFSETS: usize>(pub(super) InOffsets<'a, O>);
 
-impl<O: Offset> Probe for InFewOffsets<'_, O> {
-    const STEP: usize = FEW;
+impl<O: Offset, const OFFSETS: usize> Probe for InEnds<'_, O, OFFSETS> {
+    const STEP: usize = OFFSETS - 1;
 
     #[inline(always)]
     fn candidates<S: Simd>(self, _: S, start: usize) -> u64 {
         let InOffsets(offsets, bytes, needle) = self.0;
-        let skipped = needle.value.length.saturating_sub(8);
-        with_step::<_, { FEW + 1 }>(
+        with_step::<_, OFFSETS>(
             &offsets[start..],
             #[inline(always)]
             |step| {
                 let mut bits = 0;
-                for bit in 0..FEW {
+                for bit in 0..Self::STEP {
                     let start = step[bit].as_usize();
+                    // Longer rows read most of the bytes, which are about two values to a line.
+                    if Self::STEP > FEW && bit % 2 == 0 {
+                        prefetch(bytes, start);
+                    }
                     let length = step[bit + 1].as_usize().wrapping_sub(start);
-                    let ending =
-                        (word_at(bytes, start + skipped) ^ needle.ends[1]) & needle.compared;
-                    bits |= u64::from(ending | (length ^ needle.value.length) as u64 == 0) << bit;
+                    let ends = needle.difference_in_ends(bytes, start);
+                    bits |= u64::from(ends | (length ^ needle.value.length) as u64 == 0) << bit;
                 }
                 bits
             },
@@ -313,6 +330,6 @@ impl Probe for InFixed<'_> {
     fn confirms(self, index: usize) -> bool {
         let Self(values, needle) = self;
         let value = values.get(index);
-        value.length == needle.value.length && needle.is_at(value.bytes)
+        value.length == needle.value.length && needle.is_at(value.bytes, 0)
     }
 }
