@@ -9,6 +9,7 @@ use arrow::buffer::{Buffer, ScalarBuffer};
 use arrow::datatypes::DataType;
 
 use super::operand::{Operand, Shape};
+use super::views::total_length;
 use crate::kernels::Result;
 
 /// How many bytes are copied at once for a value that is most likely a word, or a line.
@@ -253,7 +254,7 @@ impl Strings {
         match (&self.bounds, self.rows()) {
             (_, 0) => 0,
             (_, rows) if self.shape.is_constant() => self.get(0).len().saturating_mul(rows),
-            (Bounds::Views(views), _) => views.iter().map(|&view| view as u32 as usize).sum(),
+            (Bounds::Views(views), _) => total_length(views),
             (_, rows) => self.locate(rows - 1).1.end - self.locate(0).1.start,
         }
     }

@@ -7,9 +7,10 @@ use arrow::array::{
     Array, ArrayRef, AsArray, BinaryViewArray, ByteView, MAX_INLINE_VIEW_LEN, StringViewArray,
 };
 use arrow::buffer::{Buffer, MutableBuffer, NullBuffer, ScalarBuffer};
-use arrow::datatypes::DataType;
+use arrow::datatypes::{DataType, ToByteSlice};
 
 use super::new_strings::NewStrings;
+use super::prefetch::prefetch;
 use super::strings::{LINE, Tailed, word_at};
 use crate::kernels::Result;
 
@@ -35,6 +36,18 @@ pub(crate) fn place(view: u128) -> u64 {
     u64::from((view >> 64) as u32) << OFFSET_BITS | (view >> 96) as u64
 }
 
+/// The sum of the rows' lengths. It is mostly the first to read a batch's views, so it asks ahead.
+pub(crate) fn total_length(views: &[u128]) -> usize {
+    let length = |&view: &u128| view as u32 as usize;
+    let (lines, rest) = views.as_chunks::<4>();
+    let mut total = rest.iter().map(length).sum();
+    for line in lines {
+        prefetch(line.to_byte_slice(), 0);
+        total += line.iter().map(length).sum::<usize>();
+    }
+    total
+}
+
 /// The bytes of a column's long rows in one buffer, with whatever lay in the gaps between them.
 pub(crate) struct Stretches {
     pub(crate) bytes: Vec<u8>,
@@ -49,10 +62,7 @@ impl Stretches {
         texts: &StringViewArray,
         mut append: impl FnMut(Tailed, &mut Vec<u8>),
     ) -> Option<Self> {
-        let mut size = 0;
-        for &view in texts.views() {
-            size += view as u32 as usize;
-        }
+        let size = total_length(texts.views());
         let largest = texts.data_buffers().iter().map(Buffer::len).max();
         i32::try_from((size + GAP * texts.len()).max(largest.unwrap_or(0))).ok()?;
         let mut bytes = Vec::with_capacity(size + 8 * texts.len() + LINE);
