@@ -12,6 +12,7 @@ use fearless_simd::{Level, dispatch, u8x64};
 use super::Words;
 use super::table::{Class, TABLE, UNKNOWN};
 use crate::kernels::column::Tailed;
+use crate::kernels::column::appender::append;
 use crate::kernels::column::characters::starts_character;
 use crate::kernels::column::prefetch::prefetch;
 
@@ -53,13 +54,22 @@ pub(super) fn append_ascii<S: Simd>(simd: S, text: Tailed, to: To, out: &mut Vec
     let blocks = text.bytes.as_chunks::<64>().0;
     let shifted = text.bytes.get(1..).unwrap_or_default().as_chunks::<64>().0;
     let count = shifted.len().min(text.length.div_ceil(64));
-    let mut pairs = u8x64::splat(simd, 0);
-    for (bytes, next) in blocks[..count].iter().zip(shifted) {
-        prefetch(bytes, 0);
-        let bytes = u8x64::from_slice(simd, bytes);
-        pairs |= bytes & u8x64::from_slice(simd, next);
-        out.extend_from_slice(&to.ascii(simd, bytes).to_array());
-    }
+    // A push that may have to grow the vector would keep the loop's values out of registers.
+    out.reserve(64 * count);
+    let mut pairs = append(
+        out,
+        #[inline(always)]
+        |out| {
+            let mut pairs = u8x64::splat(simd, 0);
+            for (bytes, next) in blocks[..count].iter().zip(shifted) {
+                prefetch(bytes, 0);
+                let bytes = u8x64::from_slice(simd, bytes);
+                pairs |= bytes & u8x64::from_slice(simd, next);
+                out.put_chunks(&to.ascii(simd, bytes).to_array(), 64);
+            }
+            pairs
+        },
+    );
     if out.len() < end {
         let rest = &text.bytes[count * 64..];
         let bytes = block(simd, rest);
