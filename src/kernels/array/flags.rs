@@ -1,14 +1,9 @@
 //! One bit for each row or element.
 
-use arrow::array::BooleanArray;
 use arrow::buffer::{BooleanBuffer, Buffer, NullBuffer};
-use arrow::compute::filter;
 use fearless_simd::{Level, dispatch};
 
-use super::selection::Selection;
-use crate::kernels::Result;
-use crate::kernels::column::limit::Limit;
-use crate::kernels::column::{Lists, NewLists, word_at};
+use crate::kernels::column::word_at;
 
 pub(super) fn pack(flags: &[bool]) -> BooleanBuffer {
     let byte = |flags: [bool; 8]| {
@@ -96,36 +91,6 @@ pub(super) fn equal_bits<T: Copy + PartialEq>(words: &[T], sought: T) -> Vec<u64
     });
     bits[chunks.len()] = mask(tail, sought);
     bits
-}
-
-/// The elements whose bit is set. There is a word of bits even for the index just past the last element.
-pub(super) fn keep_flagged(
-    lists: &Lists,
-    bits: Vec<u64>,
-    nulls: Option<NullBuffer>,
-    limit: Limit,
-) -> Result<NewLists> {
-    let ends = lists.plain_ends().filter(|_| nulls == lists.shape.nulls());
-    let Some(ends) = ends else {
-        return Selection::whole(&[lists], limit)?.build(nulls, |row, selection| {
-            let range = lists.row(row);
-            selection.choose(0, range.clone(), |tokens, kept| {
-                let mut count = 0;
-                for (index, &token) in range.zip(tokens) {
-                    kept[count] = token;
-                    count += (bits[index / 64] >> (index % 64) & 1) as usize;
-                }
-                count
-            })
-        });
-    };
-    let offsets = dispatch!(Level::new(), _simd => count_before(ends, &bits));
-    let flags = to_buffer(bits, lists.elements.len());
-    Ok(NewLists {
-        elements: filter(&lists.elements, &BooleanArray::new(flags, None))?,
-        offsets,
-        nulls,
-    })
 }
 
 /// Zero, and then the number of set bits before each of `ends`.

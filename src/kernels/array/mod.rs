@@ -8,6 +8,7 @@ mod flags;
 pub(crate) mod hashable;
 mod intervals;
 pub(crate) mod join;
+mod keep;
 mod matcher;
 pub(crate) mod members;
 pub(crate) mod order;

@@ -8,7 +8,8 @@ use arrow::buffer::{BooleanBuffer, NullBuffer};
 use arrow::datatypes::{ArrowNativeType, DataType};
 use fearless_simd::{Level, dispatch};
 
-use super::flags::{BitWriter, count_before, equal_bits, keep_flagged, pack};
+use super::flags::{BitWriter, count_before, equal_bits, pack};
+use super::keep::keep_flagged;
 use super::matcher::{Matcher, Ranges, Words, first_of_few, has_one_form};
 use super::runs::Runs;
 use super::window::{WINDOW, mostly_few};

@@ -2,7 +2,7 @@
 
 use arrow::array::Array;
 
-use super::flags::keep_flagged;
+use super::keep::keep_flagged;
 use super::runs::Runs;
 use crate::kernels::Result;
 use crate::kernels::column::limit::Limit;
