@@ -3,7 +3,7 @@
 //! For each call it prints DataFusion's time over ours: the geometric mean over all shapes of data,
 //! and the shapes where that is lowest. A shape's name gives the values, `?` if a tenth is NULL, and
 //! the most elements or words in a row. An argument keeps the calls that contain it, or, after
-//! `shape=`, the shapes.
+//! `shape=`, the shapes. `batches=` sets how many batches of each shape take turns.
 
 mod arrays;
 #[path = "../functions/prepared.rs"]
@@ -22,7 +22,8 @@ use shape::Shape;
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-/// Several, so that the CPU cannot learn the branches of one by heart.
+/// Several, so that the CPU cannot learn the branches of one by heart. A search that stops early in
+/// long rows has so few branches that it needs more.
 const BATCHES: u64 = 4;
 /// A ratio under this is shown, as are the few lowest.
 const LEVEL: f64 = 0.95;
@@ -70,14 +71,14 @@ fn report(call: &str, mut ratios: Vec<(f64, &str)>) {
     println!();
 }
 
-fn compare(calls: &[&str], shapes: &[Shape]) {
+fn compare(calls: &[&str], shapes: &[Shape], batch_count: u64) {
     if calls.is_empty() || shapes.is_empty() {
         return;
     }
     let mut ratios = vec![Vec::new(); calls.len()];
     for shape in shapes {
         let batch = |seed| (shape.make_batch)(&mut SmallRng::seed_from_u64(seed));
-        let batches: Vec<_> = (0..BATCHES).map(batch).collect();
+        let batches: Vec<_> = (0..batch_count).map(batch).collect();
         for (call, ratios) in calls.iter().zip(&mut ratios) {
             ratios.push((ratio(call, shape, &batches), shape.name.as_str()));
         }
@@ -95,10 +96,12 @@ fn is_chosen(name: &str, filters: &[String]) -> bool {
 fn main() {
     let mut call_filters = Vec::new();
     let mut shape_filters = Vec::new();
+    let mut batch_count = BATCHES;
     for arg in std::env::args().skip(1).filter(|arg| arg != "--bench") {
-        match arg.strip_prefix("shape=") {
-            Some(part) => shape_filters.push(part.to_string()),
-            None => call_filters.push(arg),
+        match arg.split_once('=') {
+            Some(("shape", part)) => shape_filters.push(part.to_string()),
+            Some(("batches", count)) => batch_count = count.parse().expect("a number of batches"),
+            _ => call_filters.push(arg),
         }
     }
     for (calls, mut shapes) in [
@@ -108,6 +111,6 @@ fn main() {
         let mut calls = calls.to_vec();
         calls.retain(|call| is_chosen(call, &call_filters));
         shapes.retain(|shape| is_chosen(&shape.name, &shape_filters));
-        compare(&calls, &shapes);
+        compare(&calls, &shapes, batch_count);
     }
 }
