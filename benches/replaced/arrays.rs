@@ -8,40 +8,62 @@ use datafusion::arrow::array::{
 use datafusion::arrow::buffer::{NullBuffer, OffsetBuffer};
 use datafusion::arrow::compute::{cast, take};
 use datafusion::arrow::datatypes::{DataType, Field};
+use datafusion::arrow::util::display::array_value_to_string;
 use rand::prelude::*;
 
 use crate::shape::{ELEMENTS, NULL_SHARES, ROWS, Shape, with_nulls, word};
 
-/// `a` and `b` are arrays, `x` is a column of elements, and `@` is a constant element.
+/// `a` and `b` are arrays, `x` is a column of elements and `n` one of small numbers. `@` is a constant
+/// element, and `#` a constant array of 30.
 pub const CALLS: &[&str] = &[
     "array_any_value(a)",
     "array_append(a, @)",
+    "array_append(a, x)",
     "array_compact(a)",
     "array_concat(a, b)",
+    "array_concat(a, #)",
     "array_contains(a, @)",
     "array_contains(a, x)",
+    "array_contains(#, x)",
     "array_distinct(a)",
     "array_element(a, 2)",
+    "array_element(a, n)",
+    "array_element(#, n)",
     "array_except(a, b)",
+    "array_except(a, #)",
     "array_has_all(a, b)",
+    "array_has_all(a, [@, @])",
+    "array_has_all(#, a)",
     "array_has_any(a, b)",
+    "array_has_any(a, #)",
     "array_has_any(a, [@, @])",
     "array_has_any(a, [@, @, @, @, @])",
     "array_intersect(a, b)",
+    "array_intersect(a, #)",
     "array_length(a)",
     "array_max(a)",
+    "array_min(a)",
     "array_position(a, @)",
     "array_position(a, x)",
+    "array_position(#, x)",
+    "array_position(a, @, 1)",
     "array_positions(a, @)",
+    "array_positions(a, x)",
     "array_prepend(x, a)",
     "array_remove(a, @)",
     "array_remove(a, x)",
     "array_reverse(a)",
     "array_slice(a, 2, -2)",
+    "array_slice(a, 1, 3)",
+    "array_slice(a, 1, n)",
+    "array_slice(a, 1, 9, 2)",
     "array_sort(a)",
+    "array_sort(a, 'ASC', 'NULLS LAST')",
     "array_sort(a, 'DESC')",
     "array_to_string(a, ',')",
+    "array_to_string(a, ', ', 'none')",
     "array_union(a, b)",
+    "array_union(a, #)",
 ];
 
 /// How many values a column draws on.
@@ -164,13 +186,26 @@ fn batch(
         let nulls = (null_share > 0.0).then_some(is_valid);
         Arc::new(ListArray::new(field, offsets, elements, nulls))
     };
-    let columns = [("a", lists()), ("b", lists()), ("x", column(rng, rows))];
+    let mut columns = vec![("a", lists()), ("b", lists()), ("x", column(rng, rows))];
+    let numbers = Int64Array::from_iter_values((0..rows).map(|_| rng.random_range(1..10)));
+    columns.push(("n", with_nulls(rng, Arc::new(numbers), null_share)));
     RecordBatch::try_from_iter(columns).unwrap()
+}
+
+fn constant_array(values: Values, data_type: &DataType) -> String {
+    let drawn = elements(&mut SmallRng::seed_from_u64(2), values, data_type, 30);
+    let literal = |index| {
+        let text = array_value_to_string(&drawn, index).unwrap();
+        format!("arrow_cast('{text}', '{data_type}')")
+    };
+    let literals: Vec<_> = (0..drawn.len()).map(literal).collect();
+    format!("[{}]", literals.join(", "))
 }
 
 pub fn shapes() -> Vec<Shape> {
     let mut shapes = Vec::new();
     for (name, values, data_type, constant) in KINDS {
+        let constant_array = constant_array(values, &data_type);
         for (mark, null_share) in NULL_SHARES {
             for longest in [4, 20, 100, 2000] {
                 let data_type = data_type.clone();
@@ -180,6 +215,7 @@ pub fn shapes() -> Vec<Shape> {
                         batch(rng, values, &data_type, longest, null_share)
                     }),
                     constant,
+                    constant_array: constant_array.clone(),
                 });
             }
         }

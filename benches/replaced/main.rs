@@ -10,6 +10,7 @@ mod arrays;
 mod prepared;
 mod shape;
 mod strings;
+mod vectors;
 
 use std::time::{Duration, Instant};
 
@@ -32,6 +33,7 @@ const FEWEST_SHOWN: usize = 3;
 /// DataFusion's best time over ours. They take turns, so that both meet the same noise.
 fn ratio(call: &str, shape: &Shape, batches: &[RecordBatch]) -> f64 {
     let ours = call.replace('@', shape.constant);
+    let ours = ours.replace('#', &shape.constant_array);
     // DataFusion's `array_remove` takes out only the first match.
     let theirs = ours.replace("array_remove", "array_remove_all");
     let calls = [("ours", ours), ("datafusion", theirs)]
@@ -107,6 +109,7 @@ fn main() {
     for (calls, mut shapes) in [
         (arrays::CALLS, arrays::shapes()),
         (strings::CALLS, strings::shapes()),
+        (vectors::CALLS, vectors::shapes()),
     ] {
         let mut calls = calls.to_vec();
         calls.retain(|call| is_chosen(call, &call_filters));

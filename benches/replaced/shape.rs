@@ -14,8 +14,9 @@ pub const NULL_SHARES: [(&str, f64); 2] = [("", 0.0), ("?", 0.1)];
 pub struct Shape {
     pub name: String,
     pub make_batch: Box<dyn Fn(&mut SmallRng) -> RecordBatch>,
-    /// What `@` stands for in a call.
+    /// What `@` and `#` stand for in a call.
     pub constant: &'static str,
+    pub constant_array: String,
 }
 
 pub fn word(rng: &mut SmallRng, letters: &[char]) -> String {
