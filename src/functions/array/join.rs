@@ -2,7 +2,8 @@
 
 use crate::adapter::prelude::*;
 use crate::kernels::array::concat::flatten;
-use crate::kernels::array::join::{join, join_numbers};
+use crate::kernels::array::join::{Fillers, join};
+use crate::kernels::array::join_numbers::join_numbers;
 use crate::kernels::column::any_null;
 use crate::kernels::string::print::{Notation, print};
 
@@ -65,21 +66,14 @@ impl Function for Join {
             NullPlaceholder::GivesNull => call.any_null(),
             NullPlaceholder::SameAsNone => any_null([&lists.shape, &separators.shape]),
         };
-        if self.0 == Notation::Plain
-            && placeholders.is_none()
-            && let Some(separator) = separators.constant()
-            && let Some(joined) = join_numbers(&lists, separator, nulls.clone(), call.limit)
+        let fillers = Fillers::new(&separators, placeholders.as_ref());
+        // Integers look the same in every notation.
+        if (self.0 == Notation::Plain || lists.elements.data_type().is_integer())
+            && let Some(joined) = join_numbers(&lists, &fillers, nulls.clone(), call.limit)
         {
             return Ok(joined?.into_array(call.result_type)?);
         }
         let texts = lists.with_elements(print(&lists.elements, self.0)?);
-        Ok(join(
-            &texts,
-            &separators,
-            placeholders.as_ref(),
-            nulls,
-            call.limit,
-        )?
-        .into_array(call.result_type)?)
+        Ok(join(&texts, &fillers, nulls, call.limit)?.into_array(call.result_type)?)
     }
 }

@@ -8,6 +8,7 @@ mod flags;
 pub(crate) mod hashable;
 mod intervals;
 pub(crate) mod join;
+pub(crate) mod join_numbers;
 mod keep;
 mod matcher;
 pub(crate) mod members;

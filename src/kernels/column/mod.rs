@@ -28,4 +28,6 @@ pub(crate) use lists::{Lists, element_field};
 pub(crate) use new_lists::NewLists;
 pub(crate) use new_strings::{NewStrings, make_view};
 pub(crate) use operand::{Operand, Shape, any_null, decoded, decoded_type, is_valid, strict_cast};
-pub(crate) use strings::{Bounds, Direct, LINE, Padded, RowReader, Strings, Tailed, WORD, word_at};
+pub(crate) use strings::{
+    Bounds, Direct, LINE, PHRASE, Padded, RowReader, Strings, Tailed, WORD, word_at,
+};

@@ -12,8 +12,9 @@ use super::operand::{Operand, Shape};
 use super::views::total_length;
 use crate::kernels::Result;
 
-/// How many bytes are copied at once for a value that is most likely a word, or a line.
+/// How many bytes are copied at once for a value that is most likely a word, an id or address, or a line.
 pub(crate) const WORD: usize = 16;
+pub(crate) const PHRASE: usize = 64;
 pub(crate) const LINE: usize = 192;
 
 /// Where each value lies in the buffers.
@@ -75,6 +76,16 @@ impl Strings {
             buffers,
             array: Arc::clone(&operand.array),
         })
+    }
+
+    /// The same rows. A constant gets a tail, so that it too can be read in pieces of a fixed size.
+    pub(crate) fn padded(&self) -> Self {
+        let mut padded = self.clone();
+        if let Some(value) = self.constant() {
+            padded.bounds = Bounds::Fixed(value.len());
+            padded.buffers = vec![Buffer::from_vec(Padded::new(value).0)];
+        }
+        padded
     }
 
     pub(crate) fn rows(&self) -> usize {
