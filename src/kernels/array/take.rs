@@ -10,12 +10,10 @@ use arrow::compute::concat;
 use arrow::datatypes::DataType;
 
 use crate::kernels::Result;
-use crate::kernels::column::WORD;
 use crate::kernels::column::appender::append;
-use crate::kernels::column::limit::{Limit, bytes_of, check_offsets};
-
-/// How many bytes are copied at once for values such as ids and addresses.
-const PHRASE: usize = 64;
+use crate::kernels::column::limit::{Limit, bytes_of, check_offsets, slot_bytes};
+use crate::kernels::column::views::view_parts;
+use crate::kernels::column::{PHRASE, WORD};
 
 /// The elements at `indexes`. `limit` is absent if none is drawn twice, so that nothing can grow.
 pub(super) fn take(
@@ -27,12 +25,6 @@ pub(super) fn take(
     if elements.is_empty() || indexes.is_empty() {
         return Ok(new_null_array(data_type, indexes.len()));
     }
-    if let Some(limit) = limit
-        && !data_type.is_primitive()
-    {
-        let size = |index: u64| bytes_of(elements, index as usize..index as usize + 1);
-        check_nested_offsets(limit.total(indexes.iter().flatten().map(size))?, data_type)?;
-    }
     // Few indexes, such as one for each row, are left to Arrow, which does not size by the input.
     let are_many = 4 * indexes.len() >= elements.len();
     if indexes.null_count() == 0 && are_many {
@@ -42,6 +34,11 @@ pub(super) fn take(
         if let Some(texts) = elements.as_string_opt::<i64>() {
             return take_texts(texts, indexes.values(), limit);
         }
+    }
+    if let Some(limit) = limit
+        && !data_type.is_primitive()
+    {
+        check_size(elements, indexes, limit)?;
     }
     // These types have no validity of their own, and Arrow ignores that of the indexes for them.
     if indexes.null_count() > 0
@@ -54,6 +51,18 @@ pub(super) fn take(
         return arrow::compute::take(&with_null, &UInt64Array::from_iter_values(places), None);
     }
     arrow::compute::take(elements, indexes, None)
+}
+
+fn check_size(elements: &ArrayRef, indexes: &UInt64Array, limit: Limit) -> Result<()> {
+    let data_type = elements.data_type();
+    let indexes = indexes.iter().flatten().map(|index| index as usize);
+    let size = if let Some((views, _)) = view_parts(elements) {
+        let slot_bytes = slot_bytes(data_type);
+        limit.total(indexes.map(|index| slot_bytes + views[index] as u32 as usize))?
+    } else {
+        limit.total(indexes.map(|index| bytes_of(elements, index..index + 1)))?
+    };
+    check_nested_offsets(size, data_type)
 }
 
 /// A short text is copied with what follows it, which saves a mispredicted branch on its length.
@@ -69,7 +78,11 @@ fn take_texts<O: OffsetSizeTrait>(
         ends[0].as_usize()..ends[1].as_usize()
     };
     let size = match limit {
-        Some(_) => indexes.iter().map(|&index| span(index).len()).sum(),
+        Some(limit) => {
+            let size = limit.total(indexes.iter().map(|&index| span(index).len()))?;
+            limit.total([size, indexes.len() * slot_bytes(texts.data_type())])?;
+            size
+        }
         None => (source_offsets[texts.len()] - source_offsets[0]).as_usize(),
     };
     let check = |size| {
