@@ -216,8 +216,9 @@ fn except<E: Elements>(
     nulls: Option<NullBuffer>,
 ) -> Result<NewLists> {
     let [first, mut second] = sets;
-    if second.lists.shape.is_constant() {
-        // The constant's set is made once, so a row cannot add its own values to it.
+    let is_longer = second.lists.element_count() > first.lists.element_count();
+    if second.lists.shape.is_constant() && is_longer {
+        // A long constant's set is made only once, so a row cannot add its own values to it.
         let others = selection.build(nulls, |row, selection| {
             let range = first.lists.row(row);
             let others = second.members(row);
