@@ -25,6 +25,7 @@ pub(crate) mod search;
 pub(crate) mod selection;
 pub(crate) mod series;
 pub(crate) mod sets;
+mod sieve;
 pub(crate) mod slice;
 pub(crate) mod sort;
 mod sort_network;
