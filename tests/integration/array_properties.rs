@@ -195,6 +195,7 @@ const CASES: &[Case] = &[
     ("hyper.array_contains", "ax", |r| Some(Other(r.a.unwrap_or_default().contains(&r.x).into()))),
     ("spice.array_contains", "ax", |r| Some(Other(r.a?.contains(&Some(r.x?)).into()))),
     ("array_position", "ax", |r| Some(Other((*positions(&r.a?, r.x).first()?).into()))),
+    ("array_position", "axi", |r| { let (a, i) = (r.a?, r.i?); Some(if i < 1 || i > a.len() as i64 + 1 { Error } else { Other(positions(&a, r.x).into_iter().find(|&p| p >= i as usize)?.into()) }) }),
     ("flink.array_position", "ax", |r| Some(Other(positions(&r.a?, Some(r.x?)).first().copied().unwrap_or(0).into()))),
     ("array_positions", "ax", |r| Some(Other(positions(&r.a?, r.x).into()))),
     ("array_remove", "ax", |r| Some(Items(keep(&r.a?, |_, item| *item != r.x)))),
@@ -337,7 +338,9 @@ async fn functions_match_their_naive_versions() {
                 }
                 // A constant is evaluated even for an empty batch.
                 (Err(error), expected) => assert!(
-                    expected.is_none() || (rows == 0 && ["element", "trim_array"].contains(&name)),
+                    expected.is_none()
+                        || (rows == 0
+                            && ["element", "trim_array", "array_position"].contains(&name)),
                     "{context}: {error}"
                 ),
                 (Ok(_), None) => panic!("{context}: expected an error"),

@@ -1,5 +1,6 @@
 //! Looks for one value in each list. A NULL value matches NULL elements.
 
+use std::hint::select_unpredictable;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -146,11 +147,19 @@ impl<'a> Search<'a> {
         }
     }
 
-    /// The position of each row's first match, counted from 1; 0 without one.
+    /// The position of each row's first match, counted from 1; 0 without one. `skipped` gets a row
+    /// and its length, and tells how many of its first elements are passed over.
     #[inline(always)]
-    fn first_positions<T: Copy + Default>(&self, convert: impl Fn(usize) -> T) -> Vec<T> {
+    fn first_positions<T: Copy + Default>(
+        &self,
+        mut skipped: impl FnMut(usize, usize) -> usize,
+        convert: impl Fn(usize) -> T,
+    ) -> Vec<T> {
+        let mut rest = |row: usize, range: &Range<usize>| {
+            range.start + skipped(row, range.end - range.start)..range.end
+        };
         let position = |range: Range<usize>, found: usize| {
-            convert(std::hint::select_unpredictable(
+            convert(select_unpredictable(
                 found < range.end,
                 found - range.start + 1,
                 0,
@@ -158,52 +167,54 @@ impl<'a> Search<'a> {
         };
         if let Some((elements, needles)) = self.few_words() {
             return self.lists.map_rows(|row, range| {
-                position(range.clone(), first_of_few(elements, range, needles[row]))
+                let found = first_of_few(elements, rest(row, &range), needles[row]);
+                position(range, found)
             });
         }
         let are_long = self.lists.element_count() > WINDOW * self.lists.rows();
         dispatch!(Level::new(), simd => match self.finder() {
-            Finder::Bits(bits) => self.lists.map_rows(#[inline(always)] |_, range| position(range.clone(), first_bit(bits, range))),
+            Finder::Bits(bits) => self.lists.map_rows(#[inline(always)] |row, range| {
+                let found = first_bit(bits, rest(row, &range));
+                position(range, found)
+            }),
             Finder::PerRow(matcher) => self.lists.map_rows(#[inline(always)] |row, range| {
                 if are_long {
                     matcher.look_ahead(self.lists, row);
                 }
-                position(range.clone(), matcher.first(simd, range, row))
+                let found = matcher.first(simd, rest(row, &range), row);
+                position(range, found)
             }),
         })
     }
 
     pub(crate) fn contains(&self) -> BooleanBuffer {
-        pack(&self.first_positions(|position| position > 0))
+        pack(&self.first_positions(|_, _| 0, |position| position > 0))
     }
 
     /// The position of the first match at or after position `from`, counted from 1; 0 without one.
+    /// It is arbitrary where `from` is NULL.
     pub(crate) fn position(&self, from: Option<&Integers>) -> Result<Vec<i64>> {
         let Some(from) = from else {
-            return Ok(self.first_positions(|position| position as i64));
+            return Ok(self.first_positions(|_, _| 0, |position| position as i64));
         };
-        let finder = self.finder();
-        let position = |row: usize| {
-            let range = self.lists.row(row);
-            if !from.shape.is_valid(row) || !self.lists.shape.is_valid(row) {
-                return Ok(0);
+        let mut refused_row = None;
+        let constant = from.shape.is_constant().then(|| from.count(0));
+        let skipped = |row: usize, length: usize| {
+            let skipped = constant.unwrap_or_else(|| from.count(row)).wrapping_sub(1);
+            if skipped > length && from.shape.is_valid(row) && self.lists.shape.is_valid(row) {
+                refused_row.get_or_insert(row);
             }
-            if !(1..=range.len() + 1).contains(&from.count(row)) {
-                return refuse!(
-                    "start_from out of bounds: {} in an array of {} elements",
-                    from.get(row),
-                    range.len()
-                );
-            }
-            let rest = range.start + from.count(row) - 1..range.end;
-            let found = finder.first(row, rest);
-            Ok(if found < range.end {
-                (found - range.start + 1) as i64
-            } else {
-                0
-            })
+            skipped.min(length)
         };
-        (0..self.lists.rows()).map(position).collect()
+        let positions = self.first_positions(skipped, |position| position as i64);
+        match refused_row {
+            None => Ok(positions),
+            Some(row) => refuse!(
+                "start_from out of bounds: {} in an array of {} elements",
+                from.get(row),
+                self.lists.row(row).len()
+            ),
+        }
     }
 
     /// A bit for each element, if the rows lie end to end or the value is constant.
@@ -260,7 +271,9 @@ impl<'a> Search<'a> {
 
     /// The index of each row's first match among all elements.
     pub(crate) fn indexes(&self) -> UInt64Array {
-        let positions = self.first_positions(|position| position).into_iter();
+        let positions = self
+            .first_positions(|_, _| 0, |position| position)
+            .into_iter();
         let index = |(row, position): (usize, usize)| {
             Some((self.lists.row(row).start + position.checked_sub(1)?) as u64)
         };
