@@ -20,6 +20,11 @@ use crate::kernels::column::limit::Limit;
 use crate::kernels::column::values::{from_raw_values, raw_values};
 use crate::kernels::column::{Bounds, Lists, Strings, Tailed};
 
+/// How many values tell what a column is like.
+const SAMPLE: usize = 32;
+/// In a longer row so few elements are the best so far that a branch beats a selection.
+const LONG_ROW: usize = 128;
+
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Extreme {
     Least,
@@ -175,20 +180,7 @@ fn of_keys(lists: &Lists, extreme: Extreme, limit: Limit) -> Result<ArrayRef> {
             best_index(&keys, range, |index| words[index] ^ flip, |_, _| false)
         }),
         Encoding::Bytes(values) if are_long(lists, values) => {
-            let reader = values.reader();
-            dispatch!(Level::new(), simd => pick(lists, limit, #[inline(always)] |_, mut range| {
-                let mut best = range.find(|&index| keys.is_valid(index))?;
-                let mut best_value = reader.get(best);
-                for index in range {
-                    let value = reader.get(index);
-                    if compare_long(simd, value, best_value) == better && keys.is_valid(index) {
-                        cold_path();
-                        best = index;
-                        best_value = value;
-                    }
-                }
-                Some(best)
-            }))
+            of_long_values(lists, &keys, values, extreme, limit)
         }
         Encoding::Bytes(values) => {
             let wins_tie = |index, best| values.get(index).cmp(values.get(best)) == better;
@@ -209,11 +201,53 @@ fn of_keys(lists: &Lists, extreme: Extreme, limit: Limit) -> Result<ArrayRef> {
     }
 }
 
-/// Long values often start alike, and in a long row a new best is rare enough to branch on.
+/// Whether the rows and their values are long.
 fn are_long(lists: &Lists, values: &Strings) -> bool {
-    const SAMPLE: usize = 32;
     let sample = (0..values.rows().min(SAMPLE)).map(|index| values.get(index).len());
     lists.element_count() > WINDOW * lists.rows() && sample.sum::<usize>() > SAMPLE * 24
+}
+
+/// In a long row a new best is rare enough to branch on. Ids mostly lose by their first word, while
+/// addresses often start alike, and are compared whole at once.
+fn of_long_values(
+    lists: &Lists,
+    keys: &Keys,
+    values: &Strings,
+    extreme: Extreme,
+    limit: Limit,
+) -> Result<ArrayRef> {
+    let (flip, better) = match extreme {
+        Extreme::Least => (0, Ordering::Less),
+        Extreme::Greatest => (u64::MAX, Ordering::Greater),
+    };
+    // The lower, the better. `None` for a value shorter than a word.
+    let first_word = |value: Tailed| Some(u64::from_be_bytes(*value.value().first_chunk()?) ^ flip);
+    let reader = values.reader();
+    let ties = (1..values.rows().min(SAMPLE))
+        .filter(|&index| first_word(reader.get(index - 1)) == first_word(reader.get(index)));
+    let start_alike = ties.count() >= SAMPLE / 8;
+    let bound_of = |best: Tailed| match first_word(best) {
+        Some(word) if !start_alike => word,
+        _ => u64::MAX,
+    };
+    dispatch!(Level::new(), simd => pick(lists, limit, #[inline(always)] |_, mut range| {
+        let mut best = range.find(|&index| keys.is_valid(index))?;
+        let mut best_value = reader.get(best);
+        let mut bound = bound_of(best_value);
+        for index in range {
+            let value = reader.get(index);
+            if first_word(value).is_some_and(|word| word > bound) {
+                continue;
+            }
+            if compare_long(simd, value, best_value) == better && keys.is_valid(index) {
+                cold_path();
+                best = index;
+                best_value = value;
+                bound = bound_of(value);
+            }
+        }
+        Some(best)
+    }))
 }
 
 /// Most values differ within 64 bytes, where one comparison beats a call.
@@ -238,6 +272,17 @@ fn best_index(
 ) -> Option<usize> {
     let mut best = range.find(|&index| keys.is_valid(index))?;
     let mut least = key_of(best);
+    if range.len() > LONG_ROW {
+        for index in range {
+            let key = key_of(index);
+            let is_rival = (key <= least) & keys.is_valid(index);
+            if is_rival && (key < least || wins_tie(index, best)) {
+                best = index;
+                least = key;
+            }
+        }
+        return Some(best);
+    }
     for index in range {
         let key = key_of(index);
         let is_better = keys.is_valid(index)
