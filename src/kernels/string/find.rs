@@ -118,6 +118,7 @@ fn first_positions<S: Simd>(simd: S, texts: &Strings, needles: &Needles, positio
             },
         );
     }
+    let texts = texts.padded();
     let reader = texts.reader();
     for (row, position) in positions.iter_mut().enumerate() {
         let text = reader.get(row);

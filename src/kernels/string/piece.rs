@@ -171,6 +171,7 @@ pub(crate) fn split_part(
     to: &DataType,
     limit: Limit,
 ) -> Result<ArrayRef> {
+    let texts = &texts.padded();
     let needles = Needles::new(delimiters);
     let nulls = any_null([&texts.shape, &delimiters.shape, &fields.shape]);
     let scanner = needles.scanner();
@@ -190,8 +191,9 @@ pub(crate) fn split_part(
             prefetch_next_row(text);
             Ok(found_field(text.length, delimiter.len(), number, |start| scanner.find_far(text, start)))
         }),
-        (Some(delimiter), Some(scanner)) if is_early_field => pieces(texts, nulls, to, limit, #[inline(always)] |_, text| {
-            Ok(found_field(text.length, delimiter.len(), number, #[inline(always)] |start| scanner.find(simd, text, start)))
+        (Some(delimiter), Some(scanner)) => pieces(texts, nulls, to, limit, #[inline(always)] |row, text| match fields.get(row) {
+            number @ 1.. => Ok(found_field(text.length, delimiter.len(), number, #[inline(always)] |start| scanner.find(simd, text, start))),
+            number => field(&needles, row, text.value(), number, backwards),
         }),
         _ => pieces(texts, nulls, to, limit, |row, text| field(&needles, row, text.value(), fields.get(row), backwards)),
     })
