@@ -61,7 +61,13 @@ fn pools(rng: &mut StdRng) -> Vec<ArrayRef> {
             String::from_iter(text)
         }))
     });
+    // They differ from their start on, and a few are shorter than eight bytes.
+    let hashes = StringArray::from(ascending(|| {
+        let length = if rng.random_bool(0.1) { 5 } else { 32 };
+        format!("{:032x}", rng.random::<u128>())[..length].to_string()
+    }));
     vec![
+        Arc::new(hashes),
         cast(&long_ids, &DataType::LargeUtf8).unwrap(),
         Arc::new(long_ids),
         Arc::new(references),
@@ -133,6 +139,8 @@ struct Args<'a> {
     a: &'a List,
     b: &'a List,
     x: Item,
+    /// A position in `a`, or the one just past it.
+    from: usize,
 }
 
 enum Answer {
@@ -162,11 +170,11 @@ fn positions(args: &Args) -> Vec<usize> {
     found.map(|(position, _)| position).collect()
 }
 
-/// A function, a letter for each argument, and its naive version. `f` is `false`.
+/// A function, a letter for each argument, and its naive version. `i` is `from`, and `f` is `false`.
 type Case = (&'static str, &'static str, fn(&Args) -> Answer);
 
 #[rustfmt::skip]
-const CASES: [Case; 15] = [
+const CASES: [Case; 18] = [
     ("array_sort", "a", |args| Answer::Items(sorted(args.a))),
     ("flink.array_sort", "af", |args| Answer::Items(reversed(&sorted(args.a)))),
     ("array_reverse", "a", |args| Answer::Items(reversed(args.a))),
@@ -178,24 +186,32 @@ const CASES: [Case; 15] = [
     ("array_max", "a", |args| Answer::Item(args.a.iter().flatten().max().copied())),
     ("flink.array_contains", "ax", |args| Answer::Other(json!(args.a.contains(&args.x)))),
     ("array_position", "ax", |args| Answer::Other(json!(positions(args).first()))),
+    ("array_position", "axi", |args| Answer::Other(json!(positions(args).iter().find(|&&found| found >= args.from)))),
     ("array_positions", "ax", |args| Answer::Other(json!(positions(args)))),
     ("array_distinct", "a", |args| Answer::Items(distinct(args.a))),
+    ("array_union", "ab", |args| Answer::Items(distinct(&[&args.a[..], args.b].concat()))),
+    ("array_except", "ab", |args| Answer::Items(distinct(args.a).into_iter().filter(|item| !args.b.contains(item)).collect())),
     ("array_has_all", "ab", |args| Answer::Other(json!(args.b.iter().all(|item| args.a.contains(item))))),
     ("array_has_any", "ab", |args| Answer::Other(json!(args.a.iter().any(|item| args.b.contains(item))))),
 ];
 
 fn check(rng: &mut StdRng, pool: &ArrayRef, pattern: Pattern, longest: usize) {
-    let [a, b] = [0, 1].map(|_| rows(rng, pattern, longest));
+    let [a, mut b] = [0, 1].map(|_| rows(rng, pattern, longest));
     let is_constant = rng.random_bool(0.3);
     let mut x: List = (0..ROWS).map(|_| item(rng, pattern)).collect();
     if is_constant {
         x = vec![x[0]; ROWS];
+        b = vec![b[0].clone(); ROWS];
     }
-    let [a_column, b_column] = [&a, &b].map(|rows| {
+    let [a_column, b_column] = [(&a, false), (&b, is_constant)].map(|(rows, is_constant)| {
         let rows: Vec<Row> = rows.iter().cloned().map(Some).collect();
-        argument(lists(rng, pool, &rows, Layout::List), false)
+        argument(lists(rng, pool, &rows, Layout::List), is_constant)
     });
+    let from: Vec<_> = (a.iter())
+        .map(|row| rng.random_range(1..=row.len() as u64 + 1))
+        .collect();
     let column = |letter| match letter {
+        'i' => argument(Arc::new(UInt64Array::from(from.clone())), false),
         'a' => a_column.clone(),
         'b' => b_column.clone(),
         'x' => argument(pick(pool, x.clone()), is_constant),
@@ -208,6 +224,7 @@ fn check(rng: &mut StdRng, pool: &ArrayRef, pattern: Pattern, longest: usize) {
                 a: &a[row],
                 b: &b[row],
                 x: x[row],
+                from: from[row] as usize,
             };
             let is_right = match naive(&args) {
                 Answer::Items(items) => *result.as_list::<i32>().value(row) == *pick(pool, items),
@@ -238,7 +255,7 @@ fn a_constant_list_of_texts_is_searched_for() {
     pools.retain(|pool| pool.data_type().is_string());
     for pool in pools {
         for longest in [4, 40, 100, 700] {
-            for count in [0, 1, 3, 8, 9] {
+            for count in [0, 1, 3, 8, 9, 40] {
                 let pattern = *PATTERNS.choose(rng).unwrap();
                 let a = rows(rng, pattern, longest);
                 let sought: List = (0..count).map(|_| item(rng, Pattern::WithNulls)).collect();
@@ -298,5 +315,45 @@ fn integers_of_every_width_are_joined() {
         ];
         let result = invoke("array_to_string", args, 1).unwrap();
         assert_eq!(values_of(&result), [json!(expected)]);
+    }
+}
+
+#[test]
+fn separators_and_placeholders_of_any_length_are_joined_in() {
+    let rng = &mut StdRng::seed_from_u64(22);
+    let fillers = ["", ",", "é, ", "sixteen letters.", "more than sixteen"];
+    let filler_pool: ArrayRef = Arc::new(StringArray::from(fillers.to_vec()));
+    let mut pools = pools(rng);
+    pools.retain(|pool| pool.data_type().is_integer() || pool.data_type().is_string());
+    for pool in pools {
+        let printed = cast(&pool, &DataType::Utf8).unwrap();
+        let printed = printed.as_string::<i32>();
+        for pattern in [Pattern::Random, Pattern::WithNulls].repeat(8) {
+            let a = rows(rng, pattern, 20);
+            let column: Vec<Row> = a.iter().cloned().map(Some).collect();
+            let mut args = vec![argument(lists(rng, &pool, &column, Layout::List), false)];
+            let [separators, placeholders] = [0, 1].map(|_| {
+                let is_constant = rng.random_bool(0.5);
+                let mut draw = || {
+                    let index = rng.random_range(0..fillers.len());
+                    rng.random_bool(0.9).then_some(index)
+                };
+                let mut items: List = (0..ROWS).map(|_| draw()).collect();
+                if is_constant {
+                    items = vec![items[0]; ROWS];
+                }
+                args.push(argument(pick(&filler_pool, items.clone()), is_constant));
+                items
+            });
+            let joined = |row: usize| {
+                let placeholder = placeholders[row].map(|index| fillers[index]);
+                let piece = |item: &Item| item.map(|index| printed.value(index)).or(placeholder);
+                let pieces: Vec<_> = a[row].iter().filter_map(piece).collect();
+                Some(pieces.join(fillers[separators[row]?]))
+            };
+            let expected: StringArray = (0..ROWS).map(joined).collect();
+            let result = invoke("array_to_string", args, ROWS).unwrap();
+            assert_eq!(result.as_string(), &expected, "{}", pool.data_type());
+        }
     }
 }
