@@ -17,8 +17,8 @@ use crate::kernels::Result;
 /// The bytes of a view, and where among them a short text starts.
 pub(crate) const VIEW: usize = size_of::<u128>();
 pub(crate) const INLINE_START: usize = size_of::<u32>();
-/// How many low bits of a [`place`] are the offset: more than it has, so that buffers lie far apart.
-pub(crate) const OFFSET_BITS: u32 = 34;
+/// How many low bits of a [`place`] are the offset.
+pub(crate) const OFFSET_BITS: u32 = u32::BITS;
 /// Rows this near to each other share a stretch. Parquet puts a length between two rows, and
 /// perhaps some short rows, whose views hold their bytes.
 const GAP: usize = 48;
@@ -30,10 +30,11 @@ pub(crate) fn is_inline(view: u128) -> bool {
     view as u32 <= MAX_INLINE_VIEW_LEN
 }
 
-/// Where a long row lies: its buffer, and far below that its offset.
+/// Where a long row lies: its buffer, and below that its offset. If the buffers' lengths fit 31 bits,
+/// places in different buffers lie far apart.
 #[inline(always)]
 pub(crate) fn place(view: u128) -> u64 {
-    u64::from((view >> 64) as u32) << OFFSET_BITS | (view >> 96) as u64
+    ((view >> 64) as u64).rotate_left(OFFSET_BITS)
 }
 
 /// The sum of the rows' lengths. It is mostly the first to read a batch's views, so it asks ahead.

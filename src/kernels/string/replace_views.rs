@@ -43,6 +43,9 @@ pub(super) fn replace_in_order(
     if size < LEAST_MEAN_BYTES * views.len() || width > HEAD || rule.replacement.length > CHUNK {
         return 0;
     }
+    if !texts.is_addressable() {
+        return 0;
+    }
     let level = Level::new();
     let growth = rule.replacement.length.saturating_sub(width);
     let mut window = Window::default();
@@ -117,6 +120,13 @@ fn push_any_row<S: Simd>(simd: S, text: Tailed, rule: Rule, out: &mut NewStrings
     matches
 }
 
+/// The next window arrives from memory while the rows of this one are copied.
+#[inline(always)]
+fn prefetch_next_window(row: &[u8]) {
+    prefetch_at(row, WINDOW_BYTES);
+    prefetch_at(row, WINDOW_BYTES + 64);
+}
+
 /// A part of a buffer that has been searched.
 #[derive(Default)]
 struct Window<'a> {
@@ -164,37 +174,70 @@ impl<'a> Window<'a> {
         ends: &mut [usize],
         out: &mut Appender,
     ) -> usize {
-        let window = self.bytes;
-        let mut pushed = 0;
-        let with_tails = views.array_windows::<{ 1 + TAIL_VIEWS }>();
-        for (row_end, with_tail) in ends.iter_mut().zip(with_tails) {
+        let count = ends.len().min(views.len().saturating_sub(TAIL_VIEWS));
+        let ends = &mut ends[..count];
+        let mut row = 0;
+        loop {
+            row = self.push_unchanged(views, row, ends, out);
+            if row >= count {
+                return row;
+            }
+            let view = u128::from_le_bytes(views[row]);
+            let length = view as u32 as usize;
+            if is_inline(view) {
+                out.put::<CHUNK>(&views[row..].as_flattened()[INLINE_START..], length);
+            } else if self.holds(view) {
+                let start = (place(view) - self.place) as usize;
+                prefetch_next_window(&self.bytes[start..]);
+                self.push_in_pieces(start..start + length, rule, out);
+            } else {
+                return row;
+            }
+            ends[row] = out.length();
+            row += 1;
+        }
+    }
+
+    /// Adds the rows from `row` on that fit a line and end before the next match, and gives the first
+    /// other. Most rows are such, and a loop of their own keeps its state in registers.
+    #[inline(always)]
+    fn push_unchanged(
+        &self,
+        views: &[[u8; VIEW]],
+        mut row: usize,
+        ends: &mut [usize],
+        out: &mut Appender,
+    ) -> usize {
+        let Some(before_match) = self.bytes.get(self.used_bytes..self.next_match + LINE) else {
+            return row;
+        };
+        let origin = self.place + self.used_bytes as u64;
+        let with_tails = views[row..].array_windows::<{ 1 + TAIL_VIEWS }>();
+        for (end, with_tail) in ends[row..].iter_mut().zip(with_tails) {
             let view = u128::from_le_bytes(with_tail[0]);
             let length = view as u32 as usize;
-            // A short row passes the tests as if it were an empty one in the window.
-            let offset = place(view).wrapping_sub(self.place) as usize;
-            let start = select_unpredictable(is_inline(view), self.used_bytes, offset);
-            let (Some(short_line), Some(long_line)) = (
+            // A short row is tested as if it lay at the origin.
+            let offset = place(view).wrapping_sub(origin) as usize;
+            let start = select_unpredictable(is_inline(view), 0, offset);
+            let (Some(short_line), Some((long_line, rest))) = (
                 with_tail.as_flattened()[INLINE_START..].first_chunk::<LINE>(),
-                window.get(start..).and_then(<[u8]>::first_chunk::<LINE>),
+                before_match
+                    .get(start..)
+                    .and_then(<[u8]>::split_first_chunk),
             ) else {
                 break;
             };
-            let end = start + select_unpredictable(is_inline(view), 0, length);
-            // The next window arrives from memory while this one is copied.
-            prefetch_at(long_line, WINDOW_BYTES);
-            prefetch_at(long_line, WINDOW_BYTES + 64);
-            if start >= self.used_bytes && end <= self.next_match && length <= LINE {
-                let line = select_unpredictable(is_inline(view), short_line, long_line);
-                out.put_chunks(line, length);
-            } else if start >= self.used_bytes && end + LINE <= window.len() {
-                self.push_in_pieces(start..end, rule, out);
-            } else {
+            // `rest` is as long as the way from the row's start to the match.
+            if length > rest.len().min(LINE) {
                 break;
             }
-            *row_end = out.length();
-            pushed += 1;
+            prefetch_next_window(long_line);
+            let line = select_unpredictable(is_inline(view), short_line, long_line);
+            out.put_chunks(line, length);
+            *end = out.length();
+            row += 1;
         }
-        pushed
+        row
     }
 
     #[inline(always)]
