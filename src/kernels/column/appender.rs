@@ -60,6 +60,14 @@ impl Appender<'_> {
             _ => self.room = put_exactly(&bytes[..length], take(&mut self.room)),
         }
     }
+
+    /// For bytes that are mostly too many for a copy of a fixed size.
+    #[inline(always)]
+    pub(crate) fn put_all(&mut self, bytes: &[u8]) {
+        let (place, rest) = take(&mut self.room).split_at_mut(bytes.len());
+        place.write_copy_of_slice(bytes);
+        self.room = rest;
+    }
 }
 
 /// Gives the room that is left.
