@@ -99,15 +99,18 @@ enum Pattern {
     Falling,
     /// Only the last row shows that the column is not sorted.
     RisingButLast,
+    /// The same, with NULLs anywhere in a row.
+    RisingWithNulls,
 }
 
-const PATTERNS: [Pattern; 6] = [
+const PATTERNS: [Pattern; 7] = [
     Pattern::Random,
     Pattern::WithNulls,
     Pattern::FewValues,
     Pattern::Rising,
     Pattern::Falling,
     Pattern::RisingButLast,
+    Pattern::RisingWithNulls,
 ];
 
 fn item(rng: &mut StdRng, pattern: Pattern) -> Item {
@@ -125,6 +128,12 @@ fn rows(rng: &mut StdRng, pattern: Pattern, longest: usize) -> Vec<List> {
         match pattern {
             Pattern::Rising => items.sort(),
             Pattern::RisingButLast if row + 1 < ROWS => items.sort(),
+            Pattern::RisingWithNulls if row + 1 < ROWS => {
+                items.sort();
+                for item in items.iter_mut().filter(|_| rng.random_bool(0.1)) {
+                    *item = None;
+                }
+            }
             Pattern::Falling => items.sort_by(|a, b| b.cmp(a)),
             _ => {}
         }

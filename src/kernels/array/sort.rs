@@ -108,6 +108,8 @@ struct Room {
     /// For the elements of the row that are not NULL.
     keys: Vec<i64>,
     tokens: Vec<u64>,
+    /// Rows of a column are mostly alike, so after one that is out of order no other is tested.
+    has_seen_disorder: bool,
 }
 
 impl Room {
@@ -156,7 +158,12 @@ impl Room {
                 &mut sorted[..count]
             }
         };
-        (self.sorter).sort(simd, &self.keys, &self.tokens[..count], sorted);
+        self.has_seen_disorder = self.has_seen_disorder || !self.keys[..count].is_sorted();
+        if self.has_seen_disorder {
+            (self.sorter).sort(simd, &self.keys, &self.tokens[..count], sorted);
+        } else {
+            sorted.copy_from_slice(&self.tokens[..count]);
+        }
         if let Encoding::Bytes(values) = &keys.encoding {
             self.order_ties(values, shared, direction, sorted, 0);
         }
