@@ -179,3 +179,59 @@ fn every_character_changes_case_as_unicode_says() {
     let texts: ArrayRef = Arc::new(StringViewArray::from_iter_values(texts));
     check(&texts, &CASES[..4]);
 }
+
+/// Where a kernel's blocks of 8 to 64 bytes end, and what follows the row, decide which path it takes.
+#[test]
+fn each_width_of_character_at_each_offset_gives_the_naive_answers() {
+    for wide in ["é", "漢", "😀"] {
+        let mut texts = Vec::new();
+        for offset in (0..20).chain(28..36).chain(56..70).chain(124..132) {
+            let before = "a".repeat(offset);
+            texts.push(format!("{before}{wide}"));
+            texts.push(format!("{before}{wide}aBaaB {wide}a"));
+            texts.push(format!(
+                "{}{}",
+                &before[..offset % 4],
+                wide.repeat(offset / 2 + 14)
+            ));
+        }
+        for layout in [DataType::Utf8, DataType::Utf8View] {
+            let column =
+                |texts: &[String]| cast(&StringArray::from(texts.to_vec()), &layout).unwrap();
+            check(&column(&texts), &CASES);
+            check(&column(&texts), &MORE_CASES);
+            for alone in texts.chunks(1) {
+                check(&column(alone), &CASES);
+                check_cuts(&column(alone), &alone[0]);
+            }
+        }
+    }
+}
+
+#[rustfmt::skip]
+const MORE_CASES: [Case; 7] = [
+    ("character_length", &[], |s| json!(s.chars().count())),
+    ("hyper.left", &["22"], |s| json!(s.chars().take(22).collect::<String>())),
+    ("hyper.right", &["22"], |s| json!(s.chars().skip(s.chars().count().saturating_sub(22)).collect::<String>())),
+    ("hyper.substr", &["17", "48"], |s| json!(s.chars().skip(16).take(48).collect::<String>())),
+    ("translate", &["a漢é", "😀b"], |s| json!(s.replace('a', "😀").replace('漢', "b").replace('é', ""))),
+    ("strpos", &["漢a"], |s| position(s, "漢a")),
+    ("replace", &["😀", "é"], |s| json!(s.replace('😀', "é"))),
+];
+
+/// Cuts a text at the characters around each multiple of 64 bytes.
+fn check_cuts(column: &ArrayRef, text: &str) {
+    let offsets = text.char_indices().map(|(offset, _)| offset).enumerate();
+    for (length, _) in offsets.filter(|(_, offset)| (offset + 5) % 64 <= 10) {
+        for name in ["lpad", "rpad", "hyper.left"] {
+            let count = argument(Arc::new(Int64Array::from(vec![length as i64])), true);
+            let cut = invoke(name, vec![argument(Arc::clone(column), false), count], 1).unwrap();
+            let expected: String = text.chars().take(length).collect();
+            assert_eq!(
+                values_of(&cut),
+                [json!(expected)],
+                "{name} of {text} at {length}"
+            );
+        }
+    }
+}

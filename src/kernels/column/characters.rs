@@ -115,6 +115,10 @@ pub(crate) fn walk<S: Simd>(simd: S, text: Tailed, wanted: usize) -> Walked {
             return Walked { bytes, characters };
         }
     }
+    // The last block may have ended inside a character, which it has counted.
+    while !is_boundary(text.value(), bytes) {
+        bytes += 1;
+    }
     let rest = &text.value()[bytes..];
     let skipped = skip(rest, wanted - characters);
     Walked {
