@@ -1,15 +1,21 @@
 //! Lists as sets. NULL elements equal each other, and a row is NULL when either list is.
 
-use arrow::buffer::NullBuffer;
-use fearless_simd::{Level, Simd, dispatch};
+use std::hash::BuildHasher;
+use std::ops::Range;
 
-use super::hashable::{Comparable, Elements};
+use arrow::buffer::NullBuffer;
+use fearless_simd::{Simd, dispatch};
+use foldhash::fast::RandomState;
+use hashbrown::HashTable;
+
+use super::hashable::{Comparable, Elements, Key};
 use super::members::{Member, Members};
 use super::selection::Selection;
 use super::window::{WINDOW, Window};
 use crate::kernels::Result;
 use crate::kernels::column::limit::Limit;
 use crate::kernels::column::{Lists, NewLists, any_null};
+use crate::kernels::simd;
 
 /// What happens to values that the first list repeats.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -69,7 +75,7 @@ pub(crate) fn distinct(lists: &Lists, limit: Limit) -> Result<NewLists> {
     let selection = Selection::whole(&[lists], limit)?;
     match Comparable::new(&[&lists.elements])? {
         Comparable::Words(words) => {
-            dispatch!(Level::new(), simd => distinct_words(simd, lists, &words[0], selection))
+            dispatch!(simd::level(), simd => distinct_words(simd, lists, &words[0], selection))
         }
         Comparable::Bytes(bytes) => distinct_by(lists, &bytes[0], selection),
     }
@@ -187,6 +193,56 @@ fn union<E: Elements>(
     })
 }
 
+/// Looking up one of a row's elements in a constant takes as long as passing this many of its own.
+const LOOKUP_COST: usize = 8;
+
+/// Where each value stands in a constant list.
+struct Places<K> {
+    by_value: HashTable<(K, Vec<usize>)>,
+    hasher: RandomState,
+    found: Vec<usize>,
+}
+
+impl<K: Key> Places<K> {
+    fn new(elements: impl Elements<Key = K>, range: Range<usize>) -> Self {
+        let hasher = RandomState::default();
+        let mut by_value = HashTable::<(K, Vec<usize>)>::new();
+        for place in range {
+            let key = elements.key(place);
+            let entry = by_value.entry(
+                hasher.hash_one(key),
+                |(known, _)| key.difference(*known) == 0,
+                |(known, _)| hasher.hash_one(known),
+            );
+            entry.or_insert((key, Vec::new())).get_mut().1.push(place);
+        }
+        Self {
+            by_value,
+            hasher,
+            found: Vec::new(),
+        }
+    }
+
+    /// The places of these values, in rising order.
+    fn find(&mut self, keys: impl Iterator<Item = K>, repeats: Repeats) -> &[usize] {
+        self.found.clear();
+        for key in keys {
+            let is_key = |(known, _): &(K, _)| key.difference(*known) == 0;
+            match (
+                self.by_value.find(self.hasher.hash_one(key), is_key),
+                repeats,
+            ) {
+                (Some((_, places)), Repeats::Keep) => self.found.extend(places),
+                (Some((_, places)), Repeats::Drop) => self.found.push(places[0]),
+                (None, _) => {}
+            }
+        }
+        self.found.sort_unstable();
+        self.found.dedup();
+        &self.found
+    }
+}
+
 fn intersect<E: Elements>(
     mut sets: [RowSets<E>; 2],
     repeats: Repeats,
@@ -198,12 +254,22 @@ fn intersect<E: Elements>(
         Repeats::Keep => Member::Keep,
         Repeats::Drop => Member::KeepFirst,
     };
+    let mut constants = [None, None];
     selection.build(nulls, |row, selection| {
         let is_shorter = sets[0].lists.row(row).len() < sets[1].lists.row(row).len();
         let scanned = usize::from((order == Order::OfLonger) & is_shorter);
         let range = sets[scanned].lists.row(row);
         let elements = sets[scanned].elements;
-        let others = sets[1 - scanned].members(row);
+        let is_constant = sets[scanned].lists.shape.is_constant();
+        let other = &mut sets[1 - scanned];
+        let other_range = other.lists.row(row);
+        if is_constant && range.len() > LOOKUP_COST * other_range.len().max(1) {
+            let places = constants[scanned].get_or_insert_with(|| Places::new(elements, range));
+            let keys = other_range.map(|index| other.elements.key(index));
+            let mut found = places.find(keys, repeats).iter();
+            return found.try_for_each(|&place| selection.all(scanned, place..place + 1));
+        }
+        let others = other.members(row);
         selection.choose(scanned, range.clone(), |tokens, kept| {
             others.sift(elements, range, member, tokens, kept)
         })
