@@ -18,6 +18,7 @@ pub(crate) mod column;
 pub(crate) mod json;
 pub(crate) mod map;
 pub(crate) mod scalar;
+pub(crate) mod simd;
 pub(crate) mod string;
 pub(crate) mod time;
 pub(crate) mod vector;

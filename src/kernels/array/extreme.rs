@@ -8,7 +8,7 @@ use arrow::array::{Array, ArrayRef};
 use arrow::buffer::NullBuffer;
 use arrow::datatypes::DataType;
 use fearless_simd::prelude::*;
-use fearless_simd::{Level, dispatch, u8x64};
+use fearless_simd::{dispatch, u8x64};
 
 use super::flags::{low_bits, pack, valid_bits};
 use super::order::{Ordered, ordered_32, ordered_64};
@@ -19,6 +19,7 @@ use crate::kernels::column::keys::{Encoding, Keys, inline_leading_key, leading_k
 use crate::kernels::column::limit::Limit;
 use crate::kernels::column::values::{from_raw_values, raw_values};
 use crate::kernels::column::{Bounds, Lists, Strings, Tailed};
+use crate::kernels::simd;
 
 /// How many values tell what a column is like.
 const SAMPLE: usize = 32;
@@ -91,7 +92,7 @@ fn of_numbers<K: Ordered>(
             value_of(least_of_few::<K, { 2 * FEW }>(values, range, key_of) ^ flip)
         })
     } else {
-        dispatch!(Level::new(), _simd => lists.map_rows(#[inline(always)] |row, range| {
+        dispatch!(simd::level(), _simd => lists.map_rows(#[inline(always)] |row, range| {
             let least;
             (least, is_found[row]) = least_key(values, nulls, range, key_of);
             value_of(least ^ flip)
@@ -230,7 +231,7 @@ fn of_long_values(
         Some(word) if !start_alike => word,
         _ => u64::MAX,
     };
-    dispatch!(Level::new(), simd => pick(lists, limit, #[inline(always)] |_, mut range| {
+    dispatch!(simd::level(), simd => pick(lists, limit, #[inline(always)] |_, mut range| {
         let mut best = range.find(|&index| keys.is_valid(index))?;
         let mut best_value = reader.get(best);
         let mut bound = bound_of(best_value);

@@ -1,9 +1,10 @@
 //! One bit for each row or element.
 
 use arrow::buffer::{BooleanBuffer, Buffer, NullBuffer};
-use fearless_simd::{Level, dispatch};
+use fearless_simd::dispatch;
 
 use crate::kernels::column::word_at;
+use crate::kernels::simd;
 
 pub(super) fn pack(flags: &[bool]) -> BooleanBuffer {
     let byte = |flags: [bool; 8]| {
@@ -86,7 +87,7 @@ pub(super) fn equal_bits<T: Copy + PartialEq>(words: &[T], sought: T) -> Vec<u64
     }
     let mut bits = vec![0; words.len() / 64 + 2];
     let (chunks, tail) = words.as_chunks::<64>();
-    dispatch!(Level::new(), _simd => for (bits, chunk) in bits.iter_mut().zip(chunks) {
+    dispatch!(simd::level(), _simd => for (bits, chunk) in bits.iter_mut().zip(chunks) {
         *bits = mask(chunk, sought);
     });
     bits[chunks.len()] = mask(tail, sought);

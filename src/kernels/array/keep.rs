@@ -4,7 +4,7 @@ use arrow::array::{Array, ArrayRef, BooleanArray};
 use arrow::buffer::{BooleanBuffer, NullBuffer};
 use arrow::compute::filter;
 use arrow::datatypes::DataType;
-use fearless_simd::{Level, dispatch};
+use fearless_simd::dispatch;
 
 use super::flags::{count_before, to_buffer};
 use super::runs::copy_flagged;
@@ -12,6 +12,7 @@ use super::selection::Selection;
 use crate::kernels::Result;
 use crate::kernels::column::limit::Limit;
 use crate::kernels::column::{Lists, NewLists};
+use crate::kernels::simd;
 
 /// The elements whose bit is set. There is a word of bits even for the index just past the last element.
 pub(super) fn keep_flagged(
@@ -34,7 +35,7 @@ pub(super) fn keep_flagged(
             })
         });
     };
-    let offsets = dispatch!(Level::new(), _simd => count_before(ends, &bits));
+    let offsets = dispatch!(simd::level(), _simd => count_before(ends, &bits));
     let flags = to_buffer(bits, lists.elements.len());
     Ok(NewLists {
         elements: flagged_elements(lists, flags)?,

@@ -6,7 +6,7 @@ use std::ops::Range;
 use arrow::array::{Array, BooleanArray};
 use arrow::buffer::BooleanBuffer;
 use arrow::datatypes::ToByteSlice;
-use fearless_simd::{Level, Simd, dispatch};
+use fearless_simd::{Simd, dispatch};
 
 use super::flags::pack;
 use super::hashable::{BytesElements, Comparable, Elements};
@@ -19,6 +19,7 @@ use crate::kernels::Result;
 use crate::kernels::column::keys::Keys;
 use crate::kernels::column::prefetch::{prefetch_at, prefetch_words};
 use crate::kernels::column::{Lists, any_null};
+use crate::kernels::simd;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Overlap {
@@ -66,14 +67,14 @@ pub(crate) fn overlaps(first: &Lists, second: &Lists, overlap: Overlap) -> Resul
         Comparable::Bytes(bytes) => {
             let keys = [bytes[0].as_keys(), bytes[1].as_keys()];
             let held = RowSets::new(held, &bytes[0]);
-            dispatch!(Level::new(), simd => by_searching(simd, held, sought, &bytes[1], keys, overlap))
+            dispatch!(simd::level(), simd => by_searching(simd, held, sought, &bytes[1], keys, overlap))
         }
         Comparable::Words(words) if is_long_constant => {
             by_hashing(RowSets::new(held, &*words[0]), sought, &*words[1], overlap)
         }
         Comparable::Words(words) => {
             let held = RowSets::new(held, &*words[0]);
-            dispatch!(Level::new(), simd => by_comparing(simd, held, sought, &words[1], overlap))
+            dispatch!(simd::level(), simd => by_comparing(simd, held, sought, &words[1], overlap))
         }
     };
     Ok(BooleanArray::new(pack(&answers), nulls))
@@ -91,7 +92,7 @@ fn has_any_of(lists: &Lists, constant: &Lists) -> Result<BooleanBuffer> {
     let elements = Keys::new(&lists.elements)?;
     let needles = Keys::new(&constant.elements)?;
     let matcher = Matcher::new(&elements, &needles, Words::AreKeys, Ranges::Longer);
-    let answers = dispatch!(Level::new(), simd => lists.map_rows(#[inline(always)] |row, range| {
+    let answers = dispatch!(simd::level(), simd => lists.map_rows(#[inline(always)] |row, range| {
         matcher.look_ahead(lists, row);
         // Pieces grow, so that a frequent needle ends the search before a rare one has gone far.
         let mut start = range.start;

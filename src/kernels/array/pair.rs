@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use arrow::array::{Array, ArrayData, make_array};
 use arrow::buffer::{Buffer, NullBuffer};
-use fearless_simd::{Level, dispatch};
+use fearless_simd::dispatch;
 
 use super::runs::padded_values;
 use crate::kernels::Result;
@@ -13,6 +13,7 @@ use crate::kernels::column::appender::{Appender, append};
 use crate::kernels::column::limit::{Limit, out_of_memory};
 use crate::kernels::column::prefetch::prefetch;
 use crate::kernels::column::{CHUNK, LINE, Lists, NewLists, is_valid};
+use crate::kernels::simd;
 
 /// `None` unless the elements are primitives without NULLs, and sure to stay within the limit.
 pub(super) fn concat_pair(
@@ -33,7 +34,7 @@ pub(super) fn concat_pair(
     (values.try_reserve_exact(most_bytes)).map_err(|_| out_of_memory())?;
     let mut offsets = vec![0; parts[0].rows() + 1];
     let buffers = parts.map(|part| padded_values(&part.elements, width));
-    dispatch!(Level::new(), _simd => append(&mut values, #[inline(always)] |out| {
+    dispatch!(simd::level(), _simd => append(&mut values, #[inline(always)] |out| {
         let first = Source::new(parts[0], &buffers[0], width);
         let second = Source::new(parts[1], &buffers[1], width);
         let mut count = 0;

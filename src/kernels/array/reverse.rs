@@ -3,7 +3,7 @@
 use arrow::array::{Array, ArrayRef};
 use arrow::buffer::{Buffer, NullBuffer};
 use arrow::datatypes::ArrowNativeType;
-use fearless_simd::{Level, dispatch};
+use fearless_simd::dispatch;
 
 use super::flags::{BitWriter, VALID_BITS, to_buffer, valid_bits};
 use super::selection::Selection;
@@ -14,6 +14,7 @@ use crate::kernels::column::limit::Limit;
 use crate::kernels::column::values::{from_raw_values, raw_values};
 use crate::kernels::column::views::{from_view_parts, view_parts};
 use crate::kernels::column::{Lists, NewLists};
+use crate::kernels::simd;
 
 pub(crate) fn reverse(lists: &Lists, limit: Limit) -> Result<NewLists> {
     if let Some(ends) = lists.plain_ends() {
@@ -44,7 +45,7 @@ fn reverse_elements(elements: &ArrayRef, offsets: &[i64]) -> Result<ArrayRef> {
         // SAFETY: these are the array's own views and buffers, and a validity bit for each view.
         return Ok(unsafe { from_view_parts(data_type, reversed, buffers.to_vec(), nulls) });
     }
-    let values = dispatch!(Level::new(), _simd => match data_type.primitive_width() {
+    let values = dispatch!(simd::level(), _simd => match data_type.primitive_width() {
         Some(1) => Some(Buffer::from(reverse_values(&raw_values::<u8>(elements), offsets))),
         Some(2) => Some(Buffer::from(reverse_values(&raw_values::<u16>(elements), offsets))),
         Some(4) => Some(Buffer::from(reverse_values(&raw_values::<u32>(elements), offsets))),
@@ -53,7 +54,7 @@ fn reverse_elements(elements: &ArrayRef, offsets: &[i64]) -> Result<ArrayRef> {
     });
     let Some(values) = values else {
         let indexes = Vec::from_iter(0..elements.len() as u64);
-        let reversed = dispatch!(Level::new(), _simd => reverse_values(&indexes, offsets));
+        let reversed = dispatch!(simd::level(), _simd => reverse_values(&indexes, offsets));
         return take(elements, &reversed.into(), None);
     };
     let nulls = reverse_validity(elements, offsets);

@@ -11,7 +11,7 @@ use arrow::array::{
 use arrow::buffer::{BooleanBuffer, Buffer, MutableBuffer, NullBuffer, OffsetBuffer};
 use arrow::compute::concat;
 use arrow::datatypes::DataType;
-use fearless_simd::{Level, dispatch};
+use fearless_simd::dispatch;
 
 use super::flags::{BitWriter, VALID_BITS, low_bits, to_buffer, valid_bits};
 use super::take::{check_nested_offsets, take};
@@ -21,6 +21,7 @@ use crate::kernels::column::limit::{Limit, bytes_of, check_offsets, out_of_memor
 use crate::kernels::column::values::from_raw_values;
 use crate::kernels::column::views::{VIEW, from_view_parts, is_inline, view_parts};
 use crate::kernels::column::{CHUNK, LINE, Lists, NewLists, is_valid};
+use crate::kernels::simd;
 
 #[derive(Clone, Copy)]
 pub(super) struct Run {
@@ -121,7 +122,7 @@ impl<'a> Runs<'a> {
         let are_single: Vec<_> = (self.parts.iter())
             .map(|part| part.elements.len() <= part.rows())
             .collect();
-        dispatch!(Level::new(), _simd => for run in &self.runs {
+        dispatch!(simd::level(), _simd => for run in &self.runs {
             let source = &sources[run.part][run.start * width..];
             if are_single[run.part] {
                 push_run::<CHUNK>(&mut values, source, run.length * width);
@@ -203,7 +204,7 @@ impl<'a> Runs<'a> {
         let mut offsets = Vec::new();
         (offsets.try_reserve_exact(self.count + 1 + WINDOW)).map_err(|_| out_of_memory())?;
         offsets.push(O::ZERO);
-        dispatch!(Level::new(), _simd => for run in &self.runs {
+        dispatch!(simd::level(), _simd => for run in &self.runs {
             let (own_offsets, own_bytes) = sources[run.part];
             let span = span(run);
             let shift = O::usize_as(bytes.len()) - O::usize_as(span.start);

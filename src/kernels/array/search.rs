@@ -7,7 +7,7 @@ use std::sync::Arc;
 use arrow::array::{Array, ArrayRef, Int64Array, UInt64Array};
 use arrow::buffer::{BooleanBuffer, NullBuffer};
 use arrow::datatypes::{ArrowNativeType, DataType};
-use fearless_simd::{Level, dispatch};
+use fearless_simd::dispatch;
 
 use super::flags::{BitWriter, count_before, equal_bits, pack};
 use super::keep::keep_flagged;
@@ -20,6 +20,7 @@ use crate::kernels::column::keys::{Encoding, Keys};
 use crate::kernels::column::limit::Limit;
 use crate::kernels::column::values::raw_values;
 use crate::kernels::column::{Integers, Lists, NewLists, Operand};
+use crate::kernels::simd;
 
 enum Matches {
     /// A constant is compared with all elements at once: one bit each, and two words of padding.
@@ -71,7 +72,7 @@ impl Finder<'_> {
         match self {
             Self::Bits(bits) => first_bit(bits, range),
             Self::PerRow(matcher) => {
-                dispatch!(Level::new(), simd => matcher.first(simd, range, row))
+                dispatch!(simd::level(), simd => matcher.first(simd, range, row))
             }
         }
     }
@@ -172,7 +173,7 @@ impl<'a> Search<'a> {
             });
         }
         let are_long = self.lists.element_count() > WINDOW * self.lists.rows();
-        dispatch!(Level::new(), simd => match self.finder() {
+        dispatch!(simd::level(), simd => match self.finder() {
             Finder::Bits(bits) => self.lists.map_rows(#[inline(always)] |row, range| {
                 let found = first_bit(bits, rest(row, &range));
                 position(range, found)
@@ -226,7 +227,7 @@ impl<'a> Search<'a> {
         let mut bits = BitWriter::with_capacity(self.lists.elements.len());
         let ends = self.lists.plain_ends()?;
         let mut start = 0;
-        dispatch!(Level::new(), simd => for (row, end) in ends.enumerate() {
+        dispatch!(simd::level(), simd => for (row, end) in ends.enumerate() {
             matcher.push_matches(simd, start..end, row, &mut bits);
             start = end;
         });
@@ -239,7 +240,7 @@ impl<'a> Search<'a> {
         if let Some(ends) = self.lists.plain_ends()
             && let Some(bits) = self.bits()
         {
-            offsets = dispatch!(Level::new(), _simd => count_before(ends, &bits));
+            offsets = dispatch!(simd::level(), _simd => count_before(ends, &bits));
             positions.reserve_exact(offsets[self.lists.rows()] as usize);
             for (index, &word) in bits.iter().enumerate() {
                 positions.extend(set_bits(word).map(|bit| (64 * index + bit + 1) as i64));
@@ -345,7 +346,7 @@ fn match_bits(elements: &ArrayRef, needle: &ArrayRef) -> Result<Vec<u64>> {
     let compared = Compared::new(elements, needle)?;
     let matcher = compared.matcher(Ranges::Longer);
     let mut bits = BitWriter::with_capacity(elements.len());
-    dispatch!(Level::new(), simd => matcher.push_matches(simd, 0..elements.len(), 0, &mut bits));
+    dispatch!(simd::level(), simd => matcher.push_matches(simd, 0..elements.len(), 0, &mut bits));
     Ok(bits.into_words())
 }
 

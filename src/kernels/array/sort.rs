@@ -3,7 +3,7 @@
 use std::hint::select_unpredictable;
 use std::ops::Range;
 
-use fearless_simd::{Level, Simd, dispatch};
+use fearless_simd::{Simd, dispatch};
 
 use super::flags::{VALID_BITS, low_bits, valid_bits};
 use super::order::{Direction, NullOrder, Orders};
@@ -17,6 +17,7 @@ use crate::kernels::column::keys::{Encoding, Keys, LEADING_BYTES, leading_key};
 use crate::kernels::column::limit::Limit;
 use crate::kernels::column::values::mapped;
 use crate::kernels::column::{Lists, NewLists, Strings};
+use crate::kernels::simd;
 
 /// More values than this with one key are sorted by the key of their next bytes, up to so many times.
 const FEW_TIES: usize = 3;
@@ -35,7 +36,7 @@ pub(crate) fn sort(lists: &Lists, orders: &Orders, limit: Limit) -> Result<NewLi
         return sort_few_texts(lists, &keys, values, order, selection);
     }
     let mut room = Room::default();
-    dispatch!(Level::new(), simd => selection.build(lists.shape.nulls(), #[inline(always)] |row, selection| {
+    dispatch!(simd::level(), simd => selection.build(lists.shape.nulls(), #[inline(always)] |row, selection| {
         let range = lists.row(row);
         selection.choose(0, range.clone(), #[inline(always)] |tokens, sorted| {
             room.sort_row(simd, &keys, range, orders.get(row), tokens, sorted);
@@ -67,7 +68,7 @@ fn sort_few_texts(
         },
     );
     let mut room = Room::default();
-    dispatch!(Level::new(), simd => selection.build(lists.shape.nulls(), #[inline(always)] |row, selection| {
+    dispatch!(simd::level(), simd => selection.build(lists.shape.nulls(), #[inline(always)] |row, selection| {
         let range = lists.row(row);
         let words = &words[range.start..];
         selection.choose(0, range, #[inline(always)] |tokens, sorted| {
@@ -218,7 +219,7 @@ impl Room {
         for (key, &token) in self.keys.iter_mut().zip(&*tokens) {
             *key = leading_key(reader.get(token as usize), shared) ^ direction.flip();
         }
-        dispatch!(Level::new(), simd => self.sorter.sort(simd, &self.keys, tokens, ties));
+        dispatch!(simd::level(), simd => self.sorter.sort(simd, &self.keys, tokens, ties));
     }
 
     #[inline(always)]

@@ -6,7 +6,7 @@ use std::hint::select_unpredictable;
 use arrow::array::{Array, BooleanBufferBuilder};
 use arrow::buffer::{Buffer, NullBuffer};
 use arrow::datatypes::DataType;
-use fearless_simd::{Level, dispatch};
+use fearless_simd::dispatch;
 
 use super::order::{Direction, NullOrder, Ordered, Orders, ordered_32, ordered_64};
 use super::reverse::reverse;
@@ -18,6 +18,7 @@ use crate::kernels::Result;
 use crate::kernels::column::limit::Limit;
 use crate::kernels::column::values::{from_raw_values, raw_values};
 use crate::kernels::column::{Lists, NewLists, is_valid};
+use crate::kernels::simd;
 
 /// Rows are short up to this mean length.
 const SHORT: usize = 5;
@@ -77,7 +78,7 @@ fn sort_as<T: Ordered>(
     offsets.extend(ends.map(|end| end as i64));
     let mut present = None;
     if orders.0.len() == 1 && lists.elements.null_count() == 0 {
-        present = dispatch!(Level::new(), _simd => present_direction(&offsets, &values, key));
+        present = dispatch!(simd::level(), _simd => present_direction(&offsets, &values, key));
     }
     if present.is_none() && is_quicker_to_rank(lists, &values, key) {
         return Ok(None);
@@ -178,7 +179,7 @@ fn sort_rows<T: Ordered>(
     let values = raw_values::<T>(&lists.elements);
     let mut keys = values.to_vec();
     let convert = |keys: &mut [T]| {
-        dispatch!(Level::new(), _simd => for place in keys {
+        dispatch!(simd::level(), _simd => for place in keys {
             *place = key(*place);
         });
     };

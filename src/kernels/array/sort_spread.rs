@@ -6,9 +6,11 @@
 use std::cmp::Reverse;
 use std::ops::RangeInclusive;
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::dispatch;
 
 use super::order::{Direction, Ordered};
+
+use crate::kernels::simd;
 
 /// A shorter row does not repay the dealing, and the buckets of a longer one leave the cache.
 const LENGTHS: RangeInclusive<usize> = 80..=1 << 16;
@@ -54,7 +56,7 @@ impl<T: Ordered> Dealer<T> {
         if has_a_trend(keys) {
             return false;
         }
-        let is_dealt = dispatch!(Level::new(), _simd => self.deal(keys));
+        let is_dealt = dispatch!(simd::level(), _simd => self.deal(keys));
         if !is_dealt {
             self.rows_to_pause = PAUSE;
         }

@@ -6,9 +6,11 @@
 use std::hint::select_unpredictable;
 
 use fearless_simd::prelude::*;
-use fearless_simd::{Level, dispatch, i32x16};
+use fearless_simd::{dispatch, i32x16};
 
 use super::window::{WINDOW, Window};
+
+use crate::kernels::simd;
 
 const TINY: usize = 4;
 /// Up to this length, a key's leading bits and its position fit 31 bits.
@@ -207,7 +209,7 @@ impl Sorter {
         if keys.is_sorted() {
             return sorted.copy_from_slice(tokens);
         }
-        let level = Level::new();
+        let level = simd::level();
         if keys.len() <= MEDIUM {
             let narrow = &mut self.narrow;
             if self.rows_to_pause > 0 {

@@ -6,7 +6,7 @@ use arrow::array::{Array, ArrayRef};
 use arrow::buffer::{Buffer, NullBuffer, ScalarBuffer};
 use arrow::compute::concat;
 use arrow::datatypes::{ArrowNativeType, DataType};
-use fearless_simd::{Level, dispatch};
+use fearless_simd::dispatch;
 use foldhash::fast::RandomState;
 
 use super::flags::{equal_bits, to_buffer};
@@ -14,6 +14,7 @@ use super::take::take;
 use crate::kernels::Result;
 use crate::kernels::column::limit::Limit;
 use crate::kernels::column::values::{from_raw_values, mapped, raw_values};
+use crate::kernels::simd;
 
 enum Meaning {
     /// A primitive of up to 8 bytes is its own token. NULL has one that no value has.
@@ -106,7 +107,7 @@ pub(super) fn fill_nulls<T: ArrowNativeType>(
         return None;
     }
     let is_used = |word: T| {
-        let has = |words: &[T]| dispatch!(Level::new(), _simd => contains(words, word));
+        let has = |words: &[T]| dispatch!(simd::level(), _simd => contains(words, word));
         arrays.iter().any(|words| has(words))
     };
     // A random word is all but certain to be unused.

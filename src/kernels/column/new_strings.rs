@@ -9,7 +9,7 @@ use arrow::array::{
 };
 use arrow::buffer::{Buffer, NullBuffer, OffsetBuffer};
 use arrow::datatypes::DataType;
-use fearless_simd::{Level, dispatch};
+use fearless_simd::dispatch;
 
 use super::characters::{is_ascii, is_boundary};
 use super::copy::{CHUNK, copy_upwards};
@@ -19,6 +19,7 @@ use super::operand::{is_valid, strict_cast};
 use super::strings::{LINE, Tailed, WORD};
 use super::values::mapped;
 use crate::kernels::Result;
+use crate::kernels::simd;
 
 pub(crate) struct NewStrings {
     pub(crate) bytes: Vec<u8>,
@@ -170,7 +171,7 @@ impl NewStrings {
             return strict_cast(&(Arc::new(binary) as ArrayRef), data_type);
         }
         let is_utf8 = self.is_known_text
-            || dispatch!(Level::new(), _simd => is_ascii(&self.bytes))
+            || dispatch!(simd::level(), _simd => is_ascii(&self.bytes))
             || (simdutf8::basic::from_utf8(&self.bytes).is_ok()
                 && self
                     .offsets

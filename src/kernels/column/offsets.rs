@@ -2,7 +2,9 @@
 
 use arrow::array::OffsetSizeTrait;
 use arrow::buffer::OffsetBuffer;
-use fearless_simd::{Level, dispatch};
+use fearless_simd::dispatch;
+
+use crate::kernels::simd;
 
 /// Panics, as `OffsetBuffer::new` does, unless they ascend from zero or more. Its check stops at the
 /// first fault and so does not vectorize, which costs a quick kernel on short rows a fifth of its time.
@@ -12,7 +14,7 @@ pub(crate) fn offset_buffer<O: OffsetSizeTrait>(offsets: Vec<O>) -> OffsetBuffer
         let pairs = offsets.iter().zip(&offsets[1..]);
         pairs.fold(true, |ascend, (start, end)| ascend & (start <= end))
     }
-    assert!(offsets[0] >= O::default() && dispatch!(Level::new(), _simd => ascend(&offsets)));
+    assert!(offsets[0] >= O::default() && dispatch!(simd::level(), _simd => ascend(&offsets)));
     // SAFETY: these are the checks of `OffsetBuffer::new`.
     unsafe { OffsetBuffer::new_unchecked(offsets.into()) }
 }

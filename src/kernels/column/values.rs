@@ -3,9 +3,10 @@
 use arrow::array::{Array, ArrayData, ArrayRef, make_array};
 use arrow::buffer::{Buffer, NullBuffer, ScalarBuffer};
 use arrow::datatypes::{ArrowNativeType, DataType};
-use fearless_simd::{Level, dispatch};
+use fearless_simd::dispatch;
 
 use crate::kernels::Result;
+use crate::kernels::simd;
 
 /// The values of a primitive array, as any type of their width.
 pub(crate) fn raw_values<T: ArrowNativeType>(array: &ArrayRef) -> ScalarBuffer<T> {
@@ -23,7 +24,7 @@ pub(crate) fn mapped<T: Copy, U: Copy + Default>(values: &[T], convert: impl Fn(
         }
     }
     let mut results = vec![U::default(); values.len()];
-    dispatch!(Level::new(), _simd => fill(&mut results, values, convert));
+    dispatch!(simd::level(), _simd => fill(&mut results, values, convert));
     results
 }
 

@@ -1,13 +1,14 @@
 //! Finds one text in another.
 
 use arrow::array::Int64Array;
-use fearless_simd::{Level, Simd, dispatch};
+use fearless_simd::{Simd, dispatch};
 use memchr::memmem;
 
 use super::first_match::each_first;
 use super::scanner::Scanner;
 use crate::kernels::Result;
 use crate::kernels::column::{Integers, Strings, any_null, characters, is_valid};
+use crate::kernels::simd;
 
 /// The text to look for in each row. A constant is prepared once.
 pub(super) struct Needles<'a> {
@@ -72,7 +73,7 @@ pub(crate) fn position(
     let mut positions = vec![0; texts.rows()];
     let is_one = |numbers: &Integers| numbers.shape.is_constant() && numbers.get(0) == 1;
     if is_one(starts) && is_one(occurrences) {
-        dispatch!(Level::new(), simd => first_positions(simd, texts, &needles, &mut positions));
+        dispatch!(simd::level(), simd => first_positions(simd, texts, &needles, &mut positions));
         return Ok(Int64Array::new(positions.into(), nulls));
     }
     for row in (0..texts.rows()).filter(|&row| is_valid(nulls.as_ref(), row)) {

@@ -1,7 +1,7 @@
 //! Makes text of a given length, by padding or repeating. Sizes are known before any copy.
 
 use arrow::buffer::{BooleanBuffer, NullBuffer};
-use fearless_simd::{Level, dispatch};
+use fearless_simd::dispatch;
 
 use crate::kernels::Result;
 use crate::kernels::column::characters::{count, is_ascii, skip, walk};
@@ -10,6 +10,7 @@ use crate::kernels::column::prefetch::prefetch;
 use crate::kernels::column::{
     CHUNK, Integers, LINE, NewStrings, Strings, Tailed, WORD, any_null, is_valid,
 };
+use crate::kernels::simd;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Side {
@@ -42,13 +43,13 @@ pub(crate) fn pad(
         } else {
             fill([texts, fillers], lengths, side, limit, in_bytes)?
         };
-        if dispatch!(Level::new(), _simd => is_ascii(&padded.bytes)) {
+        if dispatch!(simd::level(), _simd => is_ascii(&padded.bytes)) {
             // SAFETY: any run of ASCII bytes is UTF-8.
             return Ok(unsafe { padded.known_to_be_text() });
         }
     }
     let constant = fillers.constant().map(|filler| (filler, count(filler)));
-    dispatch!(Level::new(), simd => fill([texts, fillers], lengths, side, limit, #[inline(always)] |row| {
+    dispatch!(simd::level(), simd => fill([texts, fillers], lengths, side, limit, #[inline(always)] |row| {
         let length = lengths.count(row);
         let kept = walk(simd, reader.get(row), length);
         let missing = length - kept.characters;
@@ -82,7 +83,7 @@ fn fill_evenly(
     let chunks = length.div_ceil(CHUNK);
     let reader = texts.reader();
     Ok(
-        dispatch!(Level::new(), _simd => NewStrings::fill(texts.rows(), nulls, total, #[inline(always)] |row, out| {
+        dispatch!(simd::level(), _simd => NewStrings::fill(texts.rows(), nulls, total, #[inline(always)] |row, out| {
             let text = reader.get(row);
             prefetch(text.bytes, 0);
             let kept = Tailed { length: text.length.min(length), ..text };
@@ -137,7 +138,7 @@ fn fill(
         .all(|&(_, filling)| filling <= 2 * WORD);
     let laid_out = laid_out.as_slice();
     Ok(
-        dispatch!(Level::new(), _simd => NewStrings::fill(texts.rows(), nulls, total, #[inline(always)] |row, out| {
+        dispatch!(simd::level(), _simd => NewStrings::fill(texts.rows(), nulls, total, #[inline(always)] |row, out| {
             let (kept, filling) = sizes[row];
             let text = Tailed { length: kept, ..reader.get(row) };
             if side == Side::Right {
@@ -182,7 +183,7 @@ pub(crate) fn repeat(
             .map(size),
     )?;
     let reader = texts.reader();
-    let repeated = dispatch!(Level::new(), _simd => NewStrings::fill(texts.rows(), nulls, total, #[inline(always)] |row, out| {
+    let repeated = dispatch!(simd::level(), _simd => NewStrings::fill(texts.rows(), nulls, total, #[inline(always)] |row, out| {
         let text = reader.get(row);
         match counts.count(row) {
             few @ ..8 => (0..few).for_each(#[inline(always)] |_| out.put::<LINE>(text)),

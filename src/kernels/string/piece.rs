@@ -7,7 +7,7 @@ use arrow::array::{ArrayRef, StringViewArray};
 use arrow::buffer::NullBuffer;
 use arrow::datatypes::DataType;
 use fearless_simd::prelude::*;
-use fearless_simd::{Level, dispatch, u8x64};
+use fearless_simd::{dispatch, u8x64};
 use memchr::memmem;
 
 use super::find::{Needles, are_long};
@@ -18,6 +18,7 @@ use crate::kernels::column::prefetch::prefetch_at;
 use crate::kernels::column::{
     Integers, NewLists, NewStrings, Strings, Tailed, WORD, any_null, as_text, is_valid, make_view,
 };
+use crate::kernels::simd;
 
 #[inline(always)]
 fn check_whole(text: Tailed, piece: &Range<usize>) -> Result<()> {
@@ -177,7 +178,7 @@ pub(crate) fn split_part(
     let scanner = needles.scanner();
     let number = fields.get(0);
     let is_early_field = fields.shape.is_constant() && (1..=64).contains(&number);
-    dispatch!(Level::new(), simd => match (delimiters.constant(), scanner) {
+    dispatch!(simd::level(), simd => match (delimiters.constant(), scanner) {
         (Some(&[byte]), _) if is_early_field => pieces(texts, nulls, to, limit, #[inline(always)] |row, text| {
             match early_field(simd, text, byte, number) {
                 Some(field) => Ok(field),

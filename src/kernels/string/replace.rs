@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use arrow::array::Array;
-use fearless_simd::{Level, dispatch};
+use fearless_simd::dispatch;
 
 use super::find::Needles;
 use super::replace_views::{Rule, replace_in_order};
@@ -13,6 +13,7 @@ use crate::kernels::column::limit::Limit;
 use crate::kernels::column::{
     Integers, NewStrings, Padded, Strings, Tailed, WORD, any_null, each_group, is_valid,
 };
+use crate::kernels::simd;
 
 /// Replaces every match. An empty pattern matches nowhere.
 pub(crate) fn replace(
@@ -103,7 +104,7 @@ fn replace_in_groups(texts: &Strings, rule: Rule, out: &mut NewStrings) {
         replacement,
     } = rule;
     let mut found = Vec::new();
-    let level = Level::new();
+    let level = simd::level();
     dispatch!(level, _simd => each_group(texts, #[inline(never)] |group, ends| {
         dispatch!(level, simd => scanner.find_all(simd, group, ends, &mut found));
         dispatch!(level, _simd => push_replaced(group, ends, &found, scanner.width(), replacement, out));

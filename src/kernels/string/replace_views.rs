@@ -7,13 +7,14 @@ use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use arrow::array::{Array, StringViewArray};
-use fearless_simd::{Level, Simd, dispatch};
+use fearless_simd::{Simd, dispatch};
 
 use super::scanner::{HEAD, Scanner};
 use crate::kernels::column::appender::{Appender, append};
 use crate::kernels::column::prefetch::prefetch_at;
 use crate::kernels::column::views::{INLINE_START, VIEW, is_inline, place};
 use crate::kernels::column::{CHUNK, LINE, NewStrings, Strings, Tailed};
+use crate::kernels::simd;
 
 const WINDOW_BYTES: usize = 32 << 10;
 /// Shorter rows mostly lie in their views, where there is nothing to gain.
@@ -46,7 +47,7 @@ pub(super) fn replace_in_order(
     if !texts.is_addressable() {
         return 0;
     }
-    let level = Level::new();
+    let level = simd::level();
     let growth = rule.replacement.length.saturating_sub(width);
     let mut window = Window::default();
     let mut searched_bytes = 0;
@@ -147,7 +148,7 @@ struct Window<'a> {
 impl<'a> Window<'a> {
     fn search(&mut self, text: Tailed<'a>, place: u64, scanner: Scanner) {
         let matches = &mut self.matches;
-        dispatch!(Level::new(), simd => scanner.find_all(simd, text, &[text.length], matches));
+        dispatch!(simd::level(), simd => scanner.find_all(simd, text, &[text.length], matches));
         matches.push(text.length);
         self.bytes = &text.bytes[..text.length + LINE];
         self.place = place;

@@ -1,10 +1,11 @@
 //! Reverses the code points of each text.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{Level, dispatch, u8x64};
+use fearless_simd::{dispatch, u8x64};
 
 use crate::kernels::column::characters::is_ascii;
 use crate::kernels::column::{LINE, NewStrings, Strings};
+use crate::kernels::simd;
 
 /// How far a byte can move within its character.
 const REACH: usize = 3;
@@ -14,7 +15,7 @@ pub(crate) fn reverse(texts: &Strings) -> NewStrings {
     let reader = texts.reader();
     let rows = texts.rows();
     let size = texts.total_bytes();
-    dispatch!(Level::new(), simd => {
+    dispatch!(simd::level(), simd => {
         let mut out = NewStrings::fill(rows, None, size, #[inline(always)] |row, out| {
             out.put::<LINE>(reader.get(rows - 1 - row));
         });

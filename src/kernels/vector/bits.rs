@@ -2,13 +2,14 @@
 
 use arrow::array::{Float64Array, Int64Array};
 use arrow::buffer::{BooleanBuffer, NullBuffer};
-use fearless_simd::{Level, dispatch};
+use fearless_simd::dispatch;
 
 use super::elementwise::Widener;
 use super::reader::Vectors;
 use crate::kernels::Result;
 use crate::kernels::column::limit::Limit;
 use crate::kernels::column::{Integers, Lists, NewStrings, Strings, any_null, excerpt, is_valid};
+use crate::kernels::simd;
 
 /// The set bits of `combine(a, b)`.
 #[inline(always)]
@@ -100,14 +101,14 @@ fn compare<T: Copy + Default>(
 }
 
 pub(crate) fn hamming_distance(a: &Strings, b: &Strings) -> Result<Int64Array> {
-    let (distances, nulls) = dispatch!(Level::new(), _simd => compare(a, b, #[inline(always)] |a, b| count(a, b, |a, b| a ^ b) as i64))?;
+    let (distances, nulls) = dispatch!(simd::level(), _simd => compare(a, b, #[inline(always)] |a, b| count(a, b, |a, b| a ^ b) as i64))?;
     Ok(Int64Array::new(distances.into(), nulls))
 }
 
 /// The share of bits that agree; NULL for empty vectors.
 pub(crate) fn hamming_similarity(a: &Strings, b: &Strings) -> Result<Float64Array> {
     let bits_per_byte = if a.is_text() { 1 } else { 8 };
-    let (scores, nulls) = dispatch!(Level::new(), _simd => compare(a, b, #[inline(always)] |a, b| {
+    let (scores, nulls) = dispatch!(simd::level(), _simd => compare(a, b, #[inline(always)] |a, b| {
         1.0 - count(a, b, |a, b| a ^ b) as f64 / (a.len() * bits_per_byte) as f64
     }))?;
     let has_empty = scores
@@ -134,7 +135,7 @@ pub(crate) fn jaccard_distance(a: &Strings, b: &Strings) -> Result<Float64Array>
     } else {
         u64::MAX
     };
-    let (distances, nulls) = dispatch!(Level::new(), _simd => compare(a, b, #[inline(always)] |a, b| {
+    let (distances, nulls) = dispatch!(simd::level(), _simd => compare(a, b, #[inline(always)] |a, b| {
         1.0 - count(a, b, |a, b| a & b & mask) as f64 / count(a, b, |a, b| (a | b) & mask).max(1) as f64
     }))?;
     Ok(Float64Array::new(distances.into(), nulls))

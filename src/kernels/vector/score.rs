@@ -15,6 +15,7 @@ use super::sums::{
 };
 use crate::kernels::Result;
 use crate::kernels::column::{Lists, any_null};
+use crate::kernels::simd;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Metric {
@@ -187,7 +188,7 @@ pub(crate) fn score(metric: Metric, a: &Lists, b: &Lists) -> Result<Float64Array
     };
     let left = Vectors::new(column)?;
     let right = Vectors::new(other)?;
-    let mut scorer = Scorer::new(Level::new());
+    let mut scorer = Scorer::new(simd::level());
     let [
         mut a_scratch,
         mut b_scratch,
@@ -255,7 +256,7 @@ pub(crate) fn score(metric: Metric, a: &Lists, b: &Lists) -> Result<Float64Array
 /// The Euclidean length.
 pub(crate) fn norm(lists: &Lists) -> Result<Float64Array> {
     let vectors = Vectors::new(lists)?;
-    let mut scorer = Scorer::new(Level::new());
+    let mut scorer = Scorer::new(simd::level());
     let mut scratch = Vec::new();
     let mut norms = vec![0.0; lists.rows()];
     let is_valid = BooleanBuffer::collect_bool(lists.rows(), |row| {

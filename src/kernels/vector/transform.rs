@@ -9,7 +9,6 @@ use arrow::array::{
 use arrow::buffer::{NullBuffer, OffsetBuffer};
 use arrow::datatypes::Field;
 use arrow::datatypes::{DataType, Float16Type, Float32Type, Float64Type};
-use fearless_simd::Level;
 use half::f16;
 
 use super::reader::{Vectors, check_lengths};
@@ -18,6 +17,7 @@ use super::score::Scorer;
 use crate::kernels::Result;
 use crate::kernels::column::limit::{Limit, check_offsets};
 use crate::kernels::column::{Lists, element_field, is_valid};
+use crate::kernels::simd;
 
 /// Rounds a constant to the precision of the column it is compared with, so that the text of a
 /// stored vector equals that vector. An element that the narrower type cannot hold stays.
@@ -100,7 +100,7 @@ fn normalize_to<T: ArrowPrimitiveType>(
         limit.check(lists.element_count().saturating_mul(size_of::<T::Native>()))?;
     }
     let vectors = Vectors::new(lists)?;
-    let mut scorer = Scorer::new(Level::new());
+    let mut scorer = Scorer::new(simd::level());
     let [mut scratch, mut widened] = Default::default();
     let mut values = Vec::with_capacity(lists.element_count());
     let mut nulls = NullBufferBuilder::new(lists.rows());

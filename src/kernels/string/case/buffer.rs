@@ -7,7 +7,7 @@ use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use fearless_simd::prelude::*;
-use fearless_simd::{Level, dispatch, u8x64};
+use fearless_simd::{dispatch, u8x64};
 
 use super::Words;
 use super::table::{Class, TABLE, UNKNOWN};
@@ -15,6 +15,7 @@ use crate::kernels::column::Tailed;
 use crate::kernels::column::appender::append;
 use crate::kernels::column::characters::starts_character;
 use crate::kernels::column::prefetch::prefetch;
+use crate::kernels::simd;
 
 /// The least byte that starts a character beyond ASCII.
 pub(super) const LEAD: u8 = 0xc2;
@@ -111,7 +112,7 @@ fn each_character(
     mut convert: impl FnMut(&mut [u8], usize) -> bool,
 ) -> Leftovers {
     let mut leftovers = vec![0; bytes.len().div_ceil(64)];
-    dispatch!(Level::new(), simd => for (index, leftovers) in leftovers.iter_mut().enumerate() {
+    dispatch!(simd::level(), simd => for (index, leftovers) in leftovers.iter_mut().enumerate() {
         let start = index * 64;
         let is_continued = (block(simd, &bytes[start + 1..]) & 0xc0).simd_eq(0x80);
         let mut leads = (block(simd, &bytes[start..]).simd_ge(LEAD) & is_continued).to_bitmask();
@@ -159,7 +160,7 @@ pub(super) fn convert_others(bytes: &mut [u8], to: To) -> Leftovers {
 /// word and lower case within.
 pub(super) fn title(texts: &[u8], starts: &[usize], words: Words) -> (Vec<u8>, Leftovers) {
     let mut titled = vec![0; texts.len()];
-    let highest = dispatch!(Level::new(), _simd => title_ascii(texts, &mut titled));
+    let highest = dispatch!(simd::level(), _simd => title_ascii(texts, &mut titled));
     let mut leftovers = Leftovers::default();
     if highest >= LEAD {
         leftovers = title_others(&mut titled, words);

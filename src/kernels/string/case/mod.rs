@@ -12,12 +12,13 @@ use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, StringArray};
 use arrow::datatypes::DataType;
-use fearless_simd::{Level, dispatch};
+use fearless_simd::dispatch;
 
 use crate::kernels::Result;
 use crate::kernels::column::offsets::offset_buffer;
 use crate::kernels::column::values::mapped;
 use crate::kernels::column::{LINE, NewStrings, Strings, Tailed, as_text};
+use crate::kernels::simd;
 use buffer::{Leftovers, To, append_ascii, convert_others};
 use row::Converted;
 use views::{convert_views, finish_views};
@@ -128,7 +129,7 @@ pub(crate) fn convert(
 fn copy(texts: &Strings) -> NewStrings {
     let reader = texts.reader();
     let size = texts.total_bytes();
-    let copies = dispatch!(Level::new(), _simd => NewStrings::fill(texts.rows(), None, size, #[inline(always)] |row, out| out.put::<LINE>(reader.get(row))));
+    let copies = dispatch!(simd::level(), _simd => NewStrings::fill(texts.rows(), None, size, #[inline(always)] |row, out| out.put::<LINE>(reader.get(row))));
     copies.with_nulls(texts.shape.nulls())
 }
 
@@ -141,7 +142,7 @@ fn convert_offsets(texts: &StringArray, to: To) -> (StringArray, Leftovers) {
     };
     let mut bytes = Vec::with_capacity(joined.length + LINE);
     let mut leftovers = Leftovers::default();
-    if dispatch!(Level::new(), simd => append_ascii(simd, joined, to, &mut bytes)) {
+    if dispatch!(simd::level(), simd => append_ascii(simd, joined, to, &mut bytes)) {
         leftovers = convert_others(&mut bytes, to);
     }
     if first > 0 {
@@ -157,7 +158,7 @@ fn convert_offsets(texts: &StringArray, to: To) -> (StringArray, Leftovers) {
 fn convert_rows(texts: &Strings, to: To) -> (NewStrings, Leftovers) {
     let mut out = NewStrings::with_capacity(texts.rows(), texts.total_bytes());
     let mut has_others = false;
-    dispatch!(Level::new(), simd => for row in 0..texts.rows() {
+    dispatch!(simd::level(), simd => for row in 0..texts.rows() {
         has_others |= append_ascii(simd, texts.with_tail(row), to, &mut out.bytes);
         out.end_row();
     });

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, ByteView, MAX_INLINE_VIEW_LEN, StringViewArray};
 use fearless_simd::prelude::*;
-use fearless_simd::{Level, dispatch, u8x64, u32x16};
+use fearless_simd::{dispatch, u8x64, u32x16};
 
 use super::buffer::{LEAD, Leftovers, To, append_ascii, convert_others};
 use super::row::Converted;
@@ -13,13 +13,14 @@ use super::{Case, Mapping};
 use crate::kernels::Result;
 use crate::kernels::column::views::{INLINE_START, Stretches, VIEW, is_inline, patched};
 use crate::kernels::column::{NewStrings, Tailed};
+use crate::kernels::simd;
 
 /// `None` if the column is too large for one buffer.
 pub(super) fn convert_views(
     texts: &StringViewArray,
     to: To,
 ) -> Option<(StringViewArray, ViewLeftovers)> {
-    let level = Level::new();
+    let level = simd::level();
     let mut long_has_others = false;
     let mut copy = dispatch!(level, simd => Stretches::copy(texts, #[inline(always)] |stretch: Tailed, out| {
         long_has_others |= append_ascii(simd, stretch, to, out);
