@@ -21,18 +21,33 @@ def leaf(value: Any) -> Any:
     if isinstance(value, bytes | bytearray):
         return {"hex": bytes(value).hex()}
     if isinstance(value, float | Decimal):
-        return float(value) if math.isfinite(value) else {"float": str(float(value))}
+        return value if math.isfinite(value) else {"float": str(float(value))}
     return value if value is None or isinstance(value, bool | int | str) else str(value)
 
 
+def as_text(value: Any) -> str:
+    """JSON, in which a decimal keeps all its digits."""
+    if isinstance(value, list):
+        return f"[{', '.join(map(as_text, value))}]"
+    if isinstance(value, dict) and "map" in value:
+        return f'{{"map": {as_text(value["map"])}}}'
+    if isinstance(value, Decimal):
+        is_short = Decimal(repr(float(value))) == value
+        return repr(float(value)) if is_short else f"{value:f}"
+    return json.dumps(value, ensure_ascii=False)
+
+
 def as_map(entries: Rows) -> dict[str, Rows]:
-    return {"map": sorted(entries, key=json.dumps)}
+    return {"map": sorted(entries, key=as_text)}
 
 
 def agree(a: Any, b: Any) -> bool:
     if isinstance(a, list) and isinstance(b, list):
         return len(a) == len(b) and all(agree(x, y) for x, y in zip(a, b, strict=True))
-    if type(a) in (int, float) and type(b) in (int, float):
+    if {type(a), type(b)} <= {int, Decimal}:
+        return bool(a == b)
+    if {type(a), type(b)} <= {int, Decimal, float}:
+        # Hyper and pgvector compute some results in single precision.
         return math.isclose(a, b, rel_tol=1e-6, abs_tol=1e-9)
     return type(a) is type(b) and bool(a == b)
 

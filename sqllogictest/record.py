@@ -5,23 +5,22 @@ To record a new case, add that line, `query T` and the SQL to a .slt file.
 """
 
 import argparse
-import json
 from pathlib import Path
 
 import whole_queries
-from engines import ENGINES, Ask
+from engines import ENGINES, Ask, as_text
 
 
 def refreshed(record: str, ask: Ask) -> str:
-    condition, _, body = record.split("\n", 2)
+    condition, header, body = record.split("\n", 2)
     sql = body.split("\n----")[0]
     rows = ask(sql)
     if rows is None:
         return f"{condition}\nquery error\n{sql}"
-    lines = [json.dumps(row, ensure_ascii=False)[1:-1] for row in rows]
-    return "\n".join(
-        [condition, f"query {'T' * len(rows[0] if rows else 'T')}", sql, "----", *lines]
-    )
+    lines = [as_text(row)[1:-1] for row in rows]
+    columns = "T" * len(rows[0] if rows else "T")
+    options = [] if header.startswith("query error") else header.split()[2:]
+    return "\n".join([condition, " ".join(["query", columns, *options]), sql, "----", *lines])
 
 
 def main() -> None:

@@ -27,6 +27,16 @@ pub fn session(flavor: Option<Dialect>) -> SessionContext {
 }
 
 pub fn to_json(array: &ArrayRef, row: usize) -> Value {
+    to_json_with(array, row, |_, _| None)
+}
+
+/// `special` may say how a value is shown, at any depth.
+pub fn to_json_with(
+    array: &ArrayRef,
+    row: usize,
+    special: fn(&ArrayRef, usize) -> Option<Value>,
+) -> Value {
+    let to_json = |array: &ArrayRef, row| to_json_with(array, row, special);
     let all = |elements: ArrayRef| {
         (0..elements.len())
             .map(|index| to_json(&elements, index))
@@ -38,6 +48,9 @@ pub fn to_json(array: &ArrayRef, row: usize) -> Value {
         .is_some_and(|nulls| nulls.is_null(row))
     {
         return Value::Null;
+    }
+    if let Some(value) = special(array, row) {
+        return value;
     }
     match array.data_type() {
         DataType::Boolean => array.as_boolean().value(row).into(),
