@@ -53,6 +53,13 @@ impl Naming {
             .is_some_and(|builtin| builtin.name() != self.in_sql)
     }
 
+    /// Whether the name of a call depends on more of its arguments than their names.
+    pub(crate) fn looks_inside(&self, args: &[Expr]) -> bool {
+        let is_computed = |arg: &&Expr| !matches!(arg, Expr::Column(_) | Expr::Literal(..));
+        let mut computed = args.iter().filter(is_computed);
+        computed.any(|arg| self.replaces_an_alias() || has_long_constant(arg))
+    }
+
     /// Long constants appear as their size and a hash.
     pub(super) fn column_name(&self, args: &[Expr]) -> Result<String> {
         let shortened = without_long_constants(args)?;
@@ -81,10 +88,13 @@ impl Naming {
     }
 }
 
+fn has_long_constant(root: &Expr) -> bool {
+    matches!(root.exists(|expr| Ok(Long::of(expr).is_some())), Ok(true))
+}
+
 /// `None` if there are none.
 fn without_long_constants(args: &[Expr]) -> Result<Option<Vec<Expr>>> {
-    let has_one = |arg: &Expr| matches!(arg.exists(|expr| Ok(Long::of(expr).is_some())), Ok(true));
-    if !args.iter().any(has_one) {
+    if !args.iter().any(has_long_constant) {
         return Ok(None);
     }
     let shorten = |expr: Expr| match Long::of(&expr).map(|long| long.short_name()) {

@@ -427,14 +427,15 @@ impl ScalarUDFImpl for Udf {
         if let Some(builtin) = self.sole_builtin() {
             return builtin.evaluate_bounds(inputs);
         }
-        // DataFusion cannot add untyped bounds to a timestamp's, and then refuses to sort by the sum.
+        // DataFusion cannot negate untyped bounds, or add them to a timestamp's, and then fails to
+        // see that rows are sorted by such an expression.
         let fields: Vec<_> = inputs
             .iter()
             .map(|input| Arc::new(Field::new("", input.data_type(), true)))
             .collect();
         match self.resolve(&fields) {
-            Ok(Resolved::Own(_, interval @ DataType::Interval(_))) => {
-                Interval::make_unbounded(&interval)
+            Ok(Resolved::Own(_, result)) if result.is_numeric() || result.is_temporal() => {
+                Interval::make_unbounded(&result)
             }
             _ => Interval::make_unbounded(&DataType::Null),
         }

@@ -91,6 +91,8 @@ impl VisitorMut for Rewriter<'_> {
 
     fn post_visit_select(&mut self, select: &mut Select) -> ControlFlow<DataFusionError> {
         literals::restore_named_frames(select);
+        // Two calls may have become the same.
+        queries::name_repeats(select);
         ControlFlow::Continue(())
     }
 
