@@ -5,19 +5,37 @@
 
 use std::sync::Arc;
 
+use datafusion::common::config::ConfigOptions;
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::common::{Column, Result};
 use datafusion::logical_expr::utils::{conjunction, split_conjunction};
 use datafusion::logical_expr::{Expr, Filter, JoinType, LogicalPlan, LogicalPlanBuilder};
+use datafusion::optimizer::AnalyzerRule;
 
-use super::guards::{can_be_repeated, is_risky, risky_places};
-use super::walk::{input_schema, node_contains};
+use super::risk::{can_be_repeated, changes_rows, is_risky, risky_places};
+use super::walk::{input_schema, node_contains, our_call, plan_contains, rewrite_nodes};
 
 /// The outer query is planned a second time, so nested uses would double without this bound.
 const MAX_OUTER_NODES: usize = 200;
 
+#[derive(Debug)]
+pub(crate) struct RestrictSubqueries;
+
+impl AnalyzerRule for RestrictSubqueries {
+    fn name(&self) -> &str {
+        "dialects_restrict_subqueries"
+    }
+
+    fn analyze(&self, plan: LogicalPlan, _: &ConfigOptions) -> Result<LogicalPlan> {
+        if changes_rows(&plan) || !plan_contains(&plan, |expr| our_call(expr).is_some()) {
+            return Ok(plan);
+        }
+        Ok(rewrite_nodes(plan, restrict_subqueries)?.data)
+    }
+}
+
 /// Restricts the subqueries in the node's expressions, or on its `LATERAL` side.
-pub(super) fn restrict_subqueries(node: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
+fn restrict_subqueries(node: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
     if let LogicalPlan::Join(join) = &node
         && join
             .right

@@ -3,28 +3,32 @@
 //! | Stage | Modules |
 //! | --- | --- |
 //! | SQL to expressions | `operators`, `array_literal`, `aggregates`, `pgvector` |
-//! | analyzer | `calls`, `casts`, `equality_order`, `similarity`, `settle`, `large_constants`, `correlated`, `pin`, `listing` |
-//! | optimizer | `prepare`, `guards`, `similarity`, `hidden_elements`, `portable` |
-//! | physical optimizer | `pinned_filters` |
+//! | analyzer | `calls`, `casts`, `equality_order`, `similarity`, `settle`, `large_constants`, `correlated`, `listing` |
+//! | optimizer | `prepare`, `pin`, `guards`, `names`, `similarity`, `hidden_elements`, `portable` |
+//!
+//! Four of them keep a function from failing on a row that a condition excludes. `risk` tells which
+//! calls can fail, `guards` handles the conditions of the same node, `pin` the joins and groups
+//! below it, and `correlated` the outer query.
 
 pub(crate) mod aggregates;
 mod array_literal;
 pub(crate) mod attempt;
 pub(crate) mod calls;
 pub(crate) mod casts;
-mod correlated;
+pub(crate) mod correlated;
 pub(crate) mod equality_order;
 pub(crate) mod guards;
 pub(crate) mod hidden_elements;
 pub(crate) mod language;
 pub(crate) mod large_constants;
 pub(crate) mod listing;
+pub(crate) mod names;
 pub(crate) mod operators;
 pub(crate) mod pgvector;
 pub(crate) mod pin;
-pub(crate) mod pinned_filters;
 pub(crate) mod portable;
 pub(crate) mod prepare;
+mod risk;
 pub(crate) mod settle;
 pub(crate) mod similarity;
 pub(crate) mod unparse;

@@ -40,6 +40,11 @@ fn stop_if(is_found: bool) -> TreeNodeRecursion {
     }
 }
 
+pub(super) fn uses_only(expr: &Expr, schema: &DFSchema) -> bool {
+    let columns = expr.column_refs();
+    columns.into_iter().all(|column| schema.has_column(column))
+}
+
 pub(super) fn columns_of(plan: &LogicalPlan) -> Vec<Expr> {
     let columns = plan.schema().columns();
     columns.into_iter().map(Expr::Column).collect()

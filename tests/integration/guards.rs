@@ -139,3 +139,57 @@ async fn a_null_guard_keeps_three_valued_logic() {
         json!([[null, true], [false, null], [true, true]])
     );
 }
+
+#[tokio::test]
+async fn a_long_chain_guards_to_its_end_and_its_plan_grows_in_step() {
+    let ctx = session(None);
+    rows(
+        &ctx,
+        "CREATE TABLE t AS SELECT value AS n, range(value + 1) AS a FROM range(50)",
+    )
+    .await;
+    // Step i fails on the rows below i, each of which an earlier step has settled.
+    let chain = |steps: usize, test: &str, operator: &str| {
+        let step = |i| format!("array_length(trim_array(a, {})) {test} 0", i + 1);
+        Vec::from_iter((0..steps).map(step)).join(operator)
+    };
+    let mut sizes = Vec::new();
+    for steps in [20, 40] {
+        let (all, any) = (chain(steps, ">", " AND "), chain(steps, "=", " OR "));
+        let sql = format!(
+            "SELECT min(n), count(*) FILTER (WHERE {all}), max(({any})::int) FROM t WHERE n < 45 AND {all}"
+        );
+        assert_eq!(rows(&ctx, &sql).await, json!([[steps, 45 - steps, 0]]));
+        let sql = format!("SELECT count(*) FROM t WHERE {any}");
+        assert_eq!(rows(&ctx, &sql).await, json!([[steps]]));
+
+        let alternative = |i| format!("(n = {i} AND array_distance(a, range({})) < 9)", i + 1);
+        let alternatives = Vec::from_iter((0..steps).map(alternative)).join(" OR ");
+        let sql =
+            format!("SELECT count(*) FROM t JOIN range(99) ON n = value WHERE {alternatives}");
+        assert_eq!(rows(&ctx, &sql).await, json!([[steps]]));
+        let plan = ctx.sql(&sql).await.unwrap().into_optimized_plan().unwrap();
+        sizes.push(plan.to_string().matches("array_distance").count());
+    }
+    assert_eq!(sizes[1], 2 * sizes[0]);
+}
+
+#[cfg(feature = "parquet")]
+#[tokio::test]
+async fn a_filter_on_a_partition_column_stays_with_the_table() {
+    let folder = tempfile::tempdir().unwrap();
+    let (ctx, path) = (session(None), folder.path().display());
+    let values = "(VALUES (1, '2'), (2, '3'), (0, '3')) t(n, p)";
+    rows(
+        &ctx,
+        &format!("COPY (SELECT * FROM {values}) TO '{path}/' STORED AS PARQUET PARTITIONED BY (p)"),
+    )
+    .await;
+    rows(
+        &ctx,
+        &format!("CREATE EXTERNAL TABLE t STORED AS PARQUET LOCATION '{path}/'"),
+    )
+    .await;
+    let sql = "SELECT n FROM t WHERE n > 0 AND lpad('x', CAST(p AS INT), '-') = '--x'";
+    assert_eq!(rows(&ctx, sql).await, json!([[2]]));
+}

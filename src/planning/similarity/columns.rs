@@ -29,11 +29,6 @@ pub(super) fn inlined(root: &Expr, schema: &DFSchema, definitions: &[Expr]) -> R
     Ok(inlined.data)
 }
 
-pub(super) fn uses_only(expr: &Expr, schema: &DFSchema) -> bool {
-    let columns = expr.column_refs();
-    columns.into_iter().all(|column| schema.has_column(column))
-}
-
 /// A call that compares two vectors, neither of them a constant.
 pub(super) fn is_pair_score(expr: &Expr) -> bool {
     let varies = |arg: &Expr| arg.any_column_refs() || arg.contains_outer();

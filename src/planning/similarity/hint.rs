@@ -8,24 +8,23 @@ use std::sync::Arc;
 use arrow::compute::SortOptions;
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::common::{DFSchema, Result, ScalarValue};
-use datafusion::functions_aggregate::first_last::FirstValue;
+use datafusion::functions_aggregate::first_last::{FirstValue, first_value};
 use datafusion::functions_window::rank::Rank;
 use datafusion::functions_window::row_number::RowNumber;
 use datafusion::logical_expr::utils::{conjunction, split_conjunction};
 use datafusion::logical_expr::{
-    Aggregate, Expr, Filter, Join, JoinType, LogicalPlan, Operator, SortExpr,
-    WindowFunctionDefinition, lit,
+    Aggregate, Expr, Join, JoinType, LogicalPlan, Operator, SortExpr, WindowFunctionDefinition, lit,
 };
 use datafusion::optimizer::{ApplyOrder, OptimizerConfig, OptimizerRule};
 
-use super::columns::{inlined, is_column, is_pair_score, uses_only};
+use super::columns::{inlined, is_column, is_pair_score};
 use super::subquery::extreme_key;
 use super::window::{MATCHED, QUERY, numbers_queries, sole_call};
 use crate::functions::internal::COMPACT;
 use crate::functions::markers::{AMONG_BEST, Ranking};
 use crate::kernels::column::keys::is_sortable;
-use crate::planning::guards::can_be_repeated;
-use crate::planning::walk::{columns_of, contains};
+use crate::planning::risk::can_be_repeated;
+use crate::planning::walk::{columns_of, contains, uses_only};
 
 #[derive(Debug)]
 pub(crate) struct AddHints;
@@ -49,14 +48,14 @@ impl OptimizerRule for AddHints {
             return number_in(order, node);
         }
         let wanted = match &node {
-            LogicalPlan::Filter(filter) if let Some(join) = with_threshold(filter) => {
-                return Ok(Transformed::yes(LogicalPlan::Join(join)));
-            }
             LogicalPlan::Filter(filter) => {
                 let predicate = filter.predicate.clone();
                 return node.map_children(|input| hint_window(input, &predicate));
             }
-            LogicalPlan::Aggregate(aggregate) => Wanted::by_aggregate(aggregate),
+            LogicalPlan::Aggregate(aggregate) => match Wanted::by_aggregate(aggregate) {
+                Some(wanted) => return hint_aggregate(node, &wanted),
+                None => None,
+            },
             LogicalPlan::Sort(sort) => sort.fetch.map(|count| Wanted {
                 groups: Vec::new(),
                 order: sort.expr.clone(),
@@ -103,24 +102,6 @@ pub(crate) fn remove_hints(node: LogicalPlan) -> Result<Transformed<LogicalPlan>
         _ if numbers_queries(&node) => number_in(Vec::new(), node),
         _ => Ok(Transformed::no(node)),
     }
-}
-
-/// The inner join below a filter, with the filter's threshold. DataFusion leaves one that has a
-/// scalar subquery above the join.
-fn with_threshold(filter: &Filter) -> Option<Join> {
-    let LogicalPlan::Join(join) = filter.input.as_ref() else {
-        return None;
-    };
-    let has_subquery = contains(&filter.predicate, |expr| {
-        matches!(expr, Expr::ScalarSubquery(_))
-    });
-    let is_threshold = has_subquery
-        && compares_sides(&filter.predicate, join)
-        && can_be_repeated(&filter.predicate);
-    (is_threshold && join.join_type == JoinType::Inner).then(|| Join {
-        filter: conjunction(join.filter.iter().chain([&filter.predicate]).cloned()),
-        ..join.clone()
-    })
 }
 
 fn compares_sides(root: &Expr, join: &Join) -> bool {
@@ -247,6 +228,27 @@ fn first_value_order(aggregate: &Expr) -> Option<Vec<SortExpr>> {
     };
     let is_plain = call.params.filter.is_none() && call.params.null_treatment.is_none();
     (is_plain && call.func.inner().is::<FirstValue>()).then_some(call.params.order_by)
+}
+
+/// In groups, DataFusion's `max` and `min` of floats give what came after the last NaN, so leaving
+/// out pairs would change them. The first value in order does not depend on the others.
+fn hint_aggregate(node: LogicalPlan, wanted: &Wanted) -> Result<Transformed<LogicalPlan>> {
+    let hinted = hint_input(node, wanted)?;
+    let key = match &hinted.data {
+        LogicalPlan::Aggregate(aggregate) if hinted.transformed && !wanted.groups.is_empty() => {
+            extreme_key(&aggregate.aggr_expr)
+        }
+        _ => None,
+    };
+    hinted.map_data(|node| match (node, key) {
+        (LogicalPlan::Aggregate(mut aggregate), Some(key)) => {
+            let (table, name) = aggregate.aggr_expr[0].qualified_name();
+            let first = first_value(key.expr.clone(), vec![key]);
+            aggregate.aggr_expr = vec![first.alias_qualified(table, name)];
+            Ok(LogicalPlan::Aggregate(aggregate))
+        }
+        (node, _) => Ok(node),
+    })
 }
 
 /// Looks below a filter for the window whose rank it limits.

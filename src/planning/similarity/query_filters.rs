@@ -1,17 +1,17 @@
 //! Moves a condition on the queries below the windows that [`super::window`] has put above them.
 //! DataFusion does not know that such a condition keeps or drops each partition whole.
 
-use std::sync::Arc;
-
 use datafusion::common::Result;
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
-use datafusion::logical_expr::utils::{conjunction, split_conjunction};
-use datafusion::logical_expr::{Expr, Filter, LogicalPlan};
+use datafusion::logical_expr::utils::split_conjunction;
+use datafusion::logical_expr::{Expr, LogicalPlan};
 use datafusion::optimizer::{ApplyOrder, OptimizerConfig, OptimizerRule};
 
-use super::columns::{is_column, uses_only};
+use super::columns::is_column;
 use super::window::{QUERY, numbers_queries, sole_call};
-use crate::planning::guards::can_be_repeated;
+use crate::planning::pin::filtered;
+use crate::planning::risk::can_be_repeated;
+use crate::planning::walk::uses_only;
 
 #[derive(Debug)]
 pub(crate) struct FilterQueriesFirst;
@@ -47,14 +47,15 @@ impl OptimizerRule for FilterQueriesFirst {
             if !numbers_queries(&node) {
                 return Ok(Transformed::no(node));
             }
-            let numbered = node.map_children(|queries| filtered(queries, moved.clone()))?;
+            let numbered = node
+                .map_children(|queries| filtered(queries, moved.clone()).map(Transformed::yes))?;
             Ok(Transformed::new(
                 numbered.data,
                 true,
                 TreeNodeRecursion::Stop,
             ))
         })?;
-        filtered(search.data, left)
+        filtered(search.data, left).map(Transformed::yes)
     }
 }
 
@@ -69,11 +70,4 @@ fn queries_below(mut node: &LogicalPlan) -> Option<&LogicalPlan> {
         node = node.inputs().first()?;
     }
     node.inputs().first().copied()
-}
-
-fn filtered(input: LogicalPlan, conditions: Vec<Expr>) -> Result<Transformed<LogicalPlan>> {
-    Ok(Transformed::yes(match conjunction(conditions) {
-        Some(predicate) => LogicalPlan::Filter(Filter::try_new(predicate, Arc::new(input))?),
-        None => input,
-    }))
 }

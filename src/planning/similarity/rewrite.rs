@@ -12,7 +12,7 @@ use super::columns::{column, inlined};
 use super::subquery;
 use super::window::Search;
 use crate::functions::markers::NEAREST;
-use crate::planning::guards::changes_rows;
+use crate::planning::risk::changes_rows;
 use crate::planning::walk::{columns_of, node_contains, rewrite_nodes, rewrite_roots};
 
 #[derive(Debug)]

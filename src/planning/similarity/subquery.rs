@@ -10,7 +10,7 @@ use datafusion::logical_expr::{Expr, FetchType, LogicalPlan, SkipType, SortExpr,
 
 use super::columns::{column, has_pair_score, inlined};
 use super::window::{MATCHED, Search};
-use crate::planning::guards::has_subquery;
+use crate::planning::risk::has_subquery;
 use crate::planning::walk::{contains, node_contains, plan_contains};
 
 /// `None` leaves the subquery to DataFusion.
