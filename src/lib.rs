@@ -44,6 +44,8 @@ mod scan;
 mod session;
 mod similarity;
 mod sql;
+mod stand_in;
+mod upstream;
 
 pub use config::Dialect;
 pub use exports::{expr_fn, udfs};

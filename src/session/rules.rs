@@ -10,14 +10,15 @@ use datafusion::optimizer::{Analyzer, AnalyzerRule, OptimizerRule};
 use crate::config::Dialect;
 use crate::functions::aggregate::group_id::ResolveGroupId;
 use crate::planning::casts::TextCasts;
+use crate::planning::correlated::RestrictSubqueries;
 use crate::planning::equality_order::RefuseEqualityOrder;
 use crate::planning::guards::ApplyGuards;
 use crate::planning::hidden_elements::CompactOperands;
 use crate::planning::large_constants::KeepLargeCallsUnfolded;
 use crate::planning::listing::HideInternalNames;
+use crate::planning::names::KeepColumnNames;
 use crate::planning::operators::DialectPlanner;
-use crate::planning::pin::PinRiskyCalls;
-use crate::planning::pinned_filters::SplitPinnedFilters;
+use crate::planning::pin::PushDownSafeFilters;
 use crate::planning::portable::NameCallsPortably;
 use crate::planning::prepare::{HidePrepared, RevealPrepared};
 use crate::planning::settle::Settle;
@@ -66,16 +67,22 @@ pub(super) fn shared_analyzer_rules() -> [Arc<dyn AnalyzerRule + Send + Sync>; 7
         Arc::new(Settle),
         Arc::new(CarryScores),
         Arc::new(KeepLargeCallsUnfolded),
-        Arc::new(PinRiskyCalls),
+        Arc::new(RestrictSubqueries),
         Arc::new(HideInternalNames),
     ]
 }
 
 pub(super) fn add_shared_optimizer_rules(rules: &mut OptimizerRules) {
+    for rule in rules.iter_mut() {
+        if PushDownSafeFilters::replaces(rule.as_ref()) {
+            *rule = Arc::new(PushDownSafeFilters(Arc::clone(rule)));
+        }
+    }
     // By then filters are merged, and no call has been moved away from its guard yet.
     let sharing = CommonSubexprEliminate::new();
     let place = rules.iter().position(|rule| rule.name() == sharing.name());
     let place = place.unwrap_or(rules.len());
+    rules.insert(place, Arc::new(KeepColumnNames));
     rules.insert(place, Arc::new(ApplyGuards));
     rules.insert(place, Arc::new(FilterQueriesFirst));
     rules.insert(0, Arc::new(RemoveHints));
@@ -105,7 +112,7 @@ pub(super) fn add_bare(builder: &mut SessionStateBuilder, dialect: Option<Dialec
         rules.insert(place, Arc::new(CompactOperands));
 
         let rules = &mut builder.physical_optimizers().get_or_insert_default().rules;
-        rules.push(Arc::new(SplitPinnedFilters));
+        crate::upstream::mend_physical_rules(rules);
         crate::scan::install(rules);
         rules.push(Arc::new(UseSimilarityJoin));
     }

@@ -6,15 +6,14 @@ use arrow::datatypes::SchemaRef;
 use arrow::row::{RowConverter, SortField};
 use datafusion::common::{JoinSide, JoinType, NullEquality, Result};
 use datafusion::physical_expr::split_conjunction;
-use datafusion::physical_plan::ExecutionPlanProperties;
 use datafusion::physical_plan::joins::utils::{ColumnIndex, JoinFilter, build_join_schema};
 use datafusion::physical_plan::joins::{
     HashJoinExec, NestedLoopJoinExec, PartitionMode, SortMergeJoinExec,
 };
 use datafusion::physical_plan::projection::ProjectionExec;
+use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties};
 
 use super::pairs::{Columns, Side, Source, map_columns};
-use super::shortcut::Shortcut;
 use super::{Expr, Plan};
 
 #[derive(Debug)]
@@ -46,9 +45,6 @@ struct Parts<'a> {
 }
 
 fn parts(node: &Plan) -> Option<Parts<'_>> {
-    if Shortcut::is(node) {
-        return None;
-    }
     if let Some(join) = node.downcast_ref::<NestedLoopJoinExec>() {
         return Some(Parts {
             join_type: *join.join_type(),
@@ -84,19 +80,19 @@ fn parts(node: &Plan) -> Option<Parts<'_>> {
 }
 
 impl Join {
-    /// `None` unless `node` is a join with a condition, or a projection of one.
-    pub(super) fn read(node: &Plan) -> Result<Option<Self>> {
-        let Some(projection) = node.downcast_ref::<ProjectionExec>() else {
+    /// `None` unless `node` is a join with a condition.
+    pub(super) fn read(node: &Plan, above: Option<&ProjectionExec>) -> Result<Option<Self>> {
+        let Some(projection) = above else {
             return Self::read_alone(node);
         };
-        let Some(mut join) = Self::read_alone(projection.input())? else {
+        let Some(mut join) = Self::read_alone(node)? else {
             return Ok(None);
         };
         let outputs = projection.expr().iter();
         join.outputs = outputs
             .map(|output| map_columns(&output.expr, |place| Arc::clone(&join.outputs[place])))
             .collect::<Result<_>>()?;
-        join.schema = node.schema();
+        join.schema = projection.schema();
         Ok(Some(join))
     }
 

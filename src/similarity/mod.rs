@@ -6,7 +6,7 @@
 //!
 //! | Step | Module |
 //! | --- | --- |
-//! | Put the operator in the plan | `replace`, `shortcut`, `numbering` |
+//! | Put the operator in the plan | `replace`, `numbering` |
 //! | Read DataFusion's join, and work out what can be screened | `join`, `search`, `score` |
 //! | Share the work among partitions and cores | `run` |
 //! | Load the held side | `held` |
@@ -27,7 +27,6 @@ mod replace;
 mod run;
 mod score;
 mod search;
-mod shortcut;
 mod shortlist;
 #[cfg(test)]
 mod tests;
@@ -37,13 +36,12 @@ use std::sync::Arc;
 
 use datafusion::common::Result;
 use datafusion::common::config::ConfigOptions;
-use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::physical_expr::PhysicalExpr;
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
 use datafusion::physical_plan::ExecutionPlan;
-use fearless_simd::Level;
 
 use crate::config::Options;
+use crate::kernels::simd;
 
 type Expr = Arc<dyn PhysicalExpr>;
 type Plan = Arc<dyn ExecutionPlan>;
@@ -78,7 +76,7 @@ pub fn with_similarity_join(
     if !Options::of(config).similarity_join {
         return Ok(plan);
     }
-    replace::replace_joins_in_place(plan, Level::new())
+    replace::replace_joins(plan, simd::level())
 }
 
 /// The last physical rule.
@@ -91,13 +89,7 @@ impl PhysicalOptimizerRule for UseSimilarityJoin {
     }
 
     fn optimize(&self, plan: Plan, config: &ConfigOptions) -> Result<Plan> {
-        let numbered = plan.transform_down(|node| {
-            Ok(numbering::shortcut(&node)?.map_or(Transformed::no(node), Transformed::yes))
-        })?;
-        if !Options::of(config).similarity_join {
-            return Ok(numbered.data);
-        }
-        replace::replace_joins(numbered.data, Level::new())
+        with_similarity_join(numbering::skip_sorts(plan)?, config)
     }
 
     fn schema_check(&self) -> bool {

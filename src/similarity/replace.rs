@@ -5,137 +5,88 @@ use std::sync::Arc;
 
 use datafusion::common::Result;
 use datafusion::common::tree_node::{Transformed, TreeNode};
-use datafusion::execution::{SendableRecordBatchStream, TaskContext};
-use datafusion::physical_plan::metrics::MetricsSet;
+use datafusion::physical_plan::metrics::{ExecutionPlanMetricsSet, MetricsSet};
 use datafusion::physical_plan::projection::ProjectionExec;
-use datafusion::physical_plan::repartition::RepartitionExec;
 use datafusion::physical_plan::sorts::sort::SortExec;
-use datafusion::physical_plan::{ExecutionPlanProperties, Partitioning};
+use datafusion::physical_plan::{DisplayFormatType, ExecutionPlanProperties};
 use fearless_simd::Level;
 
-use super::shortcut::{Runner, Shortcut, with_inputs};
-use super::{Plan, run};
+use super::Plan;
+use super::join::Join;
+use super::run::{JoinRunner, NAME};
+use super::search::Search;
+use crate::stand_in::{Role, StandIn, below_round_robin, dealt_out, unordered};
 
-/// The plan shows what runs.
 pub(super) fn replace_joins(plan: Plan, level: Level) -> Result<Plan> {
-    let replaced = plan.transform_down(|node| {
-        Ok(match Replacement::of(&node, level)? {
-            Some(replacement) => Transformed::yes(replacement.plan),
-            None => Transformed::no(node),
-        })
+    let replaced = plan.transform_up(|node| {
+        let replacement = stand_in(&node, level)?;
+        Ok(replacement.map_or(Transformed::no(node), Transformed::yes))
     })?;
     Ok(replaced.data)
 }
 
-/// The plan keeps all its nodes, since its sender may match their metrics up by place.
-pub(super) fn replace_joins_in_place(node: Plan, level: Level) -> Result<Plan> {
-    let replace = |input: Plan| replace_joins_in_place(input, level);
-    let Some(replacement) = Replacement::of(&node, level)? else {
-        return Ok(node
-            .map_children(|input| replace(input).map(Transformed::yes))?
-            .data);
+/// For a join, or for the projection above one. That one runs the join too, so that no vector is
+/// copied just to be scored.
+fn stand_in(node: &Plan, level: Level) -> Result<Option<Plan>> {
+    let projection = node.downcast_ref::<ProjectionExec>();
+    let (below, dealing) = match projection {
+        Some(projection) => below_round_robin(projection.input()),
+        None => (node, None),
     };
-    let inputs = replacement
-        .join
-        .children()
-        .into_iter()
-        .cloned()
-        .map(replace);
-    let ordinary = with_inputs(&node, replacement.depth, inputs.collect::<Result<_>>()?)?;
-    Ok(in_place(&ordinary, level)?.unwrap_or(ordinary))
+    let metrics = match (projection, StandIn::role::<Joining>(below)) {
+        _ if StandIn::is(node) => return Ok(None),
+        (None, _) => ExecutionPlanMetricsSet::new(),
+        (Some(_), Some(join)) if !join.is_projection => join.metrics.clone(),
+        (Some(_), _) => return Ok(None),
+    };
+    let Some(join) = Join::read(below, projection)? else {
+        return Ok(None);
+    };
+    let Some(search) = Search::new(join, level)?.map(Arc::new) else {
+        return Ok(None);
+    };
+
+    // The operators above may count on an order that DataFusion's join keeps and ours does not. A
+    // limit then means the first rows in that order.
+    let order = node.output_ordering();
+    let any_rows = below.fetch().filter(|_| order.is_none());
+    let runner = JoinRunner::new(Arc::clone(&search), any_rows, metrics.clone());
+    let partitions = below.output_partitioning().partition_count();
+    let mut runs = unordered(runner, node.schema(), partitions)?;
+    if let Some(order) = order {
+        let sort = SortExec::new(order.clone(), runs).with_preserve_partitioning(true);
+        runs = Arc::new(sort.with_fetch(below.fetch()));
+    }
+    let role = Joining {
+        search,
+        metrics,
+        is_projection: projection.is_some(),
+    };
+    Ok(Some(StandIn::build(node, dealt_out(runs, dealing)?, role)))
 }
 
 #[derive(Debug)]
-struct Replacement {
-    plan: Plan,
-    /// Our operator, somewhere in that plan.
-    join: Plan,
-    /// How far below the replaced node its join is.
-    depth: usize,
-    level: Level,
+struct Joining {
+    search: Arc<Search>,
+    /// The join shows them, whichever of the two runs.
+    metrics: ExecutionPlanMetricsSet,
+    is_projection: bool,
 }
 
-impl Replacement {
-    fn of(node: &Plan, level: Level) -> Result<Option<Self>> {
-        if Shortcut::is(node) {
-            return Ok(None);
-        }
-        let mut top = Arc::clone(node);
-        let mut depth = usize::from(node.is::<ProjectionExec>());
-        let spreading = below_round_robin(node);
-        if let Some((projection, spread)) = spreading {
-            let join = Arc::clone(spread.input());
-            top = Arc::new(ProjectionExec::try_new(projection.expr().to_vec(), join)?);
-            depth += 1;
-        }
-        let Some(join) = run::shortcut(&top, level)? else {
-            return Ok(None);
-        };
-        let mut plan = Arc::clone(&join);
-        // The operators above may count on an order that DataFusion's join keeps and ours does not.
-        if let Some(order) = top.output_ordering() {
-            plan = Arc::new(SortExec::new(order.clone(), plan).with_preserve_partitioning(true));
-        }
-        if let Some((_, spread)) = spreading {
-            plan = Arc::new(RepartitionExec::try_new(
-                plan,
-                spread.partitioning().clone(),
-            )?);
-        }
-        Ok(Some(Self {
-            plan,
-            join,
-            depth,
-            level,
-        }))
-    }
-}
-
-/// DataFusion spreads a join's rows over the cores before it projects them. Our operator has used
-/// all cores by then, and projects first, so that no vector is copied.
-fn below_round_robin(node: &Plan) -> Option<(&ProjectionExec, &RepartitionExec)> {
-    let projection = node.downcast_ref::<ProjectionExec>()?;
-    let spread = projection.input().downcast_ref::<RepartitionExec>()?;
-    let is_round_robin = matches!(spread.partitioning(), Partitioning::RoundRobinBatch(_));
-    (is_round_robin && !spread.preserve_order()).then_some((projection, spread))
-}
-
-/// A node that has the children of `node`, and runs its replacement.
-fn in_place(node: &Plan, level: Level) -> Result<Option<Plan>> {
-    let Some(replacement) = Replacement::of(node, level)? else {
-        return Ok(None);
-    };
-    Ok(Some(Arc::new(Shortcut {
-        ordinary: Arc::clone(node),
-        depth: 0,
-        runner: Arc::new(replacement),
-    })))
-}
-
-impl fmt::Display for Replacement {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        write!(f, "in place of this and {} operators below", self.depth)
-    }
-}
-
-impl Runner for Replacement {
-    fn name(&self) -> &'static str {
-        run::NAME
-    }
-
+impl Role for Joining {
     fn again(&self, ordinary: &Plan) -> Result<Option<Plan>> {
-        in_place(ordinary, self.level)
+        stand_in(ordinary, self.search.level)
     }
 
-    fn execute(
-        self: Arc<Self>,
-        partition: usize,
-        context: Arc<TaskContext>,
-    ) -> Result<SendableRecordBatchStream> {
-        self.plan.execute(partition, context)
+    fn name(&self) -> Option<&'static str> {
+        (!self.is_projection).then_some(NAME)
+    }
+
+    fn details(&self, _: &Plan, _: DisplayFormatType, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "{}", self.search)
     }
 
     fn metrics(&self) -> Option<MetricsSet> {
-        self.join.metrics()
+        (!self.is_projection).then(|| self.metrics.clone_inner())
     }
 }

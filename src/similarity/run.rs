@@ -1,6 +1,5 @@
 //! Runs a join's partitions, and lends them the cores that other partitions leave idle.
 
-use std::fmt;
 use std::sync::Arc;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -12,60 +11,26 @@ use datafusion::common::{DataFusionError, Result, SharedResult};
 use datafusion::execution::memory_pool::{MemoryConsumer, MemoryReservation};
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_plan::limit::LimitStream;
-use datafusion::physical_plan::metrics::{
-    BaselineMetrics, ExecutionPlanMetricsSet, MetricBuilder, MetricsSet,
-};
-use datafusion::physical_plan::projection::ProjectionExec;
+use datafusion::physical_plan::metrics::{BaselineMetrics, ExecutionPlanMetricsSet, MetricBuilder};
 use datafusion::physical_plan::stream::{RecordBatchReceiverStream, RecordBatchStreamAdapter};
 use datafusion::physical_plan::{ExecutionPlanProperties, execute_stream};
-use fearless_simd::Level;
 use futures::future::{BoxFuture, Shared};
 use futures::stream::Fuse;
 use futures::{FutureExt, StreamExt, TryFutureExt, TryStreamExt};
 use tokio::sync::Mutex;
 
-use super::Plan;
 use super::held::Held;
-use super::join::Join;
 use super::output::Output;
 use super::pairs::Side;
 use super::search::Search;
-use super::shortcut::{Runner, Shortcut};
 use super::worker::Worker;
 use crate::kernels::vector::screen::TILE;
+use crate::stand_in::Source;
 
 pub(super) const NAME: &str = "SimilarityJoinExec";
 
-/// The operator in place of `node`, if that is a join for which it is made.
-pub(super) fn shortcut(node: &Plan, level: Level) -> Result<Option<Plan>> {
-    let Some(join) = Join::read(node)? else {
-        return Ok(None);
-    };
-    let Some(search) = Search::new(join, level)? else {
-        return Ok(None);
-    };
-    let is_projected = node.is::<ProjectionExec>();
-    let runner = JoinRunner {
-        search: Arc::new(search),
-        fetch: if is_projected {
-            node.children()[0].fetch()
-        } else {
-            node.fetch()
-        },
-        held: OnceLock::new(),
-        finished: Mutex::default(),
-        workers: Arc::default(),
-        metrics: ExecutionPlanMetricsSet::new(),
-    };
-    Ok(Some(Arc::new(Shortcut {
-        ordinary: Arc::clone(node),
-        depth: usize::from(is_projected),
-        runner: Arc::new(runner),
-    })))
-}
-
 #[derive(Debug)]
-struct JoinRunner {
+pub(super) struct JoinRunner {
     search: Arc<Search>,
     /// A limit that DataFusion has moved into the join.
     fetch: Option<usize>,
@@ -111,21 +76,7 @@ impl Drop for AtWork {
     }
 }
 
-impl fmt::Display for JoinRunner {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        self.search.fmt(f)
-    }
-}
-
-impl Runner for JoinRunner {
-    fn name(&self) -> &'static str {
-        NAME
-    }
-
-    fn again(&self, ordinary: &Plan) -> Result<Option<Plan>> {
-        shortcut(ordinary, self.search.level)
-    }
-
+impl Source for JoinRunner {
     fn execute(
         self: Arc<Self>,
         partition: usize,
@@ -151,10 +102,6 @@ impl Runner for JoinRunner {
         let rows = Box::pin(RecordBatchStreamAdapter::new(schema, rows.flatten()));
         Ok(Box::pin(LimitStream::new(rows, 0, fetch, baseline)))
     }
-
-    fn metrics(&self) -> Option<MetricsSet> {
-        Some(self.metrics.clone_inner())
-    }
 }
 
 fn reservation(context: &TaskContext) -> MemoryReservation {
@@ -162,6 +109,21 @@ fn reservation(context: &TaskContext) -> MemoryReservation {
 }
 
 impl JoinRunner {
+    pub(super) fn new(
+        search: Arc<Search>,
+        fetch: Option<usize>,
+        metrics: ExecutionPlanMetricsSet,
+    ) -> Self {
+        Self {
+            search,
+            fetch,
+            held: OnceLock::new(),
+            finished: Mutex::default(),
+            workers: Arc::default(),
+            metrics,
+        }
+    }
+
     async fn load_held(&self, partition: usize, context: &Arc<TaskContext>) -> Result<Arc<Held>> {
         let search = Arc::clone(&self.search);
         let context = Arc::clone(context);

@@ -119,6 +119,30 @@ impl Score {
     }
 }
 
+/// Planning turns `a AND b` into `CASE true WHEN a IS NOT TRUE THEN false ELSE b END` if both can
+/// fail. These are the conditions again, to be evaluated in this order.
+pub(super) fn steps(condition: &Expr) -> Vec<Expr> {
+    let is = |expr: &Expr, value| literal(expr) == Some(&ScalarValue::Boolean(Some(value)));
+    let step = |(test, result): &(Expr, Expr)| {
+        let test = test.downcast_ref::<BinaryExpr>()?;
+        let is_not_true = *test.op() == Operator::IsDistinctFrom && is(test.right(), true);
+        (is_not_true && is(result, false)).then(|| Arc::clone(test.left()))
+    };
+    let all_steps = |case: &CaseExpr| {
+        case.expr().filter(|operand| is(operand, true))?;
+        let earlier = case.when_then_expr().iter().map(step);
+        Option::<Vec<_>>::from_iter(earlier.chain([case.else_expr().cloned()]))
+    };
+    match condition.downcast_ref().and_then(all_steps) {
+        Some(all) => all
+            .iter()
+            .flat_map(split_conjunction)
+            .flat_map(steps)
+            .collect(),
+        None => vec![Arc::clone(condition)],
+    }
+}
+
 /// Planning turns `f(v) > x` into `f(CASE WHEN guard THEN v END) > x`. As a condition, that is
 /// `guard AND f(v) > x`, if the two are evaluated in this order. Adds the guards to `guards`.
 pub(super) fn without_masks(condition: &Expr, guards: &mut Vec<Expr>) -> Result<Expr> {

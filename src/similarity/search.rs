@@ -18,7 +18,7 @@ use fearless_simd::Level;
 use super::Expr;
 use super::join::Join;
 use super::pairs::{BySide, Columns, Evaluator, Side, Source, evaluate_all};
-use super::score::{Score, comparison, has_comparison, literal, without_masks};
+use super::score::{Score, comparison, has_comparison, literal, steps, without_masks};
 use crate::functions::markers::{AMONG_BEST, Ranking};
 use crate::functions::vector::read::{as_views, view_type};
 use crate::kernels::vector::screen::Goal;
@@ -98,7 +98,7 @@ pub(super) struct Ordered {
 }
 
 impl Search {
-    /// `None` for a join that neither ranks nor compares vectors.
+    /// `None` for a join that neither ranks nor compares the vectors of its two sides.
     pub(super) fn new(mut join: Join, level: Level) -> Result<Option<Self>> {
         // A lambda finds its variables by their place after the columns.
         let has_lambda =
@@ -107,7 +107,12 @@ impl Search {
             return Ok(None);
         }
         let ranked = take_hint(&mut join)?;
-        if ranked.is_none() && !join.conditions.iter().any(has_comparison) {
+        let compares_sides = |root: &Expr| {
+            let is_on_pairs =
+                |expr: &Expr| comparison(expr).is_some() && join.columns.side_of(expr).is_none();
+            matches!(root.exists(|expr| Ok(is_on_pairs(expr))), Ok(true))
+        };
+        if ranked.is_none() && !join.conditions.iter().any(compares_sides) {
             return Ok(None);
         }
         join.conditions = in_order(&join.conditions)?;
@@ -224,7 +229,7 @@ fn take_hint(join: &mut Join) -> Result<Option<Ranked>> {
 /// The cheap conditions first, and each guard before what it guards.
 fn in_order(conditions: &[Expr]) -> Result<Vec<Expr>> {
     let (costly, mut all): (Vec<_>, Vec<_>) = conditions.iter().cloned().partition(has_comparison);
-    for condition in costly {
+    for condition in costly.iter().flat_map(steps) {
         let unmasked = without_masks(&condition, &mut all)?;
         all.push(unmasked);
     }

@@ -16,7 +16,7 @@ use datafusion::prelude::{SessionConfig, SessionContext};
 use fearless_simd::Level;
 use rand::prelude::*;
 
-use super::replace::{replace_joins, replace_joins_in_place};
+use super::replace::replace_joins;
 use crate::kernels::vector::tests::levels;
 use crate::{DialectSql, register_all};
 
@@ -144,8 +144,7 @@ type Row = (i64, Option<i64>, Option<u64>);
 async fn rows(ctx: &SessionContext, sql: &str, level: Option<Level>) -> Result<Vec<Row>> {
     let mut plan = ctx.dialect_sql(sql).await?.create_physical_plan().await?;
     if let Some(level) = level {
-        let replace = [replace_joins, replace_joins_in_place][sql.len() % 2];
-        plan = replace(plan, level)?;
+        plan = replace_joins(plan, level)?;
         let shown = displayable(plan.as_ref()).indent(false).to_string();
         assert!(shown.contains("SimilarityJoinExec"), "{sql}\n{shown}");
     }
