@@ -160,7 +160,12 @@ impl Chunk {
         if self.next_offset > end {
             return Err(damaged!("a page runs past the end of its column"));
         }
-        let input = file.fetch(body_start..self.next_offset, likely_end).await?;
+        let mut input = file.fetch(body_start..self.next_offset, likely_end).await?;
+        if let Some(expected) = header.checksum
+            && input.checksum()? != expected
+        {
+            return Err(damaged!("a page does not match its checksum"));
+        }
         match header.content {
             Content::Dictionary { entries } => {
                 let codec = self.extent.codec;

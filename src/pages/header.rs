@@ -1,7 +1,7 @@
 //! Reads a page header, a struct in Thrift's compact protocol. The `parquet` crate keeps its own
 //! parser private.
 
-use std::io::Result;
+use std::io::{Error, ErrorKind, Result};
 
 use super::input::Input;
 use super::runs::read_varint;
@@ -54,14 +54,18 @@ pub(crate) struct Header {
     pub(crate) length: usize,
     pub(crate) stored_bytes: usize,
     pub(super) plain_bytes: usize,
+    /// The CRC-32 of the stored bytes, if the writer gave one.
+    pub(super) checksum: Option<u32>,
     pub(super) content: Content,
 }
 
 impl Header {
+    /// Fails as `Unsupported` if it cannot be parsed, since a reader that knows more may succeed.
     pub(crate) fn read(mut input: Input) -> Result<Self> {
         match Self::parse(input.peek(USUAL_HEADER)?) {
             Ok(header) => Ok(header),
-            Err(_) => Self::parse(input.peek(LONGEST_HEADER as usize)?),
+            Err(_) => Self::parse(input.peek(LONGEST_HEADER as usize)?)
+                .map_err(|error| Error::new(ErrorKind::Unsupported, error)),
         }
     }
 
@@ -80,6 +84,10 @@ impl Header {
             length: bytes.len() - rest.len(),
             plain_bytes: page.number(2)?,
             stored_bytes: page.number(3)?,
+            checksum: match page.get(4) {
+                Some(&Value::Number(signed)) => Some(signed as u32),
+                _ => None,
+            },
             content,
         })
     }

@@ -12,6 +12,8 @@ use bytes::{Buf, Bytes};
 const DIRECT_READ: usize = 2048;
 const SMALL_BUFFER: usize = 16 << 10;
 const STREAM_BUFFER: usize = 256 << 10;
+/// Most writers end a page soon after 1 MiB.
+const HELD_FOR_CHECKSUM: usize = 2 << 20;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Input {
@@ -61,6 +63,21 @@ impl Input {
             self.buffered = buffer.into();
         }
         Ok(&self.buffered)
+    }
+
+    /// The CRC-32 of all the bytes, without passing them. Many are read twice, rather than held.
+    pub(super) fn checksum(&mut self) -> Result<u32> {
+        if self.len() <= HELD_FOR_CHECKSUM {
+            return self.peek(usize::MAX).map(crc32fast::hash);
+        }
+        let mut rest = self.clone();
+        let mut sum = crc32fast::Hasher::new();
+        while rest.len() > 0 {
+            let bytes = rest.fill_buf()?;
+            sum.update(bytes);
+            rest.consume(rest.buffered.len());
+        }
+        Ok(sum.finalize())
     }
 
     pub(super) fn skip(&mut self, count: usize) -> Result<()> {

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use datafusion::common::Result;
 use datafusion::common::tree_node::{Transformed, TreeNode};
+use datafusion::common::{NullEquality, Result};
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::aggregates::AggregateExec;
 use datafusion::physical_plan::coalesce_partitions::CoalescePartitionsExec;
@@ -28,6 +28,41 @@ pub(super) enum RowOrder {
 pub(super) struct Consumer {
     pub(super) parent: Option<Plan>,
     pub(super) order: RowOrder,
+    /// The dynamic filters of the joins that would drop a row which fails them, with only operators
+    /// between that we know. Those of others may count on a row's position.
+    pub(super) join_filters: Vec<u64>,
+    /// The dynamic filters of the sorts that want only their first rows.
+    pub(super) sort_filters: Vec<u64>,
+}
+
+impl Consumer {
+    /// The consumer of the input of `node` at `place`, given that of `node`.
+    fn below(&self, node: &Plan, place: usize) -> Self {
+        let mut below = Self {
+            parent: Some(Arc::clone(node)),
+            ..self.clone()
+        };
+        if !passes_rows_on(node) {
+            below.order = RowOrder::Seen;
+            below.join_filters.clear();
+        }
+        if node.is::<SortExec>() || node.is::<AggregateExec>() {
+            below.order = RowOrder::Ignored;
+        }
+        let own_filters = node.dynamic_expressions_produced().into_iter();
+        let own_filters = own_filters.filter_map(|filter| filter.expression_id());
+        if node.is::<SortExec>() {
+            below.sort_filters.extend(own_filters);
+        } else if place == 1 && node.downcast_ref().is_some_and(drops_null_keys) {
+            below.join_filters.extend(own_filters);
+        }
+        below
+    }
+}
+
+/// A join's filter never lets a NULL key pass.
+fn drops_null_keys(join: &HashJoinExec) -> bool {
+    join.null_equality() == NullEquality::NullEqualsNothing && !join.null_aware
 }
 
 /// Replaces each leaf for which `replace` has a replacement.
@@ -38,6 +73,8 @@ pub(super) fn replace_scans(
     let user = Consumer {
         parent: None,
         order: RowOrder::Seen,
+        join_filters: Vec::new(),
+        sort_filters: Vec::new(),
     };
     // Nodes are visited parents first, so the top of this stack belongs to the next one.
     let mut consumers = Vec::new();
@@ -49,21 +86,18 @@ pub(super) fn replace_scans(
         {
             return Ok(Transformed::yes(replacement));
         }
-        let of_children = Consumer {
-            order: order_below(&node, consumer.order),
-            parent: Some(Arc::clone(&node)),
-        };
-        consumers.extend(std::iter::repeat_n(of_children, children));
+        consumers.extend(
+            (0..children)
+                .rev()
+                .map(|place| consumer.below(&node, place)),
+        );
         Ok(Transformed::no(node))
     })?;
     Ok(replaced.data)
 }
 
-fn order_below(node: &Plan, above: RowOrder) -> RowOrder {
-    if node.is::<SortExec>() || node.is::<AggregateExec>() {
-        return RowOrder::Ignored;
-    }
-    let passes_rows_on = node.is::<ProjectionExec>()
+fn passes_rows_on(node: &Plan) -> bool {
+    let is_known = node.is::<ProjectionExec>()
         || node.is::<FilterExec>()
         || node.is::<RepartitionExec>()
         || node.is::<CoalescePartitionsExec>()
@@ -71,9 +105,5 @@ fn order_below(node: &Plan, above: RowOrder) -> RowOrder {
         || node.is::<HashJoinExec>()
         || node.is::<NestedLoopJoinExec>()
         || node.is::<CrossJoinExec>();
-    if passes_rows_on && node.fetch().is_none() {
-        above
-    } else {
-        RowOrder::Seen
-    }
+    is_known && node.fetch().is_none()
 }

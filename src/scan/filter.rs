@@ -21,6 +21,7 @@ use datafusion::physical_plan::filter::{FilterExec, FilterExecBuilder};
 use datafusion::physical_plan::projection::{ProjectionExec, ProjectionExpr};
 
 use super::vectors::{holds_vectors, is_vector_function, uses_lambda, uses_vector_function};
+use crate::stand_in::StandIn;
 
 type Expr = Arc<dyn PhysicalExpr>;
 type Plan = Arc<dyn ExecutionPlan>;
@@ -39,6 +40,7 @@ impl PhysicalOptimizerRule for ScoreBelowFilter {
         }
         let rewritten = plan.transform_down(|node| {
             let replacement = match (node.downcast_ref(), node.downcast_ref()) {
+                _ if StandIn::is(&node) => None,
                 (Some(projection), _) => score_below(projection)?,
                 (_, Some(filter)) => without_refilling(filter)?,
                 _ => None,
@@ -76,7 +78,8 @@ fn score_below(projection: &ProjectionExec) -> Result<Option<Plan>> {
     let is_costly = filter
         .predicate()
         .exists(|expr| Ok(is_vector_function(expr)))?;
-    if is_costly || is_volatile(filter.predicate()) || filter.fetch().is_some() {
+    let is_in_scan = StandIn::is(projection.input());
+    if is_costly || is_in_scan || is_volatile(filter.predicate()) || filter.fetch().is_some() {
         return Ok(None);
     }
 

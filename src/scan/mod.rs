@@ -23,10 +23,7 @@ pub(crate) fn install(rules: &mut Vec<Rule>) {
         return;
     }
     rules.push(Arc::new(even_partitions));
-    rules.push(Arc::new(filter::ScoreBelowFilter));
     #[cfg(feature = "parquet")]
-    {
-        rules.insert(0, Arc::new(parquet::FilterInScan));
-        rules.push(Arc::new(parquet::UseVectorScan));
-    }
+    rules.push(Arc::new(parquet::UseVectorScan));
+    rules.push(Arc::new(filter::ScoreBelowFilter));
 }

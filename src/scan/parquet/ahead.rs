@@ -2,11 +2,8 @@
 
 use std::sync::Arc;
 
-use arrow::array::{AsArray, RecordBatch};
-use arrow::compute::filter_record_batch;
+use datafusion::common::DataFusionError;
 use datafusion::common::runtime::SpawnedTask;
-use datafusion::common::{DataFusionError, Result};
-use datafusion::physical_expr::PhysicalExpr;
 use futures::{StreamExt, stream};
 use tokio::sync::{Semaphore, mpsc};
 
@@ -15,14 +12,8 @@ use super::rows::Batches;
 /// How far a part may get ahead. Scores and filtered rows stay below it, so their parts never wait.
 const AHEAD_BYTES: u32 = 32 << 20;
 
-/// `later_filter` will be applied to the result anyway. Applying it here too keeps the rows that it
-/// excludes from waiting in memory.
-pub(super) fn read_ahead(
-    parts: Vec<Batches>,
-    at_once: usize,
-    later_filter: Option<Arc<dyn PhysicalExpr>>,
-) -> Batches {
-    let start = move |part| std::future::ready(in_background(part, later_filter.clone()));
+pub(super) fn read_ahead(parts: Vec<Batches>, at_once: usize) -> Batches {
+    let start = |part| std::future::ready(in_background(part));
     stream::iter(parts)
         .map(start)
         .buffered(at_once)
@@ -31,15 +22,11 @@ pub(super) fn read_ahead(
 }
 
 /// Dropping the result stops the task.
-fn in_background(mut part: Batches, later_filter: Option<Arc<dyn PhysicalExpr>>) -> Batches {
+fn in_background(mut part: Batches) -> Batches {
     let (sender, receiver) = mpsc::unbounded_channel();
     let room = Arc::new(Semaphore::new(AHEAD_BYTES as usize));
     let task = SpawnedTask::spawn(async move {
-        while let Some(mut batch) = part.next().await.transpose()? {
-            if let Some(predicate) = &later_filter {
-                // An error is for the filter above to report, if it gets this far.
-                batch = passing(&batch, predicate).unwrap_or(batch);
-            }
+        while let Some(batch) = part.next().await.transpose()? {
             if batch.num_rows() == 0 {
                 continue;
             }
@@ -60,9 +47,4 @@ fn in_background(mut part: Batches, later_filter: Option<Arc<dyn PhysicalExpr>>)
         Ok(None)
     });
     batches.boxed()
-}
-
-fn passing(batch: &RecordBatch, predicate: &Arc<dyn PhysicalExpr>) -> Result<RecordBatch> {
-    let passes = predicate.evaluate(batch)?.into_array(batch.num_rows())?;
-    Ok(filter_record_batch(batch, passes.as_boolean())?)
 }

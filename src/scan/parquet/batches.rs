@@ -12,7 +12,7 @@ use datafusion::physical_plan::metrics::Count;
 use futures::StreamExt;
 
 use super::expressions::Expressions;
-use super::plain_column::PlainColumn;
+use super::plain_column::{LocalFile, PlainColumn};
 use super::rows::Batches;
 use super::vector_column::VectorColumn;
 
@@ -42,6 +42,7 @@ pub(super) enum InputReader {
 
 pub(super) struct PartReader {
     pub(super) file_name: String,
+    pub(super) local: Option<LocalFile>,
     pub(super) expressions: Arc<Expressions>,
     pub(super) rows: Batches,
     pub(super) inputs: Vec<InputReader>,
@@ -67,7 +68,7 @@ impl PartReader {
             let Some(rows) = self.rows.next().await else {
                 return Ok(None);
             };
-            let inputs = rows.and_then(|rows| self.read_inputs(&rows));
+            let inputs = self.read_inputs(rows).await;
             let inputs = inputs.map_err(|error| in_file(&self.file_name, error))?;
             // A short batch is the last of its row group.
             let is_last = inputs.num_rows() < self.batch_size;
@@ -88,10 +89,15 @@ impl PartReader {
         };
         let rows = self.waiting.slice(0, count);
         self.waiting = self.waiting.slice(count, waiting - count);
-        self.project(rows, step).await.map(Some)
+        let batch = self.project(rows, step).await;
+        if let Some(local) = &self.local {
+            (local.check_unchanged()).map_err(|error| in_file(&self.file_name, error))?;
+        }
+        batch.map(Some)
     }
 
-    fn read_inputs(&mut self, rows: &RecordBatch) -> Result<RecordBatch> {
+    async fn read_inputs(&mut self, rows: Result<RecordBatch>) -> Result<RecordBatch> {
+        let rows = rows?;
         let schema = Arc::clone(&self.expressions.narrow_schema);
         if rows.num_rows() == 0 {
             return Ok(RecordBatch::new_empty(schema));
@@ -101,7 +107,7 @@ impl PartReader {
             columns.push(match input {
                 InputReader::WithRows(place) => Arc::clone(rows.column(*place)),
                 InputReader::Plain(column, conversion) => {
-                    conversion.apply(column.read(row_numbers(rows))?)?
+                    conversion.apply(column.read(row_numbers(&rows)).await?)?
                 }
             });
         }

@@ -8,11 +8,12 @@ use std::sync::Arc;
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::common::Result;
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
-use datafusion::datasource::physical_plan::{FileSource, ParquetSource};
+use datafusion::datasource::physical_plan::FileSource;
 use datafusion::logical_expr::ExpressionPlacement;
 use datafusion::physical_expr::expressions::Column;
-use datafusion::physical_expr::utils::collect_columns;
-use datafusion::physical_expr::{PhysicalExpr, ScalarFunctionExpr, split_conjunction};
+use datafusion::physical_expr::{PhysicalExpr, ScalarFunctionExpr};
+
+use super::settings::{Settings, uses_any};
 
 type Expr = Arc<dyn PhysicalExpr>;
 
@@ -38,14 +39,10 @@ pub(super) struct Expressions {
 
 impl Expressions {
     /// `vectors` are places in the table's schema.
-    pub(super) fn new(parquet: &ParquetSource, vectors: &[usize]) -> Result<Self> {
-        let table = parquet.table_schema().table_schema();
-        let projection = parquet.projection().into_iter().flat_map(|all| all.iter());
-        let outputs: Vec<_> = projection.map(|item| &item.expr).collect();
-        // Otherwise the predicate is only for pruning, and a filter above applies it.
-        let is_exact = parquet.table_parquet_options().global.pushdown_filters;
-        let predicate = if is_exact { parquet.filter() } else { None };
-        let filters: Vec<_> = predicate.iter().flat_map(split_conjunction).collect();
+    pub(super) fn new(settings: &Settings, vectors: &[usize]) -> Result<Self> {
+        let table = settings.parquet.table_schema().table_schema();
+        let outputs: Vec<_> = settings.outputs.iter().map(|item| &item.expr).collect();
+        let filters: Vec<_> = settings.filters.iter().collect();
 
         let mut inputs = Vec::new();
         for expr in filters.iter().chain(&outputs) {
@@ -74,14 +71,10 @@ impl Expressions {
                 .push((place, rewrite(output, &columns)?));
         }
         let [without_vectors, with_vectors] = stages;
-        let output_schema = match parquet.projection() {
-            Some(projection) => projection.project_schema(table)?,
-            None => Schema::empty(),
-        };
         Ok(Self {
             narrow_schema: Arc::new(Schema::new(fields[..=inputs.len()].to_vec())),
             wide_schema: Arc::new(Schema::new(fields)),
-            output_schema: Arc::new(output_schema),
+            output_schema: Arc::clone(&settings.output_schema),
             inputs,
             without_vectors,
             with_vectors,
@@ -93,13 +86,6 @@ impl Expressions {
         let mut outputs = self.with_vectors.outputs.iter();
         outputs.any(|(place, _)| self.output_schema.field(*place).data_type().is_nested())
     }
-}
-
-fn uses_any(expr: &Expr, places: &[usize]) -> bool {
-    let columns = collect_columns(expr);
-    columns
-        .iter()
-        .any(|column| places.contains(&column.index()))
 }
 
 /// An input is a column, or a call that only DataFusion's reader can answer or answers by reading

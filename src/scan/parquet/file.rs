@@ -6,13 +6,9 @@ use std::sync::Arc;
 use arrow::array::RecordBatch;
 use datafusion::common::{Result, exec_datafusion_err};
 use datafusion::datasource::listing::PartitionedFile;
-use datafusion::datasource::physical_plan::parquet::DefaultParquetFileReaderFactory;
-use datafusion::datasource::physical_plan::{
-    FileSource, ParquetFileMetrics, ParquetFileReaderFactory,
-};
-use datafusion::execution::object_store::ObjectStoreUrl;
+use datafusion::datasource::physical_plan::FileSource;
 use datafusion::physical_expr::PhysicalExpr;
-use datafusion::physical_expr::expressions::Column;
+use datafusion::physical_expr::expressions::{Column, lit};
 use datafusion::physical_expr::utils::{collect_columns, reassign_expr_columns};
 use datafusion::physical_expr_adapter::{
     DefaultPhysicalExprAdapterFactory, PhysicalExprAdapter, PhysicalExprAdapterFactory,
@@ -24,12 +20,13 @@ use futures::{StreamExt, TryStreamExt, stream};
 use super::ahead::read_ahead;
 use super::batches::{Conversion, InputReader, PartReader, in_file};
 use super::expressions::Expressions;
-use super::footer::{Footer, StoredVectors, WithFooter};
+use super::footer::{Footer, StoredVectors};
 use super::plain_column::{LocalFile, PlainColumn};
-use super::rows::{Batches, Reading};
+use super::readers::{Readers, Reading, WithFooter};
+use super::rows::{Batches, read_rows, row_number};
 use super::settings::Settings;
 use super::split::{Part, Parts, split};
-use super::store::{Reader, Requests, Store, only_forwards, open_local};
+use super::store::{Requests, Store};
 use super::vector_column::VectorColumn;
 use crate::adapter::errors::panic_message;
 
@@ -38,10 +35,10 @@ pub(super) fn read_file(
     settings: Arc<Settings>,
     reading: Arc<Reading>,
 ) -> Batches {
-    let access = Access::new(file, settings, reading);
-    let name = access.name.clone();
-    let name_for_panic = access.name.clone();
-    let opened = async move { open(access).await.map_err(|error| in_file(&name, error)) };
+    let readers = Arc::new(Readers::new(file, settings, reading));
+    let name = file_name(&readers);
+    let name_for_panic = name.clone();
+    let opened = async move { open(readers).await.map_err(|error| in_file(&name, error)) };
     // The `parquet` crate panics on some damaged footers and pages.
     AssertUnwindSafe(stream::once(opened).try_flatten())
         .catch_unwind()
@@ -54,11 +51,19 @@ pub(super) fn read_file(
         .boxed()
 }
 
-async fn open(access: Access) -> Result<Batches> {
-    if access.is_pruned()? {
+fn file_name(readers: &Readers) -> String {
+    format!(
+        "{}{}",
+        readers.settings.files.object_store_url,
+        readers.file.path()
+    )
+}
+
+async fn open(readers: Arc<Readers>) -> Result<Batches> {
+    if is_pruned(&readers)? {
         return Ok(stream::empty().boxed());
     }
-    let file = Arc::new(OpenFile::new(access).await?);
+    let file = Arc::new(OpenFile::new(readers).await?);
     let Parts { parts, at_once } = file.split();
     let parts: Vec<_> = parts
         .into_iter()
@@ -67,100 +72,43 @@ async fn open(access: Access) -> Result<Batches> {
     if at_once == 1 {
         return Ok(stream::iter(parts).flatten().boxed());
     }
-    Ok(read_ahead(
-        parts,
-        at_once,
-        file.access.settings.later_filter.clone(),
-    ))
+    Ok(read_ahead(parts, at_once))
 }
 
-/// A file of the scan, and the means to read it.
-struct Access {
-    file: PartitionedFile,
-    name: String,
-    settings: Arc<Settings>,
-    reading: Arc<Reading>,
-    readers: Arc<dyn ParquetFileReaderFactory>,
-    metrics: ParquetFileMetrics,
-}
-
-impl Access {
-    fn new(file: PartitionedFile, settings: Arc<Settings>, reading: Arc<Reading>) -> Self {
-        let readers = match settings.parquet.parquet_file_reader_factory() {
-            Some(readers) => Arc::clone(readers),
-            None => Arc::new(DefaultParquetFileReaderFactory::new(Arc::clone(
-                &reading.store,
-            ))),
-        };
-        let path = file.path().as_ref();
-        Self {
-            name: format!("{}{path}", settings.files.object_store_url),
-            metrics: ParquetFileMetrics::new(reading.partition, path, settings.rows.metrics()),
-            file,
-            settings,
-            reading,
-            readers,
-        }
+/// Whether the table's statistics show that no row passes, so that the footer need not be read.
+fn is_pruned(readers: &Readers) -> Result<bool> {
+    let Some(predicate) = readers.settings.parquet.filter() else {
+        return Ok(false);
+    };
+    let schema = readers.settings.files.file_schema();
+    let is_pruned = match FilePruner::try_new(predicate, schema, &readers.file, Count::new()) {
+        Some(mut pruner) => pruner.should_prune()?,
+        None => false,
+    };
+    if is_pruned {
+        readers.metrics.files_ranges_pruned_statistics.add_pruned(1);
     }
-
-    fn new_reader(&self) -> Result<Reader> {
-        let options = &self.settings.parquet.table_parquet_options().global;
-        let size_hint = self.file.metadata_size_hint.or(options.metadata_size_hint);
-        let partition = self.reading.partition;
-        let metrics = self.settings.rows.metrics();
-        Ok(self
-            .readers
-            .create_reader(partition, self.file.clone(), size_hint, metrics)?)
-    }
-
-    /// Whether the table's statistics show that no row passes, so that the footer need not be read.
-    fn is_pruned(&self) -> Result<bool> {
-        let Some(predicate) = self.settings.parquet.filter() else {
-            return Ok(false);
-        };
-        let schema = self.settings.files.file_schema();
-        let is_pruned = match FilePruner::try_new(predicate, schema, &self.file, Count::new()) {
-            Some(mut pruner) => pruner.should_prune()?,
-            None => false,
-        };
-        if is_pruned {
-            self.metrics.files_ranges_pruned_statistics.add_pruned(1);
-        }
-        Ok(is_pruned)
-    }
-
-    /// The file itself, if it is local and the user has put no reader in between.
-    async fn open_local(&self) -> Result<Option<LocalFile>> {
-        let is_local = self.settings.files.object_store_url == ObjectStoreUrl::local_filesystem();
-        if !is_local || !only_forwards(self.readers.as_ref()) {
-            return Ok(None);
-        }
-        let size = self.file.object_meta.size;
-        let file = open_local(self.reading.store.as_ref(), &self.file).await?;
-        Ok(file.map(|file| LocalFile { file, size }))
-    }
+    Ok(is_pruned)
 }
 
 struct OpenFile {
-    access: Access,
+    readers: Arc<Readers>,
     footer: Arc<Footer>,
     local: Option<LocalFile>,
     adapter: Arc<dyn PhysicalExprAdapter>,
-    /// The columns of vectors that we read ourselves. The others are inputs like any column.
+    /// The columns of vectors that we read ourselves. The others are inputs like any column. If there
+    /// are none, DataFusion's reader reads everything.
     vectors: Vec<(StoredVectors, Conversion)>,
     expressions: Arc<Expressions>,
 }
 
 impl OpenFile {
-    async fn new(access: Access) -> Result<Self> {
-        let settings = Arc::clone(&access.settings);
+    async fn new(readers: Arc<Readers>) -> Result<Self> {
+        let settings = Arc::clone(&readers.settings);
         let table = settings.files.file_schema();
-        let mut reader = access.new_reader()?;
-        let mut footer = Footer::load(&mut reader, &access.file, table).await?;
-        // Under a limit, rows are read from the start and none is skipped.
-        if settings.files.limit.is_none() {
-            footer.load_offset_index(&mut reader).await?;
-        }
+        let local = readers.open_local().await?;
+        let mut reader = readers.open()?;
+        let mut footer = Footer::load(&mut reader, &readers.file, table).await?;
         let adapters: &dyn PhysicalExprAdapterFactory = match &settings.files.expr_adapter_factory {
             Some(adapters) => adapters.as_ref(),
             None => &DefaultPhysicalExprAdapterFactory,
@@ -174,24 +122,30 @@ impl OpenFile {
             if let Some((stored_place, conversion)) =
                 find_stored(column, adapter.as_ref(), &footer)?
                 && let Some(stored) = footer.vectors(stored_place)
+                && footer.is_worth_numbering(stored.leaf)
             {
                 vectors.push((stored, conversion));
                 places.push(place);
             }
         }
+        // Under a bare limit, rows are read from the start and none is skipped.
+        let may_skip_rows = settings.files.limit.is_none() || !settings.filters.is_empty();
+        if may_skip_rows && !vectors.is_empty() {
+            footer.load_offset_index(&mut reader).await?;
+        }
         Ok(Self {
-            expressions: Arc::new(Expressions::new(&settings.parquet, &places)?),
-            local: access.open_local().await?,
+            expressions: Arc::new(Expressions::new(&settings, &places)?),
+            local: local.map(LocalFile::new).transpose()?,
             footer: Arc::new(footer),
-            access,
+            readers,
             adapter,
             vectors,
         })
     }
 
     fn split(&self) -> Parts {
-        let file = self.access.file.clone();
-        let settings = &self.access.settings;
+        let file = self.readers.file.clone();
+        let settings = &self.readers.settings;
         // Without an index, a part finds its first row by visiting the pages before it. That is
         // quick in a local file, but would download the start of a remote one again and again.
         let can_seek = self.local.is_some() || self.footer.metadata().offset_index().is_some();
@@ -208,7 +162,7 @@ impl OpenFile {
     fn read(self: Arc<Self>, part: Part) -> Batches {
         let started = async move {
             let reader = self.start(part).await;
-            let reader = reader.map_err(|error| in_file(&self.access.name, error))?;
+            let reader = reader.map_err(|error| in_file(&file_name(&self.readers), error))?;
             Result::<_>::Ok(stream::try_unfold(reader, |mut reader| async move {
                 Result::<_>::Ok(reader.next().await?.map(|batch| (batch, reader)))
             }))
@@ -217,9 +171,7 @@ impl OpenFile {
     }
 
     async fn start(&self, part: Part) -> Result<PartReader> {
-        let Access {
-            settings, reading, ..
-        } = &self.access;
+        let (settings, reading) = (&self.readers.settings, &self.readers.reading);
         let mut inputs = Vec::new();
         let mut with_rows = Vec::new();
         for input in &self.expressions.inputs {
@@ -230,28 +182,35 @@ impl OpenFile {
         }
         let mut vectors = Vec::new();
         for (stored, conversion) in &self.vectors {
-            let footer = Arc::clone(&self.footer);
-            let limit = settings.max_batch_bytes;
-            let column = VectorColumn::new(footer, stored.clone(), self.new_store()?, limit);
+            let column = VectorColumn::new(
+                Arc::clone(&self.footer),
+                stored.clone(),
+                self.new_store()?,
+                self.plain_column(stored.place),
+                settings.max_batch_bytes,
+            );
             vectors.push((column, conversion.clone()));
         }
-        let readers = Arc::new(WithFooter {
-            readers: Arc::clone(&self.access.readers),
+        let numbers = if vectors.is_empty() {
+            lit(0i64)
+        } else {
+            row_number()
+        };
+        let factory = WithFooter {
+            readers: Arc::clone(&self.readers),
             footer: Arc::clone(self.footer.metadata()),
-        });
+        };
         Ok(PartReader {
-            file_name: self.access.name.clone(),
+            file_name: file_name(&self.readers),
+            local: self.local.clone(),
             expressions: Arc::clone(&self.expressions),
-            rows: settings
-                .rows
-                .read(part.file, with_rows, readers, reading)
-                .await?,
+            rows: read_rows(part.file, numbers, with_rows, factory).await?,
             inputs,
             vectors,
             batch_size: reading.batch_size,
             part_end: part.end_row,
             likely_end: part.end_row,
-            vectors_read: MetricBuilder::new(settings.rows.metrics())
+            vectors_read: MetricBuilder::new(settings.parquet.metrics())
                 .counter("vectors_read", reading.partition),
             waiting: RecordBatch::new_empty(Arc::clone(&self.expressions.narrow_schema)),
         })
@@ -261,27 +220,31 @@ impl OpenFile {
         Ok(match &self.local {
             Some(local) => Store::Local {
                 file: Arc::clone(&local.file),
-                scanned: self.access.metrics.bytes_scanned.clone(),
+                scanned: self.readers.metrics.bytes_scanned.clone(),
             },
-            None => Store::Remote(Requests::new(self.access.new_reader()?)),
+            None => Store::Remote(Requests::new(self.readers.open()?)),
         })
+    }
+
+    fn plain_column(&self, place: usize) -> PlainColumn {
+        let (readers, footer) = (Arc::clone(&self.readers), Arc::clone(&self.footer));
+        PlainColumn::new(readers, self.local.clone(), footer, place)
     }
 
     /// `None` if the input is left to DataFusion's reader.
     fn plain_reader(&self, input: &Arc<dyn PhysicalExpr>) -> Result<Option<InputReader>> {
-        let (Some(local), Some(column)) = (&self.local, input.downcast_ref::<Column>()) else {
+        let Some(column) = input.downcast_ref::<Column>() else {
             return Ok(None);
         };
         // The columns of partition folders come after the file's own.
-        if column.index() >= self.access.settings.files.file_schema().fields().len() {
+        let is_stored = column.index() < self.readers.settings.files.file_schema().fields().len();
+        if !is_stored || self.local.is_none() || self.vectors.is_empty() {
             return Ok(None);
         }
         match find_stored(column.clone(), self.adapter.as_ref(), &self.footer)? {
             Some((place, conversion)) if self.footer.is_plain(place) => {
-                let footer = Arc::clone(&self.footer);
-                let batch_size = self.access.reading.batch_size;
-                let column = PlainColumn::new(local.clone(), footer, place, batch_size);
-                Ok(Some(InputReader::Plain(Box::new(column), conversion)))
+                let column = Box::new(self.plain_column(place));
+                Ok(Some(InputReader::Plain(column, conversion)))
             }
             _ => Ok(None),
         }

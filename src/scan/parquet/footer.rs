@@ -5,26 +5,22 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use arrow::datatypes::{DataType, Schema};
-use bytes::Bytes;
 use datafusion::common::Result;
 use datafusion::datasource::listing::PartitionedFile;
-use datafusion::datasource::physical_plan::ParquetFileReaderFactory;
 use datafusion::datasource::physical_plan::parquet::apply_file_schema_type_coercions;
 use datafusion::parquet::arrow::arrow_reader::{ArrowReaderMetadata, ArrowReaderOptions};
-use datafusion::parquet::arrow::async_reader::AsyncFileReader;
 use datafusion::parquet::basic::{Compression, Encoding, Type};
-use datafusion::parquet::errors::Result as ParquetResult;
 use datafusion::parquet::file::metadata::{
     ColumnChunkMetaData, PageIndexPolicy, ParquetMetaData, ParquetMetaDataReader,
 };
-use datafusion::physical_plan::metrics::ExecutionPlanMetricsSet;
-use futures::FutureExt;
-use futures::future::BoxFuture;
 
-use super::store::Reader;
+use super::readers::Reader;
 use crate::pages::chunk::{Extent, PageStart};
 use crate::pages::damaged;
 use crate::pages::layout::{Codec, Layout};
+
+/// An ordinal has 16 bits.
+const MOST_NUMBERED_GROUPS: usize = i16::MAX as usize;
 
 pub(super) struct Footer {
     pub(super) arrow: ArrowReaderMetadata,
@@ -35,7 +31,8 @@ pub(super) struct Footer {
 /// A column of vectors that [`crate::pages`] can read.
 #[derive(Clone)]
 pub(super) struct StoredVectors {
-    /// Its place among the file's leaf columns.
+    /// Its place in the file's schema, and among the file's leaf columns.
+    pub(super) place: usize,
     pub(super) leaf: usize,
     pub(super) layout: Layout,
 }
@@ -52,6 +49,9 @@ impl Footer {
             options = options.with_schema(Arc::clone(schema));
         }
         let mut arrow = ArrowReaderMetadata::load_async(reader, options.clone()).await?;
+        if let Some(renumbered) = with_true_ordinals(arrow.metadata())? {
+            arrow = ArrowReaderMetadata::try_new(Arc::new(renumbered), options.clone())?;
+        }
         if let Some(coerced) = apply_file_schema_type_coercions(table, arrow.schema()) {
             let options = options.with_schema(Arc::new(coerced));
             arrow = ArrowReaderMetadata::try_new(Arc::clone(arrow.metadata()), options)?;
@@ -89,6 +89,19 @@ impl Footer {
         let options = ArrowReaderOptions::new().with_schema(Arc::clone(self.arrow.schema()));
         self.arrow = ArrowReaderMetadata::try_new(Arc::new(loader.finish()?), options)?;
         Ok(())
+    }
+
+    /// Whether the vectors are worth numbering the rows for. To number those of one row group,
+    /// DataFusion's reader visits all row groups, each in the time that some vector bytes take.
+    pub(super) fn is_worth_numbering(&self, leaf: usize) -> bool {
+        const FEW_GROUPS: usize = 256;
+        const BYTES_FOR_A_VISIT: u64 = 64;
+        let groups = self.metadata().num_row_groups();
+        let sizes = (0..groups).map(|group| self.bytes_of(group, leaf));
+        let bytes: u64 = sizes.map(|bytes| bytes.end - bytes.start).sum();
+        groups <= FEW_GROUPS
+            || (groups <= MOST_NUMBERED_GROUPS
+                && bytes >= (groups as u64).pow(2) * BYTES_FOR_A_VISIT)
     }
 
     pub(super) fn metadata(&self) -> &Arc<ParquetMetaData> {
@@ -145,7 +158,11 @@ impl Footer {
             && column.max_def_level() == i16::from(layout.highest_level());
         let groups = self.metadata().row_groups();
         let is_readable = groups.iter().all(|group| is_readable(group.column(leaf)));
-        (is_as_expected && is_readable).then_some(StoredVectors { leaf, layout })
+        (is_as_expected && is_readable).then_some(StoredVectors {
+            place,
+            leaf,
+            layout,
+        })
     }
 
     pub(super) fn bytes_of(&self, group: usize, leaf: usize) -> Range<u64> {
@@ -171,6 +188,26 @@ impl Footer {
                 .collect(),
         }
     }
+}
+
+/// DataFusion's reader numbers a row by its group's ordinal, and tools that append to a file or merge
+/// files repeat those. `None` if each is its group's place already.
+fn with_true_ordinals(metadata: &ParquetMetaData) -> Result<Option<ParquetMetaData>> {
+    let places = || (0..=i16::MAX).zip(metadata.row_groups());
+    let is_in_place = places().all(|(place, group)| group.ordinal() == Some(place));
+    if is_in_place || metadata.num_row_groups() > MOST_NUMBERED_GROUPS {
+        return Ok(None);
+    }
+    let groups =
+        places().map(|(place, group)| group.clone().into_builder().set_ordinal(place).build());
+    let groups = groups.collect::<Result<_, _>>()?;
+    Ok(Some(
+        metadata
+            .clone()
+            .into_builder()
+            .set_row_groups(groups)
+            .build(),
+    ))
 }
 
 /// Stores take memory for a request before they find that the file is shorter.
@@ -212,53 +249,4 @@ fn is_readable(column: &ColumnChunkMetaData) -> bool {
         Encoding::BYTE_STREAM_SPLIT,
     ];
     codec(column).is_some() && column.encodings().all(|encoding| KNOWN.contains(&encoding))
-}
-
-/// Makes readers that answer with a footer which is loaded already.
-#[derive(Debug)]
-pub(super) struct WithFooter {
-    pub(super) readers: Arc<dyn ParquetFileReaderFactory>,
-    pub(super) footer: Arc<ParquetMetaData>,
-}
-
-impl ParquetFileReaderFactory for WithFooter {
-    fn create_reader(
-        &self,
-        partition: usize,
-        file: PartitionedFile,
-        size_hint: Option<usize>,
-        metrics: &ExecutionPlanMetricsSet,
-    ) -> Result<Box<dyn AsyncFileReader + Send>> {
-        Ok(Box::new(ReaderWithFooter {
-            reader: self
-                .readers
-                .create_reader(partition, file, size_hint, metrics)?,
-            footer: Arc::clone(&self.footer),
-        }))
-    }
-}
-
-struct ReaderWithFooter {
-    reader: Reader,
-    footer: Arc<ParquetMetaData>,
-}
-
-impl AsyncFileReader for ReaderWithFooter {
-    fn get_bytes(&mut self, range: Range<u64>) -> BoxFuture<'_, ParquetResult<Bytes>> {
-        self.reader.get_bytes(range)
-    }
-
-    fn get_byte_ranges(
-        &mut self,
-        ranges: Vec<Range<u64>>,
-    ) -> BoxFuture<'_, ParquetResult<Vec<Bytes>>> {
-        self.reader.get_byte_ranges(ranges)
-    }
-
-    fn get_metadata<'a>(
-        &'a mut self,
-        _: Option<&'a ArrowReaderOptions>,
-    ) -> BoxFuture<'a, ParquetResult<Arc<ParquetMetaData>>> {
-        std::future::ready(Ok(Arc::clone(&self.footer))).boxed()
-    }
 }

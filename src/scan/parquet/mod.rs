@@ -6,19 +6,21 @@
 //!
 //! | Step | Module |
 //! | --- | --- |
-//! | Put the scan in the plan | this one, `settings`, `exec` |
-//! | Open a file, and choose a reader for each column | `source`, `file`, `store`, `footer` |
+//! | Put the scan in the plan | this one, `settings`, `replace`, `private_settings` |
+//! | Open a file, and choose a reader for each column | `source`, `file`, `readers`, `store`, `footer` |
 //! | Share its rows among the cores | `split`, `ahead` |
 //! | Read rows | `rows` (DataFusion's reader), `plain_column`, `vector_column` |
 //! | Filter and project them | `expressions`, `batches` |
 
 mod ahead;
 mod batches;
-mod exec;
 mod expressions;
 mod file;
 mod footer;
 mod plain_column;
+mod private_settings;
+mod readers;
+mod replace;
 mod rows;
 mod settings;
 mod source;
@@ -30,7 +32,7 @@ use std::sync::Arc;
 
 use datafusion::common::Result;
 use datafusion::common::config::ConfigOptions;
-use datafusion::datasource::physical_plan::{FileScanConfig, FileSource, ParquetSource};
+use datafusion::datasource::physical_plan::ParquetSource;
 use datafusion::datasource::source::DataSourceExec;
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
 use datafusion::physical_plan::ExecutionPlan;
@@ -38,7 +40,9 @@ use datafusion::physical_plan::ExecutionPlan;
 use super::consumer::{Consumer, RowOrder, replace_scans};
 use super::vectors::{uses_lambda, uses_vector_function};
 use crate::config::Options;
-use exec::VectorScanExec;
+use crate::stand_in::StandIn;
+use private_settings::may_decrypt;
+use replace::{move_work_into_scans, vector_scan};
 use settings::{Settings, vector_columns};
 
 type Plan = Arc<dyn ExecutionPlan>;
@@ -70,18 +74,13 @@ pub fn with_vector_scan(
     plan: Arc<dyn ExecutionPlan>,
     config: &ConfigOptions,
 ) -> Result<Arc<dyn ExecutionPlan>> {
-    replace_vector_scans(plan, config, |scan, files, parquet, consumer| {
-        // Other processes may run the other partitions, with or without this scan.
-        let consumer = Consumer {
-            order: RowOrder::Seen,
-            ..consumer.clone()
-        };
-        let settings = Settings::new(files, parquet, &consumer, config)?;
-        Ok(VectorScanExec::replacing(scan, settings))
+    // Other processes may run the other partitions, with or without this scan.
+    replace_vector_scans(plan, config, |consumer| Consumer {
+        order: RowOrder::Seen,
+        ..consumer.clone()
     })
 }
 
-/// The last rule: puts the scan in the plan.
 #[derive(Debug)]
 pub(super) struct UseVectorScan;
 
@@ -91,40 +90,7 @@ impl PhysicalOptimizerRule for UseVectorScan {
     }
 
     fn optimize(&self, plan: Plan, config: &ConfigOptions) -> Result<Plan> {
-        replace_vector_scans(plan, config, |scan, files, parquet, consumer| {
-            let settings = Settings::new(files, parquet, consumer, config)?;
-            Ok(VectorScanExec::replacing(scan, settings))
-        })
-    }
-
-    fn schema_check(&self) -> bool {
-        true
-    }
-}
-
-/// The first rule: lets DataFusion's rules move filters into the scan, which then never reads the
-/// vectors of the rows that they exclude.
-#[derive(Debug)]
-pub(super) struct FilterInScan;
-
-impl PhysicalOptimizerRule for FilterInScan {
-    fn name(&self) -> &str {
-        "dialects_filter_in_scan"
-    }
-
-    fn optimize(&self, plan: Plan, config: &ConfigOptions) -> Result<Plan> {
-        if uses_lambda(&plan)? {
-            return Ok(plan);
-        }
-        replace_vector_scans(plan, config, |scan, files, parquet, _| {
-            // A predicate that a table set itself is meant for pruning, and may not be exact.
-            if parquet.filter().is_some() {
-                return Ok(Arc::new(scan.clone()));
-            }
-            let mut files = files.clone();
-            files.file_source = Arc::new(parquet.clone().with_pushdown_filters(true));
-            Ok(Arc::new(scan.clone().with_data_source(Arc::new(files))))
-        })
+        replace_vector_scans(plan, config, Consumer::clone)
     }
 
     fn schema_check(&self) -> bool {
@@ -136,23 +102,24 @@ impl PhysicalOptimizerRule for FilterInScan {
 fn replace_vector_scans(
     plan: Plan,
     config: &ConfigOptions,
-    replace: impl Fn(&DataSourceExec, &FileScanConfig, &ParquetSource, &Consumer) -> Result<Plan>,
+    as_trusted: fn(&Consumer) -> Consumer,
 ) -> Result<Plan> {
     if !Options::of(config).vector_scan || !uses_vector_function(&plan)? {
         return Ok(plan);
     }
-    replace_scans(plan, |leaf, consumer| {
+    let replaced = replace_scans(plan, |leaf, consumer| {
         let Some(scan) = leaf.downcast_ref::<DataSourceExec>() else {
             return Ok(None);
         };
         let Some((files, parquet)) = scan.downcast_to_file_source::<ParquetSource>() else {
             return Ok(None);
         };
-        let crypto = &parquet.table_parquet_options().crypto;
-        let is_encrypted = crypto.file_decryption.is_some() || crypto.factory_id.is_some();
-        if is_encrypted || vector_columns(parquet).is_empty() || uses_lambda(leaf)? {
+        let has_no_use = StandIn::is(leaf) || vector_columns(parquet).is_empty();
+        if has_no_use || uses_lambda(leaf)? || may_decrypt(parquet)? {
             return Ok(None);
         }
-        replace(scan, files, parquet, consumer).map(Some)
-    })
+        let settings = Settings::new(files, parquet, leaf.schema(), &as_trusted(consumer), config);
+        vector_scan(leaf, settings).map(Some)
+    })?;
+    move_work_into_scans(replaced)
 }

@@ -1,25 +1,29 @@
-//! Reads an ordinary column of a local file by row number, a page at a time.
+//! Reads any column by row number, with the `parquet` crate's decoder.
 //!
-//! DataFusion's reader would hold the column's whole row group in memory, once for each core that
+//! From a local file it reads a page at a time. DataFusion's reader would hold the column's whole row group in memory, once for each core that
 //! shares it. Beside vectors there is often the text that they stand for.
 
 use std::fs::File;
-use std::io::Read;
+use std::io::{self, Read};
 use std::ops::Range;
 use std::sync::Arc;
+use std::time::SystemTime;
 
 use arrow::array::{Array, ArrayRef, UInt64Array, new_empty_array};
 use arrow::compute::{concat, take};
 use bytes::Bytes;
 use datafusion::common::Result;
-use datafusion::parquet::arrow::ProjectionMask;
 use datafusion::parquet::arrow::arrow_reader::{
-    ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder,
+    ArrowReaderBuilder, ParquetRecordBatchReaderBuilder,
 };
+use datafusion::parquet::arrow::{ParquetRecordBatchStreamBuilder, ProjectionMask};
 use datafusion::parquet::errors::Result as ParquetResult;
 use datafusion::parquet::file::reader::{ChunkReader, Length};
+use futures::{StreamExt, TryStreamExt, stream};
 
 use super::footer::Footer;
+use super::readers::{Readers, changed};
+use super::rows::Batches;
 use crate::pages::damaged;
 use crate::pages::input::Input;
 
@@ -29,7 +33,28 @@ const LONG_GAP: usize = 4;
 #[derive(Clone)]
 pub(super) struct LocalFile {
     pub(super) file: Arc<File>,
-    pub(super) size: u64,
+    size: u64,
+    modified: Option<SystemTime>,
+}
+
+impl LocalFile {
+    pub(super) fn new(file: File) -> io::Result<Self> {
+        let facts = file.metadata()?;
+        Ok(Self {
+            file: Arc::new(file),
+            size: facts.len(),
+            modified: facts.modified().ok(),
+        })
+    }
+
+    /// An open file stays as it is when another takes its name, but not when it is written over.
+    pub(super) fn check_unchanged(&self) -> io::Result<()> {
+        let facts = self.file.metadata()?;
+        if (facts.len(), facts.modified().ok()) != (self.size, self.modified) {
+            return Err(changed());
+        }
+        Ok(())
+    }
 }
 
 impl Length for LocalFile {
@@ -57,13 +82,13 @@ impl ChunkReader for LocalFile {
 }
 
 pub(super) struct PlainColumn {
-    file: LocalFile,
+    readers: Arc<Readers>,
+    local: Option<LocalFile>,
     footer: Arc<Footer>,
     /// Its place in the file's schema.
     place: usize,
-    batch_size: usize,
     /// A reader of one row group, and the rows of the file that it has yet to give.
-    reader: Option<(ParquetRecordBatchReader, Range<usize>)>,
+    reader: Option<(Batches, Range<usize>)>,
     /// The batch that it gave last, and its rows.
     values: ArrayRef,
     held: Range<usize>,
@@ -71,28 +96,28 @@ pub(super) struct PlainColumn {
 
 impl PlainColumn {
     pub(super) fn new(
-        file: LocalFile,
+        readers: Arc<Readers>,
+        local: Option<LocalFile>,
         footer: Arc<Footer>,
         place: usize,
-        batch_size: usize,
     ) -> Self {
         Self {
             values: new_empty_array(footer.arrow.schema().field(place).data_type()),
-            file,
+            readers,
+            local,
             footer,
             place,
-            batch_size,
             reader: None,
             held: 0..0,
         }
     }
 
     /// `rows` are numbers in the file, in rising order. There is at least one.
-    pub(super) fn read(&mut self, mut rows: &[i64]) -> Result<ArrayRef> {
+    pub(super) async fn read(&mut self, mut rows: &[i64]) -> Result<ArrayRef> {
         let mut pieces = Vec::new();
         while let Some(&first) = rows.first() {
             while !self.held.contains(&(first as usize)) {
-                self.read_towards(first as usize)?;
+                self.read_towards(first as usize).await?;
             }
             let (here, later) =
                 rows.split_at(rows.partition_point(|&row| (row as usize) < self.held.end));
@@ -112,16 +137,17 @@ impl PlainColumn {
     }
 
     /// Reads the next batch on the way to `row`.
-    fn read_towards(&mut self, row: usize) -> Result<()> {
+    async fn read_towards(&mut self, row: usize) -> Result<()> {
+        let batch_size = self.readers.reading.batch_size;
         let (mut reader, unread) = match self.reader.take() {
             Some((reader, unread))
-                if unread.contains(&row) && (row - unread.start) / LONG_GAP < self.batch_size =>
+                if unread.contains(&row) && (row - unread.start) / LONG_GAP < batch_size =>
             {
                 (reader, unread)
             }
             _ => self.reader_at(row)?,
         };
-        let Some(batch) = reader.next().transpose()? else {
+        let Some(batch) = reader.try_next().await? else {
             return Err(damaged!("a column has fewer rows than its row group").into());
         };
         self.values = Arc::clone(batch.column(0));
@@ -130,17 +156,40 @@ impl PlainColumn {
         Ok(())
     }
 
-    fn reader_at(&self, row: usize) -> Result<(ParquetRecordBatchReader, Range<usize>)> {
+    fn reader_at(&self, row: usize) -> Result<(Batches, Range<usize>)> {
         let group = self.footer.group_of(row)?;
-        let rows = self.footer.rows_of(group);
         let arrow = self.footer.arrow.clone();
-        let column = ProjectionMask::roots(arrow.parquet_schema(), [self.place]);
-        let reader = ParquetRecordBatchReaderBuilder::new_with_metadata(self.file.clone(), arrow)
-            .with_projection(column)
+        let batches = match self.local.clone() {
+            Some(file) => {
+                let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(file, arrow);
+                let reader = self.starting_at(builder, group, row).build()?;
+                stream::iter(reader).err_into().boxed()
+            }
+            None => {
+                let file = self.readers.open()?;
+                let builder = ParquetRecordBatchStreamBuilder::new_with_metadata(file, arrow);
+                self.starting_at(builder, group, row)
+                    .build()?
+                    .err_into()
+                    .boxed()
+            }
+        };
+        Ok((batches, row..self.footer.rows_of(group).end))
+    }
+
+    fn starting_at<T>(
+        &self,
+        builder: ArrowReaderBuilder<T>,
+        group: usize,
+        row: usize,
+    ) -> ArrowReaderBuilder<T> {
+        builder
+            .with_projection(ProjectionMask::roots(
+                self.footer.arrow.parquet_schema(),
+                [self.place],
+            ))
             .with_row_groups(vec![group])
-            .with_offset(row - rows.start)
-            .with_batch_size(self.batch_size)
-            .build()?;
-        Ok((reader, row..rows.end))
+            .with_offset(row - self.footer.rows_of(group).start)
+            .with_batch_size(self.readers.reading.batch_size)
     }
 }

@@ -3,32 +3,37 @@
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
+use arrow::datatypes::SchemaRef;
 use datafusion::common::Result;
 use datafusion::common::config::ConfigOptions;
 use datafusion::datasource::listing::PartitionedFile;
 use datafusion::datasource::physical_plan::{FileScanConfig, FileSource, ParquetSource};
 use datafusion::object_store::path::Path;
-use datafusion::physical_expr::PhysicalExpr;
+use datafusion::physical_expr::projection::ProjectionExprs;
 use datafusion::physical_expr::utils::collect_columns;
-use datafusion::physical_expr_common::physical_expr::is_volatile;
+use datafusion::physical_expr::{PhysicalExpr, split_conjunction};
+use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::filter::FilterExec;
+use datafusion::physical_plan::projection::ProjectionExec;
 
-use super::rows::RowSource;
 use crate::config::Options;
 use crate::pages::layout::Layout;
 use crate::scan::consumer::{Consumer, RowOrder};
 
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(super) struct Settings {
     pub(super) files: FileScanConfig,
     pub(super) parquet: ParquetSource,
-    pub(super) rows: RowSource,
+    /// What a row must pass, and what is made of it then. Both are in terms of the table.
+    pub(super) filters: Vec<Arc<dyn PhysicalExpr>>,
+    pub(super) outputs: ProjectionExprs,
+    pub(super) output_schema: SchemaRef,
     /// Places in the table's schema.
     pub(super) vector_columns: BTreeSet<usize>,
     /// Whether a row may come out of another partition than it would in DataFusion's scan.
     pub(super) may_move_rows: bool,
-    /// The predicate of a filter right above the scan.
-    pub(super) later_filter: Option<Arc<dyn PhysicalExpr>>,
+    /// Whether a sort above may let DataFusion's reader skip most row groups, if it picks their order.
+    pub(super) may_end_early: bool,
     pub(super) cores: usize,
     /// The size of all files.
     pub(super) total_bytes: u64,
@@ -41,30 +46,74 @@ impl Settings {
     pub(super) fn new(
         files: &FileScanConfig,
         parquet: &ParquetSource,
+        output_schema: SchemaRef,
         consumer: &Consumer,
         config: &ConfigOptions,
-    ) -> Result<Self> {
-        let above = consumer.parent.as_ref();
-        let filter = above.and_then(|parent| parent.downcast_ref::<FilterExec>());
+    ) -> Self {
+        let predicate = parquet.filter();
+        let conditions = || predicate.iter().flat_map(split_conjunction);
+        let is_among = |ids: &[u64], condition: &Arc<dyn PhysicalExpr>| {
+            condition
+                .expression_id()
+                .is_some_and(|id| ids.contains(&id))
+        };
+        // Otherwise the predicate is only for pruning, and a node above applies it.
+        let is_exact = parquet.table_parquet_options().global.pushdown_filters;
+        let filters =
+            conditions().filter(|each| is_exact || is_among(&consumer.join_filters, each));
         let hardware = std::thread::available_parallelism().map_or(1, usize::from);
-        Ok(Self {
+        Self {
             files: files.clone(),
             parquet: parquet.clone(),
-            rows: RowSource::new(files, parquet)?,
+            filters: filters.cloned().collect(),
+            outputs: (parquet.projection().cloned()).unwrap_or_else(|| ProjectionExprs::new([])),
+            output_schema,
             vector_columns: vector_columns(parquet),
             may_move_rows: consumer.order == RowOrder::Ignored
                 && files.limit.is_none()
                 && files.output_partitioning.is_none()
                 && reads_whole_files(files),
-            later_filter: filter
-                .map(|filter| Arc::clone(filter.predicate()))
-                .filter(|predicate| !is_volatile(predicate)),
+            may_end_early: conditions().any(|each| is_among(&consumer.sort_filters, each)),
             cores: config.execution.target_partitions.min(hardware),
             total_bytes: all_files(files).map(PartitionedFile::effective_size).sum(),
             least_share: config.optimizer.repartition_file_min_size.max(1) as u64,
             max_batch_bytes: Options::of(config).max_result_bytes,
-        })
+        }
     }
+
+    /// With the work of a filter right above the scan.
+    pub(super) fn filtered(mut self, filter: &FilterExec) -> Result<Self> {
+        for condition in split_conjunction(filter.predicate()) {
+            self.filters.push(self.outputs.unproject_expr(condition)?);
+        }
+        if let Some(kept) = filter.projection() {
+            let all = self.outputs.as_ref();
+            self.outputs = ProjectionExprs::new(kept.iter().map(|&place| all[place].clone()));
+        }
+        self.files.limit = filter.fetch();
+        self.output_schema = filter.schema();
+        Ok(self)
+    }
+
+    /// With the work of a projection right above the scan.
+    pub(super) fn projected(mut self, projection: &ProjectionExec) -> Result<Self> {
+        self.outputs = self.outputs.try_merge(projection.projection_expr())?;
+        self.output_schema = projection.schema();
+        Ok(self)
+    }
+
+    pub(super) fn filters_without_vectors(&self) -> usize {
+        let vectors = Vec::from_iter(self.vector_columns.iter().copied());
+        let filters = self.filters.iter();
+        filters.filter(|filter| !uses_any(filter, &vectors)).count()
+    }
+}
+
+pub(super) fn uses_any(expr: &Arc<dyn PhysicalExpr>, places: &[usize]) -> bool {
+    let columns = collect_columns(expr);
+    columns
+        .iter()
+        .any(|column| places.contains(&column.index()))
 }
 
 /// The lists of floats among the columns that a scan projects.

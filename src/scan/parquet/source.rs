@@ -16,7 +16,7 @@ use datafusion::physical_plan::metrics::ExecutionPlanMetricsSet;
 use futures::FutureExt;
 
 use super::file::read_file;
-use super::rows::Reading;
+use super::readers::Reading;
 use super::settings::Settings;
 
 pub(super) struct VectorSource {
@@ -59,7 +59,7 @@ impl FileSource for VectorSource {
     }
 
     fn metrics(&self) -> &ExecutionPlanMetricsSet {
-        self.settings.rows.metrics()
+        self.settings.parquet.metrics()
     }
 
     fn table_schema(&self) -> &TableSchema {
@@ -67,7 +67,7 @@ impl FileSource for VectorSource {
     }
 
     fn projection(&self) -> Option<&ProjectionExprs> {
-        self.settings.parquet.projection()
+        Some(&self.settings.outputs)
     }
 
     fn file_type(&self) -> &str {

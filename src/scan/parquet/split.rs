@@ -55,7 +55,9 @@ pub(super) fn split(
 ) -> Parts {
     let has_users_selection = file.extensions.contains::<ParquetAccessPlan>()
         || file.extensions.contains::<ParquetRowSelection>();
-    if has_users_selection || settings.files.limit.is_some() {
+    let picks_its_order =
+        settings.may_end_early && footer.metadata().num_row_groups() > settings.cores;
+    if has_users_selection || picks_its_order || settings.files.limit.is_some() {
         return Parts::unsplit(file);
     }
     let splitter = Splitter {

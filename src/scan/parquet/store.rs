@@ -1,59 +1,21 @@
 //! Gets a file's bytes: in small reads from a local file, and in large requests from all else.
 
-use std::fmt::{self, Write};
 use std::fs::File;
 use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 
 use bytes::{Bytes, BytesMut};
-use datafusion::common::Result;
 use datafusion::common::runtime::SpawnedTask;
-use datafusion::datasource::listing::PartitionedFile;
-use datafusion::datasource::physical_plan::ParquetFileReaderFactory;
-use datafusion::object_store::{GetResultPayload, ObjectStore, ObjectStoreExt};
-use datafusion::parquet::arrow::async_reader::AsyncFileReader;
 use datafusion::physical_plan::metrics::Count;
 
+use super::readers::Reader;
 use crate::pages::chunk::Fetch;
 use crate::pages::damaged;
 use crate::pages::input::Input;
 
 /// Object stores reach their full speed at about this size of request.
 const REQUEST_BYTES: u64 = 16 << 20;
-
-pub(super) type Reader = Box<dyn AsyncFileReader>;
-
-/// The open file, if the store keeps it as one.
-pub(super) async fn open_local(
-    store: &dyn ObjectStore,
-    file: &PartitionedFile,
-) -> Result<Option<Arc<File>>> {
-    Ok(match store.get(file.path()).await?.payload {
-        GetResultPayload::File(file, _) => Some(Arc::new(file)),
-        GetResultPayload::Stream(_) => None,
-    })
-}
-
-/// Whether `factory` is one of DataFusion's, which only pass requests on to the store. A user's may
-/// cache or decrypt, so all reads must go through it. The trait offers nothing but `Debug` to tell.
-pub(super) fn only_forwards(factory: &dyn ParquetFileReaderFactory) -> bool {
-    /// Takes the first thing written, the type's name, and refuses the rest, which is a whole cache.
-    struct FirstWrite(String);
-
-    impl Write for FirstWrite {
-        fn write_str(&mut self, text: &str) -> fmt::Result {
-            if self.0.is_empty() {
-                self.0.push_str(text);
-            }
-            Err(fmt::Error)
-        }
-    }
-
-    let mut name = FirstWrite(String::new());
-    let _refused = write!(name, "{factory:?}");
-    name.0 == "CachedParquetFileReaderFactory" || name.0 == "DefaultParquetFileReaderFactory"
-}
 
 pub(super) enum Store {
     Local { file: Arc<File>, scanned: Count },

@@ -1,11 +1,12 @@
 //! Reads a column of vectors by row number.
 
-use std::io::Result;
+use std::io::{ErrorKind, Result};
 use std::sync::Arc;
 
 use arrow::array::ArrayRef;
 
 use super::footer::{Footer, StoredVectors};
+use super::plain_column::PlainColumn;
 use super::store::Store;
 use crate::pages::builder::Builder;
 use crate::pages::chunk::Chunk;
@@ -17,6 +18,9 @@ pub(super) struct VectorColumn {
     builder: Builder,
     /// The row group that was read last, and the place in it.
     current: Option<(usize, Chunk)>,
+    /// The same column, for good from the first page on that we do not understand.
+    general: PlainColumn,
+    needs_general: bool,
 }
 
 impl VectorColumn {
@@ -24,6 +28,7 @@ impl VectorColumn {
         footer: Arc<Footer>,
         stored: StoredVectors,
         store: Store,
+        general: PlainColumn,
         max_batch_bytes: usize,
     ) -> Self {
         Self {
@@ -32,6 +37,8 @@ impl VectorColumn {
             stored,
             store,
             current: None,
+            general,
+            needs_general: false,
         }
     }
 
@@ -52,7 +59,21 @@ impl VectorColumn {
 
     /// `rows` are numbers in the file. There is at least one. Nothing is fetched ahead for the rows
     /// from `end_row` on.
-    pub(super) async fn read(&mut self, mut rows: &[i64], end_row: usize) -> Result<ArrayRef> {
+    pub(super) async fn read(
+        &mut self,
+        rows: &[i64],
+        end_row: usize,
+    ) -> datafusion::common::Result<ArrayRef> {
+        if !self.needs_general {
+            match self.read_pages(rows, end_row).await {
+                Err(error) if error.kind() == ErrorKind::Unsupported => self.needs_general = true,
+                outcome => return Ok(outcome?),
+            }
+        }
+        self.general.read(rows).await
+    }
+
+    async fn read_pages(&mut self, mut rows: &[i64], end_row: usize) -> Result<ArrayRef> {
         let expected_bytes = self.row_bytes(rows[0] as usize)?.saturating_mul(rows.len());
         self.builder.start(expected_bytes);
         while let Some(&first) = rows.first() {

@@ -2,8 +2,9 @@
 
 mod damage;
 mod features;
-mod files;
+pub mod files;
 mod memory;
+mod oddities;
 mod property;
 mod remote;
 mod writers;

@@ -16,11 +16,28 @@ use datafusion::object_store::*;
 use datafusion::parquet::arrow::async_reader::AsyncFileReader;
 use datafusion::parquet::file::properties::{EnabledStatistics, WriterProperties};
 use datafusion::physical_plan::metrics::ExecutionPlanMetricsSet;
-use datafusion::prelude::SessionConfig;
+use datafusion::prelude::{SessionConfig, SessionContext};
 use datafusion_dialects::with_vector_scan;
 use futures::stream::BoxStream;
 
 use super::files::*;
+
+pub fn url() -> ObjectStoreUrl {
+    ObjectStoreUrl::parse("far://away").unwrap()
+}
+
+/// Makes `file` the table `t`, in a store that is not local.
+pub async fn put(ctx: &SessionContext, file: Vec<u8>) {
+    ctx.register_object_store(url().as_ref(), Arc::new(InMemory::new()));
+    replace(ctx, file).await;
+    let registered = ctx.register_parquet("t", "far://away/t.parquet", Default::default());
+    registered.await.unwrap();
+}
+
+pub async fn replace(ctx: &SessionContext, file: Vec<u8>) {
+    let store = ctx.runtime_env().object_store(url()).unwrap();
+    store.put(&"t.parquet".into(), file.into()).await.unwrap();
+}
 
 /// Notes the range of each request.
 #[derive(Debug, Default)]
