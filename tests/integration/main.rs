@@ -18,10 +18,16 @@ mod robustness;
 #[cfg(feature = "parquet")]
 mod scan;
 mod session;
+mod simd_levels;
 mod similarity;
 mod slt;
+mod stored_plans;
 mod string_properties;
 mod syntax;
 mod text_buffers;
 mod uniform_rows;
+#[cfg(feature = "parquet")]
+mod upstream_faults;
 mod vector;
+#[cfg(feature = "parquet")]
+mod whole_plans;
