@@ -1,4 +1,4 @@
-//! Runs DataFusion's own array, map, string, math and function tests with and without
+//! Runs DataFusion's own tests of functions, joins, subqueries, aggregates, windows and sorts with and without
 //! `register_all`, and compares values, types, column names and nullability. A third run checks
 //! that `dialect_sql` answers as `ctx.sql` does: `cargo test --test upstream [-- --verbose]`.
 //!
@@ -17,7 +17,8 @@ use sqllogictest::{DefaultColumnType, Record};
 
 const PACKAGE: &str = "datafusion-sqllogictest";
 const VERSION: &str = "55.2.0";
-const PREFIXES: [&str; 24] = [
+const PREFIXES: [&str; 33] = [
+    "aggregate",
     "array",
     "binary",
     "cast",
@@ -28,8 +29,12 @@ const PREFIXES: [&str; 24] = [
     "expr",
     "float16",
     "functions",
+    "group_by",
     "grouping.",
     "inner_product",
+    "join",
+    "lateral",
+    "limit.",
     "list_view",
     "map",
     "math",
@@ -37,11 +42,15 @@ const PREFIXES: [&str; 24] = [
     "negative_zero",
     "nullif",
     "nvl",
+    "order",
     "regexp",
     "run_end",
     "scalar",
     "string",
     "struct",
+    "subquery",
+    "union.",
+    "window",
 ];
 
 fn test_files() -> PathBuf {
