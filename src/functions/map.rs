@@ -202,13 +202,14 @@ impl Function for FromText {
         let compile = |pattern: &str| compile(pattern, Syntax::Java);
         let mut part = |index: usize| {
             let lists = call.each().text_lists(|row, push| {
+                let text = texts.text(row)?;
                 let mut entries: Vec<_> =
-                    between.get(row, compile)?.split(texts.text(row)?).collect();
+                    between.get(row, compile)?.on(text)?.split(text).collect();
                 while entries.pop_if(|last| last.is_empty()).is_some() {}
                 let after_key = after_key.get(row, compile)?;
                 entries
                     .iter()
-                    .try_for_each(|entry| push(after_key.splitn(entry, 2).nth(index)))?;
+                    .try_for_each(|entry| push(after_key.on(entry)?.splitn(entry, 2).nth(index)))?;
                 Ok(true)
             });
             lists?.into_lists()?.cast_elements(&DataType::Utf8)

@@ -9,7 +9,7 @@ use crate::kernels::column::prepared::Prepared;
 use crate::kernels::column::rows::put;
 use crate::kernels::column::{Strings, excerpt};
 use crate::kernels::string::regex::{
-    Syntax, compile, each_match, like_with_backslash, similar_as_regex, translate,
+    Compiled, Syntax, compile, each_match, like_with_backslash, similar_as_regex, translate,
 };
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -58,7 +58,11 @@ impl Function for Regexp {
     }
 
     fn risky_arguments(&self, _: usize) -> &'static [usize] {
-        &[1]
+        if self.1 == Syntax::Java {
+            &[0, 1]
+        } else {
+            &[1]
+        }
     }
 
     fn invoke(&self, call: &Call) -> Result<ArrayRef> {
@@ -67,7 +71,12 @@ impl Function for Regexp {
         let compile = |pattern: &str| compile(pattern, self.1);
         match self.0 {
             Matching::Test => Ok(Arc::new(call.each().flags(|row| {
-                Ok(Some(patterns.get(row, compile)?.is_match(texts.text(row)?)))
+                Ok(Some(
+                    patterns
+                        .get(row, compile)?
+                        .on(texts.text(row)?)?
+                        .is_match(texts.text(row)?),
+                ))
             })?)),
             Matching::Replace => self.replace(call, &texts),
             Matching::Group | Matching::AllGroups => self.groups(call, &texts, patterns),
@@ -83,7 +92,7 @@ impl Regexp {
         &self,
         call: &Call,
         texts: &Strings,
-        mut patterns: Prepared<Regex>,
+        mut patterns: Prepared<Compiled>,
     ) -> Result<ArrayRef> {
         let starts = call.integers_or(2, 1)?;
         let compile = |pattern: &str| compile(pattern, self.1);
@@ -100,6 +109,7 @@ impl Regexp {
                     out,
                     patterns
                         .get(row, compile)?
+                        .on(texts.text(row)?)?
                         .find(rest_of(row)?.1)
                         .map(|found| found.as_str()),
                 ))
@@ -107,7 +117,7 @@ impl Regexp {
         }
         call.counts(call.each().values::<Int64Type>(|row| {
             let (skipped, text) = rest_of(row)?;
-            let regex = patterns.get(row, compile)?;
+            let regex = patterns.get(row, compile)?.on(texts.text(row)?)?;
             if self.0 == Matching::Position {
                 let position = regex
                     .find(text)
@@ -127,7 +137,7 @@ impl Regexp {
         &self,
         call: &Call,
         texts: &Strings,
-        mut patterns: Prepared<Regex>,
+        mut patterns: Prepared<Compiled>,
     ) -> Result<ArrayRef> {
         let groups = call.integers_or(2, i64::from(self.0 == Matching::AllGroups))?;
         let compile = |pattern: &str| compile(pattern, self.1);
@@ -138,7 +148,7 @@ impl Regexp {
         };
         if self.0 == Matching::Group {
             return call.texts(|row, out| {
-                let regex = patterns.get(row, compile)?;
+                let regex = patterns.get(row, compile)?.on(texts.text(row)?)?;
                 let found = group_in(regex, row).zip(regex.captures(texts.text(row)?));
                 Ok(put(
                     out,
@@ -147,7 +157,7 @@ impl Regexp {
             });
         }
         let lists = call.each().text_lists(|row, push| {
-            let regex = patterns.get(row, compile)?;
+            let regex = patterns.get(row, compile)?.on(texts.text(row)?)?;
             let Some(group) = group_in(regex, row) else {
                 return Ok(false);
             };
@@ -178,9 +188,13 @@ impl Regexp {
                 );
             }
             let regex = if flags.contains(&b'i') {
-                caseless.get(row, |pattern| compile(&format!("(?i){pattern}"), self.1))?
+                caseless
+                    .get(row, |pattern| compile(&format!("(?i){pattern}"), self.1))?
+                    .on(texts.text(row)?)?
             } else {
-                exact.get(row, |pattern| compile(pattern, self.1))?
+                exact
+                    .get(row, |pattern| compile(pattern, self.1))?
+                    .on(texts.text(row)?)?
             };
             let text = texts.text(row)?;
             let replacement = replacements.get(row);
@@ -276,7 +290,7 @@ impl Function for RewritePattern {
             let rewritten = match *self {
                 Self::Like => like_with_backslash(pattern, escape)?,
                 Self::Similar(syntax) => similar_as_regex(pattern, escape, syntax)?,
-                Self::Regex(syntax) => translate(pattern, syntax),
+                Self::Regex(syntax) => translate(pattern, syntax)?,
             };
             Ok(put(out, Some(rewritten)))
         })

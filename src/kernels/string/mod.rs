@@ -11,6 +11,7 @@ pub(crate) mod piece;
 pub(crate) mod print;
 pub(crate) mod quote;
 pub(crate) mod regex;
+mod regex_syntax;
 pub(crate) mod replace;
 mod replace_views;
 pub(crate) mod reverse;

@@ -2,72 +2,80 @@
 
 use regex::Regex;
 
+pub(crate) use super::regex_syntax::Syntax;
+use super::regex_syntax::{self, Dollar, Translated};
 use crate::kernels::Result;
 use crate::kernels::column::excerpt;
 
-/// In both, `\w`, `\d` and `\s` know only ASCII. So does `\b` in RE2.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) enum Syntax {
-    /// A dot matches a line feed too, and an empty match cannot follow another match.
-    Re2,
-    Java,
+/// The same pattern for the `regex` crate. Under `Java`, `$` is the end of the text.
+pub(crate) fn translate(pattern: &str, syntax: Syntax) -> Result<String> {
+    Ok(regex_syntax::translate(pattern, syntax, Dollar::EndOfText)?.pattern)
 }
 
-/// Java's names for the ASCII classes, which Rust would read as Unicode's.
-const JAVA_CLASSES: [&str; 13] = [
-    "Alnum", "Alpha", "ASCII", "Blank", "Cntrl", "Digit", "Graph", "Lower", "Print", "Punct",
-    "Space", "Upper", "XDigit",
-];
+/// A pattern that is ready to match.
+pub(crate) struct Compiled {
+    usual: Regex,
+    /// For a text that ends in its only line break, if the pattern has Java's `$`.
+    for_one_line: Option<Regex>,
+    facts: Translated,
+}
 
-/// The same pattern for the `regex` crate.
-pub(crate) fn translate(pattern: &str, syntax: Syntax) -> String {
-    let mut out = String::from(if syntax == Syntax::Re2 { "(?s)" } else { "" });
-    let mut rest = pattern.chars();
-    while let Some(letter) = rest.next() {
-        if letter != '\\' {
-            out.push(letter);
-            continue;
-        }
-        let Some(escaped) = rest.next() else {
-            out.push(letter);
-            break;
-        };
-        let negation = if escaped.is_ascii_uppercase() {
-            "^"
+impl Compiled {
+    /// The expression that matches in `text` as the original does.
+    #[inline(always)]
+    pub(crate) fn on(&self, text: &str) -> Result<&Regex> {
+        let facts = &self.facts;
+        let ends_line = text.ends_with(['\n', '\r']);
+        let has_anchor = facts.has_dollar || facts.has_line_start || facts.has_line_end;
+        let obstacle = if has_anchor
+            && !text.is_ascii()
+            && text.contains(['\u{85}', '\u{2028}', '\u{2029}'])
+        {
+            "^ or $ in a text with Unicode's line breaks"
+        } else if facts.has_line_start
+            && (ends_line || text.is_empty())
+            && self.matches_at_end(text)
+        {
+            "^ under (?m) at the very end of a text"
+        } else if facts.ignores_ascii_case
+            && !text.is_ascii()
+            && text.contains(['\u{17f}', '\u{212a}'])
+        {
+            "(?i) in a text with a long s or a Kelvin sign"
+        } else if let Some(for_one_line) = self.for_one_line.as_ref().filter(|_| ends_line) {
+            let line = text.strip_suffix("\r\n").unwrap_or(&text[..text.len() - 1]);
+            // Where `$` finds nothing at any line's end, it finds nothing at the last one's.
+            if !line.contains(['\n', '\r']) || !for_one_line.is_match(text) {
+                return Ok(for_one_line);
+            }
+            "$ in a text of several lines that ends in a line break; write \\z, or trim the text"
         } else {
-            ""
+            return Ok(&self.usual);
         };
-        match escaped {
-            'w' | 'W' => out += &format!("[[:{negation}word:]]"),
-            'd' | 'D' => out += &format!("[[:{negation}digit:]]"),
-            's' | 'S' => out += &format!("[[:{negation}space:]]"),
-            'b' | 'B' if syntax == Syntax::Re2 => out += &format!(r"(?-u:\{escaped})"),
-            '<' | '>' => out.push(escaped),
-            'Q' => {
-                let (quoted, after) = rest
-                    .as_str()
-                    .split_once(r"\E")
-                    .unwrap_or((rest.as_str(), ""));
-                out += &regex::escape(quoted);
-                rest = after.chars();
-            }
-            'p' | 'P' if let Some((class, after)) = java_class(rest.as_str()) => {
-                out += &format!("[[:{negation}{}:]]", class.to_ascii_lowercase());
-                rest = after.chars();
-            }
-            _ => out.extend([letter, escaped]),
-        }
+        refuse!("cannot match as Java does with {obstacle}")
     }
-    out
+
+    fn matches_at_end(&self, text: &str) -> bool {
+        self.usual.is_match_at(text, text.len())
+    }
 }
 
-fn java_class(text: &str) -> Option<(&str, &str)> {
-    let (class, after) = text.strip_prefix('{')?.split_once('}')?;
-    JAVA_CLASSES.contains(&class).then_some((class, after))
+pub(crate) fn compile(pattern: &str, syntax: Syntax) -> Result<Compiled> {
+    let facts = regex_syntax::translate(pattern, syntax, Dollar::EndOfText)?;
+    let mut for_one_line = None;
+    if facts.has_dollar {
+        let translated = regex_syntax::translate(pattern, syntax, Dollar::EndOfLine)?;
+        for_one_line = Some(build(&translated.pattern, pattern)?);
+    }
+    Ok(Compiled {
+        usual: build(&facts.pattern, pattern)?,
+        for_one_line,
+        facts,
+    })
 }
 
-pub(crate) fn compile(pattern: &str, syntax: Syntax) -> Result<Regex> {
-    Regex::new(&translate(pattern, syntax)).map_err(|error| {
+fn build(translated: &str, pattern: &str) -> Result<Regex> {
+    Regex::new(translated).map_err(|error| {
         let message = error.to_string();
         let cause = message
             .lines()
@@ -165,12 +173,12 @@ pub(crate) fn similar_as_regex(
         }
     }
     // The standard writes the names of classes in capitals.
-    for class in ["ALPHA", "UPPER", "LOWER", "DIGIT", "SPACE", "ALNUM"] {
+    out = out.replace("[:WHITESPACE:]", "[:SPACE:]");
+    for class in ["Alpha", "Upper", "Lower", "Digit", "Space", "Alnum"] {
         out = out.replace(
-            &format!("[:{class}:]"),
-            &format!("[:{}:]", class.to_ascii_lowercase()),
+            &format!("[:{}:]", class.to_ascii_uppercase()),
+            &format!(r"\p{{{class}}}"),
         );
     }
-    out = out.replace("[:WHITESPACE:]", "[:space:]");
-    Ok(translate(&format!("^(?:{out})$"), syntax))
+    translate(&format!("^(?:{out})$"), syntax)
 }
