@@ -1,9 +1,11 @@
 //! The casts that a system does otherwise than Arrow.
 
+use std::borrow::Cow;
+
 use arrow::array::{Array, AsArray, StructArray};
 use arrow::compute::{CastOptions, cast_with_options};
 use arrow::datatypes::{Int64Type, IntervalMonthDayNanoType};
-use chrono::{NaiveDateTime, SubsecRound};
+use chrono::{NaiveDate, NaiveDateTime, SubsecRound};
 
 use crate::adapter::prelude::*;
 use crate::functions::style::Style;
@@ -15,11 +17,12 @@ use crate::kernels::column::{
 };
 use crate::kernels::scalar::decimal::{MOST_DIGITS, decimal_type};
 use crate::kernels::scalar::math::map_floats;
+use crate::kernels::scalar::spelling::{self, Target};
 use crate::kernels::string::print::{Notation, print};
 use crate::kernels::time::fields::Field;
-use crate::kernels::time::literals;
 use crate::kernels::time::moments::{fraction_digits, is_date, is_time, new_moments};
 use crate::kernels::time::zones::Zone;
+use crate::kernels::time::{java, literals};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum OnFailure {
@@ -162,20 +165,51 @@ impl Convert {
         }
         if is_time(to) || is_date(to) || matches!(to, DataType::Timestamp(..)) {
             return Ok(new_moments(rows, to, |row| {
-                self.checked(self.moment(texts.text(row)?, to), &texts, row, to)
+                self.checked(
+                    self.moment_as_in_system(texts.text(row)?, to)?,
+                    &texts,
+                    row,
+                    to,
+                )
             })?);
         }
         if to.is_signed_integer() {
             let integers = rows.values::<Int64Type>(|row| {
-                self.checked(self.integer(texts.text(row)?), &texts, row, to)
+                self.checked(
+                    self.number(texts.text(row)?, Target::Integer).parse().ok(),
+                    &texts,
+                    row,
+                    to,
+                )
             })?;
             return self.by_arrow(&(Arc::new(integers) as ArrayRef), to);
         }
         let trimmed = rows.texts(|row, out| {
-            let text = texts.text(row)?.trim_ascii();
-            if !to.is_decimal() {
-                return Ok(put(out, Some(text)));
+            let text = texts.text(row)?;
+            if *to == DataType::Boolean {
+                let is_read = match (self.0, self.1) {
+                    (Style::Java, OnFailure::Null) => spelling::is_boolean(text),
+                    (_, OnFailure::Null) => spelling::is_boolean_in_hyper(text),
+                    _ => true,
+                };
+                return Ok(put(out, is_read.then_some(text.trim_ascii())));
             }
+            if !to.is_decimal() {
+                let target = if to.is_floating() {
+                    Target::Float
+                } else {
+                    Target::Integer
+                };
+                let number = self.number(text, target);
+                let number = self.checked(
+                    Some(&*number).filter(|number| !number.is_empty()),
+                    &texts,
+                    row,
+                    to,
+                )?;
+                return Ok(put(out, number));
+            }
+            let text = &*self.number(text, Target::Decimal);
             // Arrow reads no exponent in a decimal, and reads a text without digits as zero.
             let number = self.checked(text.parse::<f64>().ok(), &texts, row, to)?;
             Ok(match number {
@@ -199,24 +233,45 @@ impl Convert {
         Ok(value)
     }
 
-    fn integer(self, text: &str) -> Option<i64> {
-        let text = text.trim_ascii();
-        match text.split_once('.') {
-            Some((whole, fraction))
-                if self.0 == Style::Java && fraction.bytes().all(|byte| byte.is_ascii_digit()) =>
-            {
-                whole.parse().ok()
-            }
-            _ => text.parse().ok(),
+    fn number(self, text: &str, target: Target) -> Cow<'_, str> {
+        match self.0 {
+            Style::Postgres => spelling::as_in_hyper(text, target),
+            _ => spelling::as_in_flink(text, target),
         }
     }
 
+    /// `CAST` may read more than the system does, but `TRY_CAST` must give its NULLs.
+    fn moment_as_in_system(
+        self,
+        text: &str,
+        to: &DataType,
+    ) -> crate::kernels::Result<Option<NaiveDateTime>> {
+        let is_strict = self.1 == OnFailure::Null;
+        if self.0 == Style::Java {
+            let read = match to {
+                _ if is_time(to) => java::time(text),
+                _ if is_date(to) => java::date(text),
+                _ => java::timestamp(text),
+            };
+            return Ok(read.or_else(|| self.moment(text, to).filter(|_| !is_strict)));
+        }
+        if is_strict && !is_time(to) && literals::has_short_year(text) {
+            return refuse!(
+                "the century of {} is unknown; write the year with four digits",
+                excerpt(text.as_bytes())
+            );
+        }
+        Ok(self
+            .moment(text, to)
+            .filter(|_| !is_strict || !literals::is_odd_year_first(text)))
+    }
+
     fn moment(self, text: &str, to: &DataType) -> Option<NaiveDateTime> {
-        let moment = if is_time(to) {
-            NaiveDateTime::default()
-                + literals::time_of_day(text)
-                    .filter(|(_, rest)| rest.is_empty())?
-                    .0
+        let clock = literals::time_of_day(text).filter(|(_, rest)| rest.is_empty());
+        let moment = if let Some((since_midnight, _)) = clock.filter(|_| !is_date(to)) {
+            // Hyper puts a time alone on the first day of 1900.
+            let year = if is_time(to) { 1970 } else { 1900 };
+            NaiveDateTime::from(NaiveDate::from_ymd_opt(year, 1, 1)?) + since_midnight
         } else {
             let is_iso = text
                 .trim()
@@ -227,6 +282,8 @@ impl Convert {
             let in_utc = Zone::named(written.zone).ok()?.to_utc(written.local)?;
             if matches!(to, DataType::Timestamp(_, Some(_))) {
                 in_utc
+            } else if is_time(to) {
+                NaiveDate::default().and_time(written.local.time())
             } else {
                 written.local
             }

@@ -7,7 +7,7 @@ use super::timestamp_in_utc;
 use crate::adapter::prelude::*;
 use crate::kernels::column::excerpt;
 use crate::kernels::column::prepared::Prepared;
-use crate::kernels::time::literals;
+use crate::kernels::time::java;
 use crate::kernels::time::moments::{new_moments, out_of_range};
 use crate::kernels::time::pattern::{Notation, Pattern};
 use crate::kernels::time::zones::Zone;
@@ -159,7 +159,11 @@ impl Function for ReadTime {
         let mut read = |row| {
             let text = texts.text(row)?;
             if is_plain {
-                return Ok(plain_moment(text));
+                return Ok(if *self == Self::JavaDate {
+                    java::date(text)
+                } else {
+                    java::timestamp(text)
+                });
             }
             let moment = patterns
                 .get(row, |pattern| {
@@ -172,7 +176,9 @@ impl Function for ReadTime {
                     excerpt(text.as_bytes())
                 );
             }
-            Ok(moment)
+            // Where its pattern does not match, Flink tries the plain form.
+            let tries_again = self.notation() == Notation::Java;
+            Ok(moment.or_else(|| java::timestamp(text.trim()).filter(|_| tries_again)))
         };
         if *self == Self::UnixTime {
             let seconds = |row| {
@@ -194,15 +200,6 @@ impl ReadTime {
             Self::JavaTimestamp | Self::JavaInstant => Notation::Java,
         }
     }
-}
-
-/// `2024-01-05`, and perhaps a space and a time.
-fn plain_moment(text: &str) -> Option<NaiveDateTime> {
-    let is_plain = text.as_bytes().get(4) == Some(&b'-')
-        && text.bytes().all(|byte| b"0123456789-:. ".contains(&byte));
-    literals::moment(text)
-        .filter(|written| is_plain && written.zone.is_empty())
-        .map(|written| written.local)
 }
 
 #[derive(Debug)]

@@ -5,3 +5,4 @@ pub(crate) mod decimal;
 pub(crate) mod digits;
 pub(crate) mod math;
 pub(crate) mod rounding;
+pub(crate) mod spelling;

@@ -136,6 +136,7 @@ fn print_by_arrow(array: &ArrayRef, notation: Notation) -> Result<NewStrings> {
         let pattern = match (notation, fraction_digits(array.data_type())) {
             (Notation::Java, 3) => "%Y-%m-%d %H:%M:%S%.3f",
             (Notation::Java, 6) => "%Y-%m-%d %H:%M:%S%.6f",
+            (Notation::Java, 9) => "%Y-%m-%d %H:%M:%S%.9f",
             _ => "%Y-%m-%d %H:%M:%S%.f",
         };
         options = options
@@ -164,10 +165,24 @@ fn print_by_arrow(array: &ArrayRef, notation: Notation) -> Result<NewStrings> {
                 shown = shown.trim_end_matches('0');
             }
         }
-        out.push(shown.as_bytes());
-        out.push(zone.as_bytes());
+        match year_before_our_era(shown).filter(|_| is_postgres_time) {
+            Some((year, rest)) => write!(out.bytes, "{year:04}-{rest}{zone} BC")?,
+            None => {
+                out.push(shown.as_bytes());
+                out.push(zone.as_bytes());
+            }
+        }
         Ok(())
     })
+}
+
+/// That year and the rest of a printed date, in which the year 0 is 1 BC.
+fn year_before_our_era(date: &str) -> Option<(u32, &str)> {
+    if let Some(rest) = date.strip_prefix("0000-") {
+        return Some((1, rest));
+    }
+    let (year, rest) = date.strip_prefix('-')?.split_once('-')?;
+    Some((year.parse::<u32>().ok()? + 1, rest))
 }
 
 /// `{a=1, b=NULL}`

@@ -57,6 +57,29 @@ pub(crate) fn moment(text: &str) -> Option<Written<'_>> {
     Some(Written { local, zone })
 }
 
+/// Whether `text` would be a date but that its last part, the year, has only one or two digits.
+pub(crate) fn has_short_year(text: &str) -> bool {
+    let mut parts = text
+        .split(['-', '/', '.', ',', ' '])
+        .filter(|part| !part.is_empty());
+    match [parts.next(), parts.next(), parts.next()] {
+        [Some(first), Some(second), Some(year)] if year.len() <= 2 => {
+            let starts_with_year = first.len() > 2 && first.parse::<u32>().is_ok();
+            !starts_with_year && moment(&format!("{first} {second} 20{year:0>2}")).is_some()
+        }
+        _ => false,
+    }
+}
+
+/// Whether `text` starts with a year, but does not go on as `2024-3-9` does.
+pub(crate) fn is_odd_year_first(text: &str) -> bool {
+    let text = text.trim_start();
+    let after_year = text.trim_start_matches(|letter: char| letter.is_ascii_digit());
+    let after_month = after_year.strip_prefix('-').unwrap_or_default();
+    let after_month = after_month.trim_start_matches(|letter: char| letter.is_ascii_digit());
+    text.len() - after_year.len() > 2 && !after_month.starts_with('-')
+}
+
 /// `13:05`, `13:05:07.25` or `1:05 PM`, and what follows it.
 pub(crate) fn time_of_day(text: &str) -> Option<(TimeDelta, &str)> {
     let text = text.trim();

@@ -2,6 +2,7 @@
 
 pub(crate) mod fields;
 pub(crate) mod intervals;
+pub(crate) mod java;
 pub(crate) mod literals;
 pub(crate) mod moments;
 pub(crate) mod pattern;
