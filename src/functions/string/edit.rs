@@ -152,6 +152,9 @@ fn overlay(call: &Call) -> Result<ArrayRef> {
     let counts = call.optional(3, Call::integers)?;
     call.texts(|row, out| {
         let text = texts.get(row);
+        if counts.as_ref().is_some_and(|counts| counts.get(row) < 0) {
+            return refuse!("the length cannot be negative");
+        }
         if !(1..=count(text)).contains(&starts.count(row)) {
             return Ok(put(out, Some(text)));
         }
