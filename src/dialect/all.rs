@@ -17,7 +17,7 @@ use crate::functions::string::find::Find;
 use crate::functions::string::pad::{Pad, Repeat};
 use crate::functions::string::piece::SplitPart;
 use crate::functions::string::replace::Replace;
-use crate::functions::vector::bits::CompareBits;
+use crate::functions::vector::bits::{CompareBits, ComparePackedBits};
 use crate::functions::vector::score::{MixedFloats, Norm, Score};
 use crate::functions::vector::transform::Normalize;
 use crate::kernels::string::encode::Format;
@@ -62,9 +62,9 @@ pub(super) fn table() -> Vec<Row> {
         own("array_distance list_distance", Score(Metric::Euclidean, MixedFloats::Widen)),
         own("cosine_distance", Score(Metric::CosineDistance, MixedFloats::Widen)),
         own("dot_product", Score(Metric::Dot, MixedFloats::RefuseColumns)),
-        own("hamming_distance", CompareBits::HammingDistance),
+        own("hamming_distance", CompareBits::HammingDistance).or(ComparePackedBits(CompareBits::HammingDistance)),
         own("inner_product", Score(Metric::Dot, MixedFloats::Widen)),
-        own("jaccard_distance", CompareBits::JaccardDistance),
+        own("jaccard_distance", CompareBits::JaccardDistance).or(ComparePackedBits(CompareBits::JaccardDistance)),
         own("l1_distance", Score(Metric::Manhattan, MixedFloats::AdaptConstant)),
         own("l2_distance", Score(Metric::Euclidean, MixedFloats::AdaptConstant)),
         own("l2_normalize", Normalize),

@@ -4,6 +4,7 @@ use arrow::datatypes::Float64Type;
 use datafusion::common::plan_err;
 
 use crate::adapter::prelude::*;
+use crate::kernels::column::Strings;
 use crate::kernels::vector::bits;
 
 #[derive(Debug)]
@@ -56,8 +57,12 @@ impl Function for CompareBits {
     }
 
     fn invoke(&self, call: &Call) -> Result<ArrayRef> {
-        let a = call.strings(0)?;
-        let b = call.strings(1)?;
+        self.compare(call.strings(0)?, call.strings(1)?)
+    }
+}
+
+impl CompareBits {
+    fn compare(&self, a: Strings, b: Strings) -> Result<ArrayRef> {
         Ok(match self {
             Self::HammingSimilarity => Arc::new(bits::hamming_similarity(&a, &b)?),
             Self::HammingDistance => Arc::new(bits::hamming_distance(&a, &b)?),
@@ -66,6 +71,49 @@ impl Function for CompareBits {
             ),
             Self::JaccardDistance => Arc::new(bits::jaccard_distance(&a, &b)?),
         })
+    }
+}
+
+/// The same, of bits that are packed in arrays of 8-bit integers, as NumPy and Lance store them.
+#[derive(Debug)]
+pub(crate) struct ComparePackedBits(pub(crate) CompareBits);
+
+impl Function for ComparePackedBits {
+    fn spec(&self) -> Spec {
+        let result = if matches!(self.0, CompareBits::JaccardDistance) {
+            "0.5"
+        } else {
+            "1"
+        };
+        Spec::new(Family::Vector, "The same of two arrays of bytes, one of which has 8-bit integers. A NULL element gives NULL.")
+            .takes("a", Kind::Array)
+            .takes("b", Kind::Array)
+            .scores()
+            .example("[10::tinyint], [2]", result)
+    }
+
+    fn result_type(&self, args: &[FieldRef]) -> Result<DataType> {
+        let [a, b] = [0, 1].map(|place| types::element_type(args[place].data_type()));
+        let has_bytes = [a, b]
+            .iter()
+            .any(|side| matches!(side, DataType::Int8 | DataType::UInt8));
+        if !has_bytes
+            || ![a, b]
+                .iter()
+                .all(|side| side.is_integer() || side.is_null())
+        {
+            return plan_err!("packed bits are arrays of 8-bit integers, not of {a} and {b}");
+        }
+        self.0.result_type(args)
+    }
+
+    fn risky_arguments(&self, _: usize) -> &'static [usize] {
+        &[0, 1]
+    }
+
+    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+        let [a, b] = [0, 1].map(|place| bits::from_integers(&call.args[place]));
+        self.0.compare(a?, b?)
     }
 }
 

@@ -1,12 +1,17 @@
 //! Compares vectors of bits: binary values, or texts of `0` and `1` with one bit a character.
 
+use std::sync::Arc;
+
+use arrow::array::{Array, AsArray, LargeBinaryBuilder};
 use arrow::array::{Float64Array, Int64Array};
 use arrow::buffer::{BooleanBuffer, NullBuffer};
+use arrow::datatypes::{DataType, Int16Type};
 use fearless_simd::dispatch;
 
 use super::elementwise::Widener;
 use super::reader::Vectors;
 use crate::kernels::Result;
+use crate::kernels::column::Operand;
 use crate::kernels::column::limit::Limit;
 use crate::kernels::column::{Integers, Lists, NewStrings, Strings, any_null, excerpt, is_valid};
 use crate::kernels::simd;
@@ -221,4 +226,31 @@ pub(crate) fn fit(
         padding.fill(b'0');
         Ok(())
     })
+}
+
+/// Arrays of integers from -128 to 255, as binary values. One with a NULL element becomes NULL.
+pub(crate) fn from_integers(arrays: &Operand) -> Result<Strings> {
+    let lists = Lists::new(&Operand::column(Arc::clone(&arrays.array)))?;
+    let lists = lists.cast_elements(&DataType::Int16)?;
+    let numbers = lists.elements.as_primitive::<Int16Type>();
+    let mut packed = LargeBinaryBuilder::new();
+    let mut bytes = Vec::new();
+    for row in 0..lists.rows() {
+        let places = lists.row(row);
+        if arrays.array.is_null(row) || places.clone().any(|place| numbers.is_null(place)) {
+            packed.append_null();
+            continue;
+        }
+        let numbers = &numbers.values()[places];
+        if let Some(number) = numbers
+            .iter()
+            .find(|number| !(-128..=255).contains(*number))
+        {
+            return refuse!("{number} does not fit in a byte");
+        }
+        bytes.clear();
+        bytes.extend(numbers.iter().map(|&number| number as u8));
+        packed.append_value(&bytes);
+    }
+    Strings::new(&arrays.with_array(Arc::new(packed.finish())))
 }
