@@ -45,6 +45,7 @@ mod session;
 mod similarity;
 mod sql;
 mod stand_in;
+mod syntax;
 mod upstream;
 
 pub use config::Dialect;

@@ -9,8 +9,13 @@ use datafusion::logical_expr::{
     Volatility,
 };
 
+use super::array::element::Element;
+use crate::adapter::definition::Definition;
 use crate::adapter::invoke::to_scalar;
+use crate::adapter::naming::Naming;
+use crate::adapter::udf::Udf;
 use crate::kernels::array::compact::compact;
+use crate::kernels::vector::transform::with_plain_zeros;
 
 /// Its argument, without the elements that the argument's buffers hide.
 pub(crate) static COMPACT: LazyLock<Arc<ScalarUDF>> =
@@ -20,8 +25,18 @@ pub(crate) static COMPACT: LazyLock<Arc<ScalarUDF>> =
 pub(crate) static UNFOLDED: LazyLock<Arc<ScalarUDF>> =
     LazyLock::new(|| SameValue::build(Purpose::Unfolded, Volatility::Volatile));
 
+/// Its argument, as something that the optimizer moves and folds but does not look into.
+pub(crate) static OPAQUE: LazyLock<Arc<ScalarUDF>> =
+    LazyLock::new(|| SameValue::build(Purpose::Opaque, Volatility::Immutable));
+
+/// Its argument, an array of floats, with 0 for -0.
+pub(crate) static PLAIN_ZEROS: LazyLock<Arc<ScalarUDF>> =
+    LazyLock::new(|| SameValue::build(Purpose::PlainZeros, Volatility::Immutable));
+
 #[derive(Debug, PartialEq, Eq, Hash)]
 enum Purpose {
+    PlainZeros,
+    Opaque,
     Compact,
     Unfolded,
 }
@@ -50,6 +65,8 @@ impl SameValue {
 impl ScalarUDFImpl for SameValue {
     fn name(&self) -> &str {
         match self.purpose {
+            Purpose::PlainZeros => "dialects.plain_zeros",
+            Purpose::Opaque => "dialects.opaque",
             Purpose::Compact => "dialects.compact",
             Purpose::Unfolded => "dialects.unfolded",
         }
@@ -69,12 +86,23 @@ impl ScalarUDFImpl for SameValue {
 
     fn invoke_with_args(&self, call: ScalarFunctionArgs) -> Result<ColumnarValue> {
         let value = self.only(&call.args)?;
-        if self.purpose == Purpose::Unfolded || !value.data_type().is_nested() {
-            return Ok(value);
-        }
+        let kernel = match self.purpose {
+            Purpose::Compact if value.data_type().is_nested() => compact,
+            Purpose::PlainZeros => with_plain_zeros,
+            _ => return Ok(value),
+        };
         Ok(match value {
-            ColumnarValue::Array(array) => compact(&array)?.into(),
-            ColumnarValue::Scalar(single) => to_scalar(&compact(&single.to_array()?)?)?.into(),
+            ColumnarValue::Array(array) => kernel(&array)?.into(),
+            ColumnarValue::Scalar(single) => to_scalar(&kernel(&single.to_array()?)?)?.into(),
         })
     }
 }
+
+/// The value in an array of a subquery's rows. More than one is an error.
+pub(crate) static SOLE_ROW: LazyLock<Arc<ScalarUDF>> = LazyLock::new(|| {
+    let naming = Naming {
+        in_sql: "a subquery that is used as a value must give one row at most".to_owned(),
+        ..Naming::new("dialects.sole_row")
+    };
+    Udf::build(naming, Definition::of_function(Element::Sole))
+});

@@ -1,4 +1,4 @@
-//! Calls that stand in a join's condition to tell a later rule something.
+//! Calls that stand in a condition to tell a later rule something.
 
 use std::sync::{Arc, LazyLock};
 
@@ -6,7 +6,8 @@ use arrow::compute::SortOptions;
 use arrow::datatypes::DataType;
 use datafusion::common::{Result, ScalarValue, plan_err};
 use datafusion::logical_expr::{
-    ColumnarValue, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, Volatility,
+    ColumnarValue, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, TypeSignature,
+    Volatility,
 };
 
 /// `dialects.nearest(k, is_similarity, score)`: a `NEAREST` join, until the analyzer rewrites it.
@@ -17,6 +18,9 @@ pub(crate) static NEAREST: LazyLock<Arc<ScalarUDF>> = LazyLock::new(|| Marker::N
 /// The column shows which side has the queries; with a NULL there, all pairs are ranked together.
 pub(crate) static AMONG_BEST: LazyLock<Arc<ScalarUDF>> =
     LazyLock::new(|| Marker::AmongBest.build());
+
+/// `dialects.mended()` is true. It marks a query of `dialect_sql`, until the analyzer mends it.
+pub(crate) static MENDED: LazyLock<Arc<ScalarUDF>> = LazyLock::new(|| Marker::Mended.build());
 
 /// The first argument of [`AMONG_BEST`].
 #[derive(Debug, Clone, PartialEq)]
@@ -71,6 +75,7 @@ impl Ranking {
 enum Marker {
     Nearest,
     AmongBest,
+    Mended,
 }
 
 impl Marker {
@@ -84,13 +89,16 @@ impl ScalarUDFImpl for Marker {
         match self {
             Self::Nearest => "dialects.nearest",
             Self::AmongBest => "dialects.among_best",
+            Self::Mended => "dialects.mended",
         }
     }
 
     /// Volatile, so that no rule moves the call to another join.
     fn signature(&self) -> &Signature {
-        static ANY: LazyLock<Signature> =
-            LazyLock::new(|| Signature::variadic_any(Volatility::Volatile));
+        static ANY: LazyLock<Signature> = LazyLock::new(|| {
+            let any_count = vec![TypeSignature::VariadicAny, TypeSignature::Nullary];
+            Signature::one_of(any_count, Volatility::Volatile)
+        });
         &ANY
     }
 
@@ -101,7 +109,7 @@ impl ScalarUDFImpl for Marker {
     fn invoke_with_args(&self, _: ScalarFunctionArgs) -> Result<ColumnarValue> {
         match self {
             Self::Nearest => plan_err!("NEAREST goes with an inner or a left join, in place of ON"),
-            Self::AmongBest => Ok(ScalarValue::Boolean(Some(true)).into()),
+            Self::AmongBest | Self::Mended => Ok(ScalarValue::Boolean(Some(true)).into()),
         }
     }
 }

@@ -154,7 +154,12 @@ fn guard(root: Expr, consumer: Consumer, schema: &DFSchema) -> Result<Expr> {
     let mut root = root.map_children(guard_operand)?.data;
     match &mut root {
         Expr::AggregateFunction(call) => {
-            mask_by_filter(&mut call.params.args, call.params.filter.as_deref(), schema)?;
+            let keys = call.params.order_by.iter_mut().map(|key| &mut key.expr);
+            mask_by_filter(
+                call.params.args.iter_mut().chain(keys),
+                call.params.filter.as_deref(),
+                schema,
+            )?;
         }
         Expr::WindowFunction(call) => {
             mask_by_filter(&mut call.params.args, call.params.filter.as_deref(), schema)?;
@@ -358,7 +363,11 @@ fn may_fail(root: &Expr, schema: &DFSchema) -> bool {
     })
 }
 
-fn mask_by_filter(args: &mut [Expr], filter: Option<&Expr>, schema: &DFSchema) -> Result<()> {
+fn mask_by_filter<'a>(
+    args: impl IntoIterator<Item = &'a mut Expr>,
+    filter: Option<&Expr>,
+    schema: &DFSchema,
+) -> Result<()> {
     let Some(filter) = filter.filter(|filter| can_be_repeated(filter)) else {
         return Ok(());
     };

@@ -11,19 +11,23 @@ use datafusion::optimizer::AnalyzerRule;
 use super::attempt::ATTEMPT;
 use crate::dialect::catalog::{self, BUILTIN_PREFIX};
 use crate::functions::deferred::DEFERRED_CONCAT;
-use crate::functions::internal::{COMPACT, UNFOLDED};
-use crate::functions::markers::{AMONG_BEST, NEAREST};
+use crate::functions::internal::{COMPACT, OPAQUE, PLAIN_ZEROS, SOLE_ROW, UNFOLDED};
+use crate::functions::markers::{AMONG_BEST, MENDED, NEAREST};
 use crate::functions::vector::precision::ROUND_TO;
 
 /// The functions that only planning puts in a query.
-pub(crate) fn internal_functions() -> [&'static Arc<ScalarUDF>; 7] {
+pub(crate) fn internal_functions() -> [&'static Arc<ScalarUDF>; 11] {
     [
         &AMONG_BEST,
         &ATTEMPT,
         &COMPACT,
         &DEFERRED_CONCAT,
+        &MENDED,
         &NEAREST,
+        &OPAQUE,
+        &PLAIN_ZEROS,
         &ROUND_TO,
+        &SOLE_ROW,
         &UNFOLDED,
     ]
 }
@@ -41,7 +45,9 @@ impl AnalyzerRule for HideInternalNames {
             let Some(name) = function_name_column(&node) else {
                 return Ok(Transformed::no(node));
             };
-            let is_listed = Expr::Column(name).in_list(internal_names().map(lit).collect(), true);
+            let name = Expr::Column(name);
+            let is_listed = (name.clone().not_like(lit("dialects.%")))
+                .and(name.in_list(spellings().map(lit).collect(), true));
             Ok(Transformed::yes(LogicalPlan::Filter(Filter::try_new(
                 is_listed,
                 Arc::new(node),
@@ -67,9 +73,7 @@ fn function_name_column(node: &LogicalPlan) -> Option<Column> {
         .find(|column| column.name == "specific_name")
 }
 
-fn internal_names() -> impl Iterator<Item = &'static str> {
+fn spellings() -> impl Iterator<Item = &'static str> {
     let shared = catalog::shared().keys().map(String::as_str);
-    let spellings =
-        shared.filter(|name| name.contains(char::is_uppercase) || name.starts_with(BUILTIN_PREFIX));
-    spellings.chain(internal_functions().map(|function| function.name()))
+    shared.filter(|name| name.contains(char::is_uppercase) || name.starts_with(BUILTIN_PREFIX))
 }

@@ -9,6 +9,8 @@
 //! Four of them keep a function from failing on a row that a condition excludes. `risk` tells which
 //! calls can fail, `guards` handles the conditions of the same node, `pin` the joins and groups
 //! below it, and `correlated` the outer query.
+//!
+//! `mark` tells the remedies of `crate::upstream` which queries came through `dialect_sql`.
 
 pub(crate) mod aggregates;
 mod array_literal;
@@ -22,13 +24,14 @@ pub(crate) mod hidden_elements;
 pub(crate) mod language;
 pub(crate) mod large_constants;
 pub(crate) mod listing;
+pub(crate) mod mark;
 pub(crate) mod names;
 pub(crate) mod operators;
 pub(crate) mod pgvector;
 pub(crate) mod pin;
 pub(crate) mod portable;
 pub(crate) mod prepare;
-mod risk;
+pub(crate) mod risk;
 pub(crate) mod settle;
 pub(crate) mod similarity;
 pub(crate) mod unparse;

@@ -180,7 +180,7 @@ fn is_one_sided(condition: &Expr, join: &Join) -> bool {
     uses_only(condition, join.left.schema()) || uses_only(condition, join.right.schema())
 }
 
-pub(super) fn filtered(input: LogicalPlan, conditions: Vec<Expr>) -> Result<LogicalPlan> {
+pub(crate) fn filtered(input: LogicalPlan, conditions: Vec<Expr>) -> Result<LogicalPlan> {
     match conjunction(conditions) {
         Some(predicate) => Filter::try_new(predicate, Arc::new(input)).map(LogicalPlan::Filter),
         None => Ok(input),

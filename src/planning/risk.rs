@@ -14,7 +14,7 @@ pub(super) fn risky_places(expr: &Expr, schema: &DFSchema) -> Vec<usize> {
     }
 }
 
-pub(super) fn is_risky(root: &Expr, schema: &DFSchema) -> bool {
+pub(crate) fn is_risky(root: &Expr, schema: &DFSchema) -> bool {
     contains(root, |expr| !risky_places(expr, schema).is_empty())
 }
 
@@ -32,7 +32,7 @@ pub(super) fn risky_calls(root: &Expr, schema: &DFSchema) -> Result<Vec<Expr>> {
 }
 
 /// Whether it has a subquery that must become a join.
-pub(super) fn has_subquery(root: &Expr) -> bool {
+pub(crate) fn has_subquery(root: &Expr) -> bool {
     contains(root, |expr| match expr {
         Expr::ScalarSubquery(subquery) => !subquery.outer_ref_columns.is_empty(),
         _ => matches!(
@@ -42,11 +42,11 @@ pub(super) fn has_subquery(root: &Expr) -> bool {
     })
 }
 
-pub(super) fn can_be_repeated(condition: &Expr) -> bool {
+pub(crate) fn can_be_repeated(condition: &Expr) -> bool {
     !condition.is_volatile() && !has_subquery(condition)
 }
 
 /// `UPDATE` and `DELETE` hand their conditions to the table, and so need the plan in its first shape.
-pub(super) fn changes_rows(plan: &LogicalPlan) -> bool {
+pub(crate) fn changes_rows(plan: &LogicalPlan) -> bool {
     matches!(plan, LogicalPlan::Dml(write) if !matches!(write.op, WriteOp::Insert(_)))
 }

@@ -3,10 +3,11 @@
 use datafusion::common::Result;
 use datafusion::logical_expr::{Expr, ExprSchemable, LogicalPlan};
 
+use super::mark::without_marks;
 use super::similarity::hint::remove_hints;
 use super::walk::replace_exprs;
 use crate::adapter::udf::Udf;
-use crate::functions::internal::{COMPACT, UNFOLDED};
+use crate::functions::internal::{COMPACT, OPAQUE, PLAIN_ZEROS, UNFOLDED};
 
 /// Puts DataFusion's own functions back in a plan, so that its unparser can translate them.
 ///
@@ -30,12 +31,14 @@ use crate::functions::internal::{COMPACT, UNFOLDED};
 /// ```
 pub fn for_unparsing(plan: LogicalPlan) -> Result<LogicalPlan> {
     let is_call = |expr: &Expr| matches!(expr, Expr::ScalarFunction(_));
-    let plan = plan.transform_down_with_subqueries(remove_hints)?.data;
+    let plan = without_marks(plan)?
+        .transform_down_with_subqueries(remove_hints)?
+        .data;
     let restored = replace_exprs(plan, is_call, |expr, schema| {
         let Expr::ScalarFunction(call) = expr else {
             return Ok(None);
         };
-        if call.func == *COMPACT || call.func == *UNFOLDED {
+        if [&*COMPACT, &OPAQUE, &PLAIN_ZEROS, &UNFOLDED].contains(&&call.func) {
             return Ok(call.args.first().cloned());
         }
         let Some(function) = Udf::of(&call.func) else {

@@ -22,12 +22,12 @@ pub(super) fn contains(root: &Expr, test: impl Fn(&Expr) -> bool) -> bool {
 }
 
 /// Looks at the node's own expressions only.
-pub(super) fn node_contains(node: &LogicalPlan, test: impl Fn(&Expr) -> bool) -> bool {
+pub(crate) fn node_contains(node: &LogicalPlan, test: impl Fn(&Expr) -> bool) -> bool {
     let search = node.apply_expressions(|root| Ok(stop_if(contains(root, &test))));
     matches!(search, Ok(TreeNodeRecursion::Stop))
 }
 
-pub(super) fn plan_contains(plan: &LogicalPlan, test: impl Fn(&Expr) -> bool) -> bool {
+pub(crate) fn plan_contains(plan: &LogicalPlan, test: impl Fn(&Expr) -> bool) -> bool {
     let search = plan.apply_with_subqueries(|node| Ok(stop_if(node_contains(node, &test))));
     matches!(search, Ok(TreeNodeRecursion::Stop))
 }
@@ -45,13 +45,13 @@ pub(super) fn uses_only(expr: &Expr, schema: &DFSchema) -> bool {
     columns.into_iter().all(|column| schema.has_column(column))
 }
 
-pub(super) fn columns_of(plan: &LogicalPlan) -> Vec<Expr> {
+pub(crate) fn columns_of(plan: &LogicalPlan) -> Vec<Expr> {
     let columns = plan.schema().columns();
     columns.into_iter().map(Expr::Column).collect()
 }
 
 /// The columns that the node's expressions refer to.
-pub(super) fn input_schema(node: &LogicalPlan) -> Result<DFSchema> {
+pub(crate) fn input_schema(node: &LogicalPlan) -> Result<DFSchema> {
     match node {
         LogicalPlan::TableScan(scan) => {
             DFSchema::try_from_qualified_schema(scan.table_name.clone(), &scan.source.schema())
@@ -61,7 +61,7 @@ pub(super) fn input_schema(node: &LogicalPlan) -> Result<DFSchema> {
 }
 
 /// Rewrites each node, inputs first. From the first change on, schemas are worked out anew.
-pub(super) fn rewrite_nodes(
+pub(crate) fn rewrite_nodes(
     plan: LogicalPlan,
     mut rewrite: impl FnMut(LogicalPlan) -> Result<Transformed<LogicalPlan>>,
 ) -> Result<Transformed<LogicalPlan>> {
@@ -77,7 +77,7 @@ pub(super) fn rewrite_nodes(
 }
 
 /// Rewrites the node's whole expressions, which keep their names.
-pub(super) fn rewrite_roots(
+pub(crate) fn rewrite_roots(
     node: LogicalPlan,
     mut rewrite: impl FnMut(Expr) -> Result<Transformed<Expr>>,
 ) -> Result<Transformed<LogicalPlan>> {

@@ -10,7 +10,6 @@ use datafusion::execution::{FunctionRegistry, SessionState, SessionStateBuilder}
 use datafusion::prelude::{SessionConfig, SessionContext};
 
 use crate::config::{Dialect, Options, rebuild};
-use crate::dialect::aggregates;
 use crate::planning::aggregates::ResolveAliases;
 use crate::planning::calls::AnalyzeCalls;
 use names::Registration;
@@ -81,7 +80,7 @@ pub fn register_qualified(ctx: &SessionContext) -> Result<()> {
             state.register_udf(configured.map_or_else(|| Arc::clone(function), Arc::new))?;
         }
     }
-    for function in aggregates::qualified() {
+    for function in names::shared_aggregates() {
         if !state.aggregate_functions().contains_key(function.name()) {
             state.register_udaf(function)?;
         }

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use datafusion::execution::SessionStateBuilder;
-use datafusion::logical_expr::ScalarUDF;
+use datafusion::logical_expr::{AggregateUDF, ScalarUDF};
 
 use crate::adapter::builtin::{self, is_builtin, names_of};
 use crate::adapter::udf::Udf;
@@ -25,6 +25,12 @@ pub(super) fn shared_functions() -> impl Iterator<Item = &'static Arc<ScalarUDF>
     catalog::shared().values().chain(internal_functions())
 }
 
+pub(super) fn shared_aggregates() -> impl Iterator<Item = Arc<AggregateUDF>> {
+    aggregates::qualified()
+        .into_iter()
+        .chain(crate::upstream::aggregates())
+}
+
 pub(super) fn add_qualified(builder: &mut SessionStateBuilder) {
     // Of two functions with one name, the later holds it.
     let functions = builder.scalar_functions().get_or_insert_default();
@@ -37,7 +43,7 @@ pub(super) fn add_qualified(builder: &mut SessionStateBuilder) {
     builder
         .aggregate_functions()
         .get_or_insert_default()
-        .splice(0..0, aggregates::qualified());
+        .splice(0..0, shared_aggregates());
 }
 
 pub(super) fn add_bare(

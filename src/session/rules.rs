@@ -27,6 +27,8 @@ use crate::planning::similarity::hint::{AddHints, RemoveHints};
 use crate::planning::similarity::query_filters::FilterQueriesFirst;
 use crate::planning::similarity::rewrite::RewriteSearches;
 use crate::similarity::UseSimilarityJoin;
+use crate::upstream::MendMarked;
+use crate::upstream::other_changes::ChangeNoRows;
 
 type OptimizerRules = Vec<Arc<dyn OptimizerRule + Send + Sync>>;
 
@@ -60,7 +62,7 @@ pub(super) fn has_shared(analyzer: &Analyzer) -> bool {
         .any(|rule| rule.name() == Settle.name())
 }
 
-pub(super) fn shared_analyzer_rules() -> [Arc<dyn AnalyzerRule + Send + Sync>; 7] {
+pub(super) fn shared_analyzer_rules() -> [Arc<dyn AnalyzerRule + Send + Sync>; 8] {
     [
         Arc::new(ResolveGroupId),
         Arc::new(RewriteSearches),
@@ -68,6 +70,7 @@ pub(super) fn shared_analyzer_rules() -> [Arc<dyn AnalyzerRule + Send + Sync>; 7
         Arc::new(CarryScores),
         Arc::new(KeepLargeCallsUnfolded),
         Arc::new(RestrictSubqueries),
+        Arc::new(MendMarked),
         Arc::new(HideInternalNames),
     ]
 }
@@ -87,6 +90,7 @@ pub(super) fn add_shared_optimizer_rules(rules: &mut OptimizerRules) {
     rules.insert(place, Arc::new(FilterQueriesFirst));
     rules.insert(0, Arc::new(RemoveHints));
     rules.insert(0, Arc::new(HidePrepared));
+    rules.push(Arc::new(ChangeNoRows));
     rules.push(Arc::new(RevealPrepared));
 }
 

@@ -3,9 +3,11 @@
 mod chains;
 mod doubling;
 mod language;
+mod names;
 mod parameters;
 mod pgvector;
 mod retries;
+mod serial;
 mod statement;
 mod tokens;
 mod tree;
@@ -19,6 +21,7 @@ use datafusion::logical_expr::{LogicalPlan, Statement};
 use datafusion::prelude::{DataFrame, SessionContext};
 
 use crate::planning::settle::settle_types;
+use crate::upstream::{mend_statement, surplus_arguments};
 
 /// Runs SQL that uses syntax which DataFusion cannot parse.
 ///
@@ -68,12 +71,11 @@ impl DialectSql for SessionContext {
     async fn dialect_sql_with_options(&self, sql: &str, options: SQLOptions) -> Result<DataFrame> {
         let plan = statement::plan(self.state(), sql).await?;
         options.verify_plan(&plan)?;
-        let runs_prepared = matches!(plan, LogicalPlan::Statement(Statement::Execute(_)));
-        let frame = self.execute_logical_plan(plan).await?;
-        if !runs_prepared {
-            return Ok(frame);
-        }
-        let (state, plan) = frame.into_parts();
-        Ok(DataFrame::new(state, settle_types(plan)?))
+        let LogicalPlan::Statement(Statement::Execute(execute)) = &plan else {
+            return self.execute_logical_plan(mend_statement(plan)?).await;
+        };
+        surplus_arguments::refuse(execute, self).await?;
+        let (state, plan) = self.execute_logical_plan(plan).await?.into_parts();
+        Ok(DataFrame::new(state, mend_statement(settle_types(plan)?)?))
     }
 }

@@ -5,12 +5,13 @@ use datafusion::common::{Result, plan_err};
 use datafusion::sql::sqlparser::ast::{self, CastKind, Expr, Value};
 use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan};
 
-use super::words::{Tokens, call, is_significant, is_word};
+use super::words::{Tokens, is_significant, is_word};
 use crate::planning::pgvector::{DISTANCES, element_of};
+use crate::syntax::call;
 
 const MOST_DIMENSIONS: i32 = 16000;
 
-/// Makes one token of each distance operator, however the tokenizer has cut it, and text of `B'101'`.
+/// Makes one token of each distance operator, however the tokenizer has cut it, and text of `B'101'` and `X'5'`.
 pub(super) fn join_operators(written: Tokens) -> Tokens {
     let mut out = Vec::with_capacity(written.len());
     let mut rest = written.into_iter();
@@ -23,13 +24,22 @@ pub(super) fn join_operators(written: Tokens) -> Tokens {
             ));
             rest.nth(length - 1);
         } else if let Some(mut token) = rest.next() {
-            if let Token::SingleQuotedByteStringLiteral(bits) = token.token {
-                token.token = Token::SingleQuotedString(bits);
-            }
+            token.token = match token.token {
+                Token::SingleQuotedByteStringLiteral(bits) => Token::SingleQuotedString(bits),
+                Token::HexStringLiteral(digits) if let Some(bits) = bits_of(&digits) => {
+                    Token::SingleQuotedString(bits)
+                }
+                other => other,
+            };
             out.push(token);
         }
     }
     out
+}
+
+fn bits_of(hexadecimal: &str) -> Option<String> {
+    let bits = |digit: char| Some(format!("{:04b}", digit.to_digit(16)?));
+    hexadecimal.chars().map(bits).collect()
 }
 
 /// The operator that `tokens` start with, and how many of them it takes.

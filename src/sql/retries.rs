@@ -27,6 +27,8 @@ pub(super) struct FewRetries {
     dialect: Box<dyn Dialect>,
     system: Option<config::Dialect>,
     retries_left: Cell<usize>,
+    /// Only then is `x -> ..` a lambda, since it may also be an operator.
+    names_higher_order: bool,
 }
 
 impl FewRetries {
@@ -39,7 +41,12 @@ impl FewRetries {
             .iter()
             .filter(|token| keyword(token) != Keyword::NoKeyword)
             .count();
+        let is_higher_order = |token: &TokenWithSpan| {
+            matches!(&token.token, Token::Word(word)
+                if state.higher_order_functions().contains_key(&word.value.to_ascii_lowercase()))
+        };
         Ok(Self {
+            names_higher_order: tokens.iter().any(is_higher_order),
             dialect: parser_dialect(state)?,
             system: Options::of(state.config_options()).dialect,
             retries_left: Cell::new(256 + 4 * keywords),
@@ -70,6 +77,10 @@ impl Dialect for FewRetries {
         };
         self.retries_left.set(left);
         self.dialect.is_reserved_for_identifier(keyword)
+    }
+
+    fn supports_lambda_functions(&self) -> bool {
+        self.names_higher_order || self.dialect.supports_lambda_functions()
     }
 
     /// In PostgreSQL, these bind more loosely than `+` and more tightly than `=`.
@@ -143,7 +154,7 @@ impl Dialect for FewRetries {
         supports_insert_format supports_insert_set supports_insert_table_alias
         supports_insert_table_function supports_insert_table_query supports_install
         supports_interpolate supports_interval_options supports_key_column_option
-        supports_lambda_functions supports_left_associative_joins_without_parens supports_limit_by
+        supports_left_associative_joins_without_parens supports_limit_by
         supports_limit_comma supports_listen_notify supports_load_data supports_load_extension
         supports_long_type_as_bigint supports_map_literal_with_angle_brackets supports_match_against
         supports_match_recognize supports_multiline_comment_hints

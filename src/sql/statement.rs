@@ -11,13 +11,14 @@ use datafusion::optimizer::AnalyzerRule;
 use datafusion::optimizer::analyzer::function_rewrite::ApplyFunctionRewrites;
 use datafusion::optimizer::analyzer::type_coercion::TypeCoercion;
 use datafusion::sql::parser::{DFParserBuilder, Statement};
+use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::parser::ParserError;
 use datafusion::sql::sqlparser::tokenizer::Tokenizer;
 
 use super::retries::FewRetries;
 use super::types::ResolvedTypes;
-use super::words::{Tokens, parser_dialect};
-use super::{chains, parameters, pgvector, tokens, tree, vector_text};
+use super::words::{Tokens, keyword, parser_dialect};
+use super::{chains, parameters, pgvector, serial, tokens, tree, vector_text};
 use crate::adapter::builtin::is_builtin;
 use crate::adapter::udf::Udf;
 use crate::config::{Dialect, Options, rebuild};
@@ -30,6 +31,8 @@ use crate::planning::language::unnest::UnnestPlanner;
 use crate::planning::settle::settle_types;
 use crate::planning::walk::replace_exprs;
 use crate::planning::{aggregates, casts, language, portable};
+use crate::upstream::delete_aliases;
+use crate::upstream::using_keys::{self, KeyPlace};
 
 /// `state` is this statement's own copy.
 pub(super) async fn plan(mut state: SessionState, sql: &str) -> Result<LogicalPlan> {
@@ -40,6 +43,9 @@ pub(super) async fn plan(mut state: SessionState, sql: &str) -> Result<LogicalPl
             return LogicalPlanBuilder::empty(false).build();
         }
         written = pgvector::join_operators(written);
+    }
+    if Language::of(Options::of(state.config_options()).dialect).is_some() {
+        written = tokens::join_continued_texts(written);
     }
     chains::check(&written, state.config_options())?;
     route_names(&mut state)?;
@@ -113,15 +119,46 @@ async fn plan_tokens(
     mut types: ResolvedTypes,
 ) -> Result<LogicalPlan> {
     let dialect = Options::of(state.config_options()).dialect;
+    let has_keys = tokens
+        .iter()
+        .any(|token| matches!(keyword(token), Keyword::USING | Keyword::NATURAL));
     let mut statement = parse(state, tokens)?;
+    let mut serial_columns = Vec::new();
     if dialect == Some(Dialect::PgVector) {
         vector_text::in_writes(&mut statement, state).await?;
+        serial_columns = serial::as_integers(&mut statement);
     }
     types.language = Language::of(dialect);
-    if types.is_empty() {
-        return parameters::with_casts(state.statement_to_plan(statement).await?);
+    let own_planners = (!types.is_empty())
+        .then(|| with_planners(state, &types))
+        .transpose()?;
+    let planning = own_planners.as_ref().unwrap_or(state);
+    if has_keys {
+        let place = match dialect {
+            Some(Dialect::Flink | Dialect::PgVector) => KeyPlace::First,
+            _ => KeyPlace::AsInLeftTable,
+        };
+        using_keys::spell_out(&mut statement, planning, place).await?;
     }
-    let planning = with_planners(state, &types)?;
+    tree::finish(&mut statement)?;
+    let is_aliased_delete = delete_aliases::as_update(&mut statement)?;
+    let mut plan = match own_planners {
+        Some(planning) => plan_with_types(statement, planning, &types, state).await?,
+        None => parameters::with_casts(state.statement_to_plan(statement).await?)?,
+    };
+    if is_aliased_delete {
+        plan = delete_aliases::as_delete(plan)?;
+    }
+    serial::add_counters(&mut plan, serial_columns);
+    Ok(plan)
+}
+
+async fn plan_with_types(
+    statement: Statement,
+    planning: SessionState,
+    types: &ResolvedTypes,
+    state: &SessionState,
+) -> Result<LogicalPlan> {
     let plan = match planning.statement_to_plan(statement.clone()).await {
         Err(error) if types.language.is_some() && CastNames::may_cure(&error) => {
             let naming = rebuild(planning, |mut builder| {
@@ -135,9 +172,9 @@ async fn plan_tokens(
         }
         outcome => outcome?,
     };
-    let plan = with_strict_casts(parameters::with_casts(plan)?, &types, state)?;
+    let plan = with_strict_casts(parameters::with_casts(plan)?, types, state)?;
     match types.language {
-        Some(language) => language::finish(plan, language),
+        Some(language) => language::finish(plan, language, state.config_options()),
         None => Ok(plan),
     }
 }

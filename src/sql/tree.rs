@@ -4,53 +4,106 @@ use std::ops::ControlFlow;
 
 use datafusion::common::{DataFusionError, Result};
 use datafusion::execution::SessionState;
-use datafusion::sql::parser::{CopyToSource, Statement};
+use datafusion::sql::parser::Statement;
 use datafusion::sql::sqlparser::ast::{
-    self, CastKind, DataType, ExactNumberInfo, Expr, Function, FunctionArg, FunctionArgExpr,
-    FunctionArguments, Query, SetExpr, TypedString, UnaryOperator, Value, ValueWithSpan, VisitMut,
-    VisitorMut,
+    CastKind, DataType, ExactNumberInfo, Expr, Function, FunctionArg, FunctionArgExpr,
+    FunctionArguments, Query, Select, SelectItem, SetExpr, TableFactor, TypedString, UnaryOperator,
+    Value, ValueWithSpan, VisitorMut,
 };
 
 use super::doubling::Nesting;
 use super::language::Rewriter;
 use super::words::syntax_error;
-use super::{pgvector, vector_text};
+use super::{names, pgvector, vector_text};
 use crate::config::{Dialect, Options};
 use crate::dialect::language::Language;
 use crate::kernels::string::encode::decode_literal;
+use crate::syntax::{self, call, visit};
+use crate::upstream::subqueries::ROW;
+use crate::upstream::{ranks, result_names};
 
 pub(super) fn translate(statement: &mut Statement, state: &SessionState) -> Result<()> {
     let dialect = Options::of(state.config_options()).dialect;
     let nesting = Nesting::new(state);
-    visit(statement, &mut Translator { dialect, nesting })?;
-    match Language::of(dialect) {
+    let language = Language::of(dialect);
+    if let Some(language) = language {
+        names::name_unnamed(statement, language)?;
+    }
+    visit(
+        statement,
+        &mut Translator {
+            state,
+            dialect,
+            nesting,
+        },
+    )?;
+    match language {
         Some(language) => visit(statement, &mut Rewriter::new(language, state)),
         None => Ok(()),
     }
 }
 
-fn visit(
-    statement: &mut Statement,
-    visitor: &mut impl VisitorMut<Break = DataFusionError>,
-) -> Result<()> {
-    let outcome = match statement {
-        // The value of a setting is no expression.
-        Statement::Statement(statement) if matches!(**statement, ast::Statement::Set(_)) => {
-            return Ok(());
+/// The last step, after all others that add or change columns.
+pub(super) fn finish(statement: &mut Statement) -> Result<()> {
+    struct Finisher;
+
+    impl VisitorMut for Finisher {
+        type Break = DataFusionError;
+
+        fn post_visit_select(&mut self, select: &mut Select) -> ControlFlow<DataFusionError> {
+            result_names::name_repeats(select);
+            ControlFlow::Continue(())
         }
-        Statement::Statement(statement) => statement.visit(visitor),
-        Statement::Explain(explain) => return visit(&mut explain.statement, visitor),
-        Statement::CopyTo(copy) => match &mut copy.source {
-            CopyToSource::Query(query) => query.visit(visitor),
-            CopyToSource::Relation(_) => return Ok(()),
-        },
-        Statement::CreateExternalTable(table) => table.columns.visit(visitor),
-        Statement::Reset(_) => return Ok(()),
+
+        fn post_visit_expr(&mut self, expr: &mut Expr) -> ControlFlow<DataFusionError> {
+            ranks::make_signed(expr);
+            compare_rows(expr).map_or_else(ControlFlow::Break, ControlFlow::Continue)
+        }
+    }
+
+    visit(statement, &mut Finisher)
+}
+
+/// In `(a, b) IN (SELECT c, d ..)`, each side becomes one value, which planning takes apart again.
+fn compare_rows(expr: &mut Expr) -> Result<()> {
+    let Expr::InSubquery {
+        expr: row,
+        subquery,
+        ..
+    } = expr
+    else {
+        return Ok(());
     };
-    outcome.break_value().map_or(Ok(()), Err)
+    let (Expr::Tuple(values) | Expr::Struct { values, .. }) = row.as_mut() else {
+        return Ok(());
+    };
+    let is_one_column = |select: &Select| {
+        matches!(
+            select.projection[..],
+            [SelectItem::UnnamedExpr(_) | SelectItem::ExprWithAlias { .. }]
+        )
+    };
+    if subquery.body.as_select().is_some_and(is_one_column) {
+        return Ok(());
+    }
+    let columns = Vec::from_iter((0..values.len()).map(|place| format!("c{place}"))).join(", ");
+    let mut rows = syntax::query(&format!(
+        "SELECT struct({columns}) AS {ROW} FROM (SELECT 1) AS {ROW}({columns})"
+    ))?;
+    if let SetExpr::Select(select) = rows.body.as_mut()
+        && let TableFactor::Derived {
+            subquery: inner, ..
+        } = &mut select.from[0].relation
+    {
+        std::mem::swap(inner, subquery);
+    }
+    **subquery = rows;
+    **row = call("struct", std::mem::take(values));
+    Ok(())
 }
 
 struct Translator<'a> {
+    state: &'a SessionState,
     dialect: Option<Dialect>,
     nesting: Nesting<'a>,
 }
@@ -64,6 +117,18 @@ impl VisitorMut for Translator<'_> {
         {
             vector_text::in_values(values);
         }
+        result_names::sort_by_position(query);
+        ControlFlow::Continue(())
+    }
+
+    /// Here, a repeated column can still be called by the SQL that the user wrote.
+    fn pre_visit_select(&mut self, select: &mut Select) -> ControlFlow<DataFusionError> {
+        result_names::name_repeats(select);
+        ControlFlow::Continue(())
+    }
+
+    fn pre_visit_table_factor(&mut self, table: &mut TableFactor) -> ControlFlow<DataFusionError> {
+        names::fold_table_function(table, self.state);
         ControlFlow::Continue(())
     }
 

@@ -2,9 +2,6 @@
 
 use datafusion::common::{DataFusionError, Result, plan_datafusion_err};
 use datafusion::execution::SessionState;
-use datafusion::sql::sqlparser::ast::{
-    Expr, Function, FunctionArg, FunctionArgExpr, FunctionArgumentList, FunctionArguments, Ident,
-};
 use datafusion::sql::sqlparser::dialect::{Dialect as ParserDialect, dialect_from_str};
 use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::parser::ParserError;
@@ -36,23 +33,4 @@ pub(super) fn is_significant(token: &TokenWithSpan) -> bool {
 /// A syntax error at the place where the user wrote `at`.
 pub(super) fn syntax_error(message: impl std::fmt::Display, at: Span) -> DataFusionError {
     ParserError::ParserError(format!("{message}{}", at.start)).into()
-}
-
-/// A call of the function that is registered under exactly this name.
-pub(super) fn call(name: &str, args: impl IntoIterator<Item = Expr>) -> Expr {
-    let unnamed = |arg| FunctionArg::Unnamed(FunctionArgExpr::Expr(arg));
-    Expr::Function(Function {
-        name: Ident::new(name).into(),
-        uses_odbc_syntax: false,
-        parameters: FunctionArguments::None,
-        args: FunctionArguments::List(FunctionArgumentList {
-            duplicate_treatment: None,
-            args: args.into_iter().map(unnamed).collect(),
-            clauses: Vec::new(),
-        }),
-        filter: None,
-        null_treatment: None,
-        over: None,
-        within_group: Vec::new(),
-    })
 }

@@ -1,15 +1,128 @@
 //! Remedies for faults of DataFusion's. Each file says what is wrong and which release ends it, and
 //! `tests/integration/upstream_faults.rs` fails once a remedy is no longer needed.
+//!
+//! | Applied to | When | Modules |
+//! | --- | --- | --- |
+//! | Statements of `dialect_sql` | On the syntax tree | `delete_aliases`, `using_keys`, `ranks`, `result_names` |
+//! | | On the plan | `memory_changes`, `other_changes`, `surplus_arguments` |
+//! | | In the analyzer, below a `mark` | `keys`, `subqueries`, `in_lists`, `narrowing_casts`, `signed_nans`, `unsigned_differences`, `zeros_in_vectors`, and through `aggregates`: `integer_sums`, `percentiles`, `moving_windows`, `float_extremes` |
+//! | Every query | In the optimizers | `other_changes`, `filter_columns`, `extreme_filters` |
 
+mod aggregates;
+mod call;
+pub(crate) mod delete_aliases;
 mod extreme_filters;
 mod filter_columns;
+mod float_extremes;
+mod in_lists;
+mod integer_sums;
+mod keys;
+mod memory_changes;
+mod moving_windows;
+mod narrowing_casts;
+pub(crate) mod other_changes;
+mod percentiles;
+pub(crate) mod ranks;
+pub(crate) mod result_names;
+mod signed_nans;
+pub(crate) mod subqueries;
+pub(crate) mod surplus_arguments;
+mod unsigned_differences;
+pub(crate) mod using_keys;
+mod zeros_in_vectors;
 
 use std::sync::Arc;
 
+use datafusion::common::Result;
+use datafusion::common::config::ConfigOptions;
+use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
+use datafusion::logical_expr::{AggregateUDF, Expr, LogicalPlan, Operator};
+use datafusion::optimizer::AnalyzerRule;
+use datafusion::optimizer::analyzer::type_coercion::TypeCoercion;
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
 use datafusion::physical_optimizer::filter_pushdown::FilterPushdown;
 
+use crate::planning::mark;
+use crate::planning::walk::{plan_contains, rewrite_nodes};
+
 type PhysicalRule = Arc<dyn PhysicalOptimizerRule + Send + Sync>;
+
+/// For a plan that `dialect_sql` is about to run or to hand out.
+pub(crate) fn mend_statement(plan: LogicalPlan) -> Result<LogicalPlan> {
+    let plan = match plan {
+        LogicalPlan::Explain(ref explain) => {
+            other_changes::refuse_explaining(&explain.plan)?;
+            mend_inner_statement(plan)?
+        }
+        LogicalPlan::Analyze(_) => mend_inner_statement(plan)?,
+        _ if memory_changes::applies_to(&plan) => memory_changes::as_insert(plan)?,
+        _ => {
+            other_changes::refuse_unless_whole(&plan)?;
+            other_changes::without_alias(plan)?
+        }
+    };
+    mark::mark(plan, may_need_a_remedy)
+}
+
+fn mend_inner_statement(plan: LogicalPlan) -> Result<LogicalPlan> {
+    let mended = plan.map_children(|inner| mend_statement(inner).map(Transformed::yes))?;
+    Ok(mended.data)
+}
+
+fn may_need_a_remedy(query: &LogicalPlan) -> bool {
+    let is_suspect = |expr: &Expr| match expr {
+        Expr::BinaryExpr(binary) => matches!(binary.op, Operator::Or | Operator::Minus),
+        Expr::AggregateFunction(_) | Expr::WindowFunction(_) | Expr::InList(_) => true,
+        Expr::Cast(_) | Expr::TryCast(_) => expr.any_column_refs(),
+        _ => subqueries::is_subquery(expr),
+    };
+    plan_contains(query, |expr| {
+        is_suspect(expr) || signed_nans::may_give_one(expr)
+    }) || matches!(
+        query.exists(|node| Ok(keys::has_keys(node) || zeros_in_vectors::has_vector_key(node))),
+        Ok(true)
+    )
+}
+
+#[derive(Debug)]
+pub(crate) struct MendMarked;
+
+impl AnalyzerRule for MendMarked {
+    fn name(&self) -> &str {
+        "dialects_mend_marked"
+    }
+
+    fn analyze(&self, plan: LogicalPlan, config: &ConfigOptions) -> Result<LogicalPlan> {
+        let mut joins = subqueries::Joins::default();
+        let mended = plan.transform_down_with_subqueries(|node| {
+            if !mark::is_mark(&node) {
+                return Ok(Transformed::no(node));
+            }
+            let mut query = rewrite_nodes(mark::without_marks(node)?, keys::forget)?.data;
+            let joined = rewrite_nodes(query, |node| joins.mend(node))?;
+            query = joined.data;
+            if joined.transformed {
+                query = TypeCoercion::new().analyze(query, config)?;
+            }
+            query = unsigned_differences::check(narrowing_casts::keep(query)?)?;
+            query = signed_nans::avoid(query)?;
+            query = rewrite_nodes(query, |node| {
+                in_lists::keep_apart(node)?
+                    .transform_data(aggregates::mend)?
+                    .transform_data(zeros_in_vectors::mend)
+            })?
+            .data;
+            Ok(Transformed::new(query, true, TreeNodeRecursion::Jump))
+        })?;
+        Ok(mended.data)
+    }
+}
+
+/// The aggregates that remedies put in a plan.
+pub(crate) fn aggregates() -> impl Iterator<Item = Arc<AggregateUDF>> {
+    let moving = moving_windows::MOVING.values();
+    moving.chain([&*percentiles::PERCENTILE]).cloned()
+}
 
 /// These faults depend on a plan's shape and on timing, both of which this crate changes. So they
 /// are mended for every query.

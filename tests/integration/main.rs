@@ -1,6 +1,7 @@
 //! All integration tests, in one binary because each binary links DataFusion.
 
 mod array_properties;
+mod changes;
 #[cfg(feature = "cli")]
 mod command;
 mod depth;
@@ -14,6 +15,7 @@ mod manual;
 mod many_values;
 mod optimizer;
 mod query;
+mod remedies;
 mod robustness;
 #[cfg(feature = "parquet")]
 mod scan;

@@ -5,7 +5,7 @@ use datafusion::prelude::{SessionConfig, SessionContext};
 use datafusion_dialects::register_all;
 use serde_json::{Value, json};
 
-use crate::query::{rows, rows_of};
+use crate::query::{assert_refused, rows, rows_of, session};
 
 /// The last statement's rows, or `None` if one is refused.
 async fn from_datafusion(ctx: &SessionContext, script: &str) -> Option<Value> {
@@ -58,4 +58,174 @@ async fn extreme_filters() {
         CREATE EXTERNAL TABLE t STORED AS PARQUET LOCATION 'FOLDER/t/';
         SELECT max(a), max(b * b) FROM t";
     assert_mended(script, json!([[89, 4761]])).await;
+}
+
+const T: &str = "CREATE TABLE t(id INT, g INT) AS VALUES (1, 1), (2, 1), (3, NULL);";
+
+#[tokio::test]
+async fn memory_changes() {
+    let script =
+        format!("{T} DELETE FROM t WHERE id IN (SELECT g FROM t); SELECT id FROM t ORDER BY id");
+    assert_mended(&script, json!([[2], [3]])).await;
+}
+
+/// `changes.rs` has the tables of other providers.
+#[tokio::test]
+async fn other_changes() {
+    assert_mended(
+        &format!("{T} DELETE FROM t WHERE false; SELECT count(*) FROM t"),
+        json!([[3]]),
+    )
+    .await;
+}
+
+#[tokio::test]
+async fn using_keys() {
+    let sql = "SELECT k FROM (VALUES (1)) a(k) FULL JOIN (VALUES (2)) b(k) USING (k) ORDER BY 1";
+    assert_mended(sql, json!([[1], [2]])).await;
+}
+
+#[tokio::test]
+async fn subqueries() {
+    assert_mended(
+        &format!("{T} SELECT id FROM t WHERE id >= ALL (SELECT id FROM t)"),
+        json!([[3]]),
+    )
+    .await;
+    assert_mended(
+        &format!("{T} SELECT id FROM t WHERE 8 NOT IN (SELECT g FROM t)"),
+        json!([]),
+    )
+    .await;
+}
+
+#[tokio::test]
+async fn in_lists() {
+    let script =
+        format!("{T} SELECT id FROM t WHERE id IN (1, 2, 3, 4) AND id NOT IN (1, 7, 8, NULL)");
+    assert_mended(&script, json!([])).await;
+}
+
+#[tokio::test]
+async fn narrowing_casts() {
+    let sql = "SELECT n FROM (VALUES (7), (8000000000)) t(n) WHERE TRY_CAST(n AS INT) > 2";
+    assert_mended(sql, json!([[7]])).await;
+}
+
+#[tokio::test]
+async fn keys() {
+    let script = "CREATE TABLE k(id INT PRIMARY KEY); INSERT INTO k VALUES (1), (1); SELECT DISTINCT id FROM k";
+    assert_mended(script, json!([[1]])).await;
+}
+
+#[tokio::test]
+async fn ranks() {
+    let sql = "SELECT rank() OVER (ORDER BY x) - rank() OVER (ORDER BY x DESC) FROM (VALUES (1), (2)) t(x) ORDER BY x";
+    assert_mended(sql, json!([[-1], [1]])).await;
+}
+
+#[tokio::test]
+async fn result_names() {
+    assert_mended(
+        "SELECT x, x, 1 AS x, NULL, NULL FROM (VALUES (7)) t(x)",
+        json!([[7, 7, 1, null, null]]),
+    )
+    .await;
+}
+
+#[tokio::test]
+async fn percentiles() {
+    let sql = "SELECT percentile_cont(0.3333333333) WITHIN GROUP (ORDER BY x DESC) FROM (VALUES (0.0), (-1.0)) t(x)";
+    assert_mended(sql, json!([[-0.3333333333]])).await;
+}
+
+#[tokio::test]
+async fn moving_windows() {
+    let sql = "SELECT sum(x) OVER (ORDER BY i ROWS 1 PRECEDING) FROM (VALUES (1, 1e30), (2, 1.0), (3, 2.0)) t(i, x) ORDER BY i";
+    assert_mended(sql, json!([[1e30], [1e30], [3.0]])).await;
+}
+
+#[tokio::test]
+async fn float_extremes() {
+    let sql =
+        "SELECT min(x) FROM (VALUES (1, 1.0), (1, 'NaN'::double), (1, 2.0)) t(g, x) GROUP BY g";
+    assert_mended(sql, json!([[1.0]])).await;
+}
+
+#[tokio::test]
+async fn signed_nans() {
+    let table = "(VALUES (1, 'NaN'::double), (2, 0.0), (3, 4.0)) t(id, x)";
+    assert_mended(
+        &format!("SELECT id FROM {table} ORDER BY -x"),
+        json!([[3], [2], [1]]),
+    )
+    .await;
+    let greatest = format!("SELECT id FROM {table} WHERE (x - 4) / (x - 4) > 9 ORDER BY id");
+    assert_eq!(rows(&session(None), &greatest).await, json!([[1], [3]]));
+}
+
+#[tokio::test]
+async fn zeros_in_vectors() {
+    let table = "(SELECT id, [x * 0] AS v FROM (VALUES (1, 1.0), (2, -1.0)) t(id, x))";
+    assert_mended(
+        &format!("SELECT count(*) FROM {table} GROUP BY v"),
+        json!([[2]]),
+    )
+    .await;
+    assert_mended(
+        &format!("SELECT count(*) FROM (SELECT DISTINCT v FROM {table})"),
+        json!([[1]]),
+    )
+    .await;
+    assert_mended(
+        &format!("SELECT id FROM {table} ORDER BY v, id"),
+        json!([[1], [2]]),
+    )
+    .await;
+}
+
+#[tokio::test]
+async fn delete_aliases() {
+    let script = format!("{T} DELETE FROM t a WHERE a.id > 1; SELECT id FROM t");
+    assert_mended(&script, json!([[1]])).await;
+}
+
+/// DataFusion answers, and the right thing is an error.
+async fn assert_no_longer_answered(script: &str, cause: &str) {
+    assert!(
+        from_datafusion(&SessionContext::new(), script)
+            .await
+            .is_some(),
+        "DataFusion is right now: {script}"
+    );
+    let (ctx, mut statements) = (session(None), script.split(';'));
+    let last = statements.next_back().unwrap();
+    for sql in statements {
+        rows(&ctx, sql).await;
+    }
+    assert_refused(&ctx, last, cause).await;
+}
+
+#[tokio::test]
+async fn integer_sums() {
+    assert_no_longer_answered(
+        "SELECT sum(x) FROM (VALUES (9223372036854775807), (1)) t(x)",
+        "out of range",
+    )
+    .await;
+}
+
+#[tokio::test]
+async fn unsigned_differences() {
+    let sql = "SELECT array_length(a) - array_length(b) FROM (VALUES ([1], [1, 2])) t(a, b)";
+    assert_no_longer_answered(sql, "out of range").await;
+}
+
+#[tokio::test]
+async fn surplus_arguments() {
+    assert_no_longer_answered(
+        "PREPARE p AS SELECT $1; EXECUTE p(1, 2)",
+        "fewer parameters",
+    )
+    .await;
 }

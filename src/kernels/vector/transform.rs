@@ -15,8 +15,11 @@ use super::reader::{Vectors, check_lengths};
 use super::rescale;
 use super::score::Scorer;
 use crate::kernels::Result;
+use crate::kernels::array::compact::compact;
 use crate::kernels::column::limit::{Limit, check_offsets};
+use crate::kernels::column::strict_cast;
 use crate::kernels::column::{Lists, element_field, is_valid};
+use crate::kernels::scalar::math::map_floats;
 use crate::kernels::simd;
 
 /// Rounds a constant to the precision of the column it is compared with, so that the text of a
@@ -112,11 +115,13 @@ fn normalize_to<T: ArrowPrimitiveType>(
             let elements = vector.widened(&mut widened);
             if !norm.is_normal() {
                 factor = rescale::factor(elements.iter().copied());
-                norm = Some(rescale::norm(elements.iter().map(|value| value * factor)))
-                    .filter(|&norm| norm != 0.0)
-                    .unwrap_or(1.0);
+                norm = rescale::norm(elements.iter().map(|value| value * factor));
             }
-            values.extend(elements.iter().map(|value| narrow(value * factor / norm)));
+            if norm == 0.0 {
+                values.resize(values.len() + elements.len(), T::Native::default());
+            } else {
+                values.extend(elements.iter().map(|value| narrow(value * factor / norm)));
+            }
         } else {
             values.resize(values.len() + null_length, T::Native::default());
         }
@@ -205,4 +210,17 @@ pub(crate) fn views(lists: &Lists) -> Result<ArrayRef> {
         elements,
         lists.shape.nulls(),
     )?))
+}
+
+/// The same arrays of floats, with 0 for each -0.
+pub(crate) fn with_plain_zeros(arrays: &ArrayRef) -> Result<ArrayRef> {
+    let arrays = compact(arrays)?.to_data();
+    let [elements] = arrays.child_data() else {
+        return refuse!("{} is no vector", arrays.data_type());
+    };
+    let sums = map_floats(&make_array(elements.clone()), |element| element + 0.0)?;
+    let elements = strict_cast(&sums, elements.data_type())?.to_data();
+    Ok(make_array(
+        arrays.into_builder().child_data(vec![elements]).build()?,
+    ))
 }

@@ -2,12 +2,13 @@
 
 use arrow::datatypes::DataType;
 use datafusion::common::tree_node::Transformed;
-use datafusion::common::{DFSchema, Result, ScalarValue};
+use datafusion::common::{DFSchema, Result, ScalarValue, plan_err};
 use datafusion::logical_expr::expr::ScalarFunction;
 use datafusion::logical_expr::type_coercion::other::get_coerce_type_for_case_expression;
 use datafusion::logical_expr::{BinaryExpr, Case, Expr, ExprSchemable, Operator, cast, lit, when};
 
 use super::array_query;
+use super::floats::compare_as_java;
 use super::numbers::{as_float, decimal_literal, meet};
 use super::operators::planned_again;
 use crate::adapter::types::{element_type, is_list};
@@ -44,7 +45,10 @@ pub(super) fn rewrite(
             planned_again(operation, schema, language)?
         }
         Expr::Case(case) => with_common_type(case, schema)?,
-        Expr::BinaryExpr(comparison) => nested_equality(comparison, schema, language)?,
+        Expr::BinaryExpr(comparison) => match nested_equality(comparison, schema, language)? {
+            None if language.style == Style::Java => compare_as_java(&expr, schema)?,
+            equality => equality,
+        },
         Expr::ScalarFunction(call) => call_rewritten(call, schema, language)?,
         _ => None,
     };
@@ -141,6 +145,7 @@ fn own_cast(expr: &Expr, schema: &DFSchema, language: &Language) -> Result<Optio
         return Ok(None);
     };
     let source = decoded_type(&source);
+    refuse_unlike_cast(operand, source, target, language)?;
     let needs_call =
         Convert::is_needed(language.style, source, target) || changes_number(expr, source, target);
     if matches!(operand, Expr::Placeholder(_)) || !needs_call {
@@ -155,6 +160,36 @@ fn own_cast(expr: &Expr, schema: &DFSchema, language: &Language) -> Result<Optio
     Ok(Some(
         catalog::require(language.dialect, name)?.call(vec![operand.clone(), like]),
     ))
+}
+
+/// The casts that DataFusion would answer in a way of its own.
+fn refuse_unlike_cast(
+    operand: &Expr,
+    source: &DataType,
+    target: &DataType,
+    language: &Language,
+) -> Result<()> {
+    let is_moment = |side: &DataType| {
+        side.is_temporal() && !matches!(side, DataType::Interval(_) | DataType::Duration(_))
+    };
+    if (source.is_numeric() && is_moment(target)) || (is_moment(source) && target.is_numeric()) {
+        return plan_err!(
+            "cannot cast {source} to {target}; use a function that says what the number counts"
+        );
+    }
+    let has_varying_places = matches!(operand, Expr::ScalarFunction(call)
+        if ["round", "truncate"].contains(&call.name().rsplit('.').next().unwrap_or_default())
+            && call.args.get(1).is_some_and(Expr::any_column_refs));
+    if language.style == Style::Java
+        && has_varying_places
+        && source.is_decimal()
+        && target.is_string()
+    {
+        return plan_err!(
+            "a decimal column has one number of places, so the text of one that is cut to varying places is not supported"
+        );
+    }
+    Ok(())
 }
 
 /// Whether a cast of exact numbers can drop decimal places or give NULL. DataFusion's optimizer takes
@@ -242,6 +277,16 @@ fn call_rewritten(
                 array,
                 comparison.clone(),
             ])))
+        }
+        // A whole number is written as an `INT` if it fits.
+        ("printf", _) => {
+            let as_int = |arg: &Expr| match arg.as_literal() {
+                Some(&ScalarValue::Int64(Some(number))) => {
+                    i32::try_from(number).map_or(arg.clone(), lit)
+                }
+                _ => arg.clone(),
+            };
+            Ok(Some(call.func.call(call.args.iter().map(as_int).collect())))
         }
         // The result has the first argument's type.
         ("nullif", [value, other]) if other.get_type(schema)?.is_decimal() => {

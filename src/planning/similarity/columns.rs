@@ -16,7 +16,7 @@ pub(super) fn is_column(expr: &Expr, name: &str) -> bool {
 }
 
 /// `root`, with each column of `schema` replaced by the expression in the same place.
-pub(super) fn inlined(root: &Expr, schema: &DFSchema, definitions: &[Expr]) -> Result<Expr> {
+pub(crate) fn inlined(root: &Expr, schema: &DFSchema, definitions: &[Expr]) -> Result<Expr> {
     let inlined = root.clone().transform_up(|expr| {
         let place = expr
             .try_as_col()

@@ -6,6 +6,7 @@
 use std::sync::Arc;
 
 use arrow::compute::SortOptions;
+use arrow::datatypes::DataType;
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::common::{DFSchema, Result, ScalarValue};
 use datafusion::functions_aggregate::first_last::{FirstValue, first_value};
@@ -13,7 +14,8 @@ use datafusion::functions_window::rank::Rank;
 use datafusion::functions_window::row_number::RowNumber;
 use datafusion::logical_expr::utils::{conjunction, split_conjunction};
 use datafusion::logical_expr::{
-    Aggregate, Expr, Join, JoinType, LogicalPlan, Operator, SortExpr, WindowFunctionDefinition, lit,
+    Aggregate, Expr, Join, JoinType, LogicalPlan, Operator, SortExpr, WindowFunctionDefinition,
+    cast, lit,
 };
 use datafusion::optimizer::{ApplyOrder, OptimizerConfig, OptimizerRule};
 
@@ -210,12 +212,15 @@ fn upper_bound(condition: &Expr, rank: &Expr) -> Option<usize> {
     let Expr::BinaryExpr(comparison) = condition else {
         return None;
     };
-    let &ScalarValue::UInt64(Some(bound)) = comparison.right.as_literal()? else {
-        return None;
+    let bound = match *comparison.right.as_literal()? {
+        ScalarValue::UInt64(Some(bound)) => usize::try_from(bound).ok()?,
+        ScalarValue::Int64(Some(bound)) => usize::try_from(bound).ok()?,
+        _ => return None,
     };
-    let bound = usize::try_from(bound).ok()?;
+    // `dialect_sql` makes ranks signed.
+    let signed_rank = cast(rank.clone(), DataType::Int64);
     match comparison.op {
-        _ if *comparison.left != *rank => None,
+        _ if ![rank, &signed_rank].contains(&comparison.left.as_ref()) => None,
         Operator::LtEq | Operator::Eq => Some(bound),
         Operator::Lt => bound.checked_sub(1),
         _ => None,

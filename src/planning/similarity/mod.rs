@@ -9,7 +9,7 @@
 //! | The join gets its hint | `hint` |
 
 pub(crate) mod carry;
-mod columns;
+pub(crate) mod columns;
 pub(crate) mod hint;
 pub(crate) mod query_filters;
 pub(crate) mod rewrite;

@@ -24,7 +24,7 @@ pub(super) fn rewrite(expr: &mut Expr, language: &Language, state: &SessionState
             .split(' ')
             .any(|name| word.value.eq_ignore_ascii_case(name))
     {
-        *expr = crate::sql::words::call(&word.value, []);
+        *expr = crate::syntax::call(&word.value, []);
     }
     let Expr::Function(call) = expr else {
         return Ok(());
@@ -108,7 +108,7 @@ fn filled(sql: &str, call: &Function, args: &[Expr], state: &SessionState) -> Re
         }
         ControlFlow::Continue(())
     });
-    let mut filled = template::fill(form, args, None)?;
+    let mut filled = template::fill(form, args)?;
     if aggregates_groups {
         spell_out_truth_tests(&mut filled);
     }

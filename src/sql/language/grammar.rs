@@ -11,7 +11,8 @@ use datafusion::sql::sqlparser::tokenizer::Token;
 use super::json;
 use crate::dialect::language::Language;
 use crate::functions::style::Style;
-use crate::sql::words::{call, is_word, keyword};
+use crate::sql::words::{is_word, keyword};
+use crate::syntax::call;
 
 pub(super) type Parsed = Result<Expr, ParserError>;
 

@@ -7,7 +7,8 @@ use datafusion::sql::sqlparser::tokenizer::Token;
 
 use super::grammar::Parsed;
 use super::{take, text};
-use crate::sql::words::{call, is_word};
+use crate::sql::words::is_word;
+use crate::syntax::call;
 
 type Form = fn(&mut Parser) -> Parsed;
 

@@ -1,6 +1,7 @@
 //! Gives literals the types that they have in the system: `1.50` is a decimal, and `1.5e0` a double.
 
-use datafusion::common::Result;
+use arrow::datatypes::IntervalMonthDayNano;
+use datafusion::common::{Result, plan_err};
 use datafusion::execution::SessionState;
 use datafusion::sql::sqlparser::ast::{
     CastKind, DataType, ExactNumberInfo, Expr, Interval, NamedWindowExpr, Select, UnaryOperator,
@@ -21,8 +22,16 @@ use crate::sql::words::syntax_error;
 /// Whether the numbers in `expr` are those of a vector. They stay floats, which are quicker to plan.
 pub(super) fn holds_vector(expr: &Expr, in_vector: bool, state: &SessionState) -> bool {
     match expr {
-        Expr::Array(array) => in_vector || array.elem.len() > LONG_ARRAY,
-        Expr::Value(_) | Expr::UnaryOp { .. } | Expr::Nested(_) => in_vector,
+        Expr::Cast {
+            expr, data_type, ..
+        } => {
+            let written = data_type.to_string().to_ascii_lowercase();
+            matches!(expr.as_ref(), Expr::Array(array) if array.elem.len() > LONG_ARRAY)
+                && ["real", "float", "double"]
+                    .iter()
+                    .any(|float| written.contains(float))
+        }
+        Expr::Array(_) | Expr::Value(_) | Expr::UnaryOp { .. } | Expr::Nested(_) => in_vector,
         Expr::Function(call) => {
             let function = state
                 .scalar_functions()
@@ -152,6 +161,23 @@ pub(super) fn restore_named_frames(select: &mut Select) {
     }
 }
 
+/// Flink refuses those, and Hyper drops them.
+fn has_finer_parts(interval: IntervalMonthDayNano, unit: Field) -> bool {
+    match unit.length() {
+        Ok(length) if unit < Field::Second && length.months > 0 => {
+            interval.months % length.months != 0 || interval.days != 0 || interval.nanoseconds != 0
+        }
+        Ok(length) if unit < Field::Second => {
+            interval
+                .nanoseconds
+                .checked_rem(length.nanoseconds)
+                .unwrap_or(interval.nanoseconds)
+                != 0
+        }
+        _ => false,
+    }
+}
+
 /// Rewrites any notation of an interval as its months, days and nanoseconds.
 fn spell_out(interval: &mut Interval) -> Result<()> {
     let Expr::Value(literal) = interval.value.as_ref() else {
@@ -166,6 +192,9 @@ fn spell_out(interval: &mut Interval) -> Result<()> {
     let unsigned = written.trim_start_matches(['-', '+']);
     // With two fields, a sign is the whole interval's.
     let read = match (first, last) {
+        (Some(Field::Minute), Some(Field::Second)) if unsigned.contains(' ') => {
+            return plan_err!("the interval '{written}' has more than minutes and seconds");
+        }
         (Some(Field::Minute), Some(Field::Second)) => {
             literals::interval(&format!("0:{unsigned}"), Field::Second)
         }
@@ -182,6 +211,11 @@ fn spell_out(interval: &mut Interval) -> Result<()> {
     }
     if last.is_some() && written.starts_with('-') {
         read = read.wrapping_neg();
+    }
+    if let Some(unit) = last.or(first).filter(|&unit| has_finer_parts(read, unit)) {
+        return plan_err!(
+            "the interval '{written}' has parts that are finer than its last field, {unit:?}"
+        );
     }
     let parts = [
         (read.months.into(), "months"),

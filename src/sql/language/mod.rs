@@ -3,7 +3,7 @@
 //! | Module | Job |
 //! | --- | --- |
 //! | `grammar`, `json` | Parse what DataFusion's parser lacks or groups otherwise. |
-//! | `literals`, `operators`, `forms`, `queries`, `series`, `subqueries` | Rewrite the syntax tree into what its planner takes. |
+//! | `literals`, `operators`, `forms`, `queries`, `series` | Rewrite the syntax tree into what its planner takes. |
 //! | `types` | Say what a type's name means. |
 //!
 //! `planning::language` does the rest, where types are known.
@@ -15,7 +15,6 @@ mod literals;
 mod operators;
 mod queries;
 mod series;
-mod subqueries;
 mod template;
 pub(super) mod types;
 
@@ -24,11 +23,13 @@ use std::ops::ControlFlow;
 use datafusion::common::{DataFusionError, Result};
 use datafusion::execution::SessionState;
 use datafusion::sql::sqlparser::ast::{
-    Expr, FunctionArg, FunctionArgExpr, Query, Select, Statement, TableFactor, Value, VisitorMut,
+    Expr, FunctionArg, FunctionArgExpr, Query, Select, SetExpr, Statement, TableFactor, Value,
+    VisitorMut,
 };
 
 use crate::dialect::language::Language;
 use crate::functions::style::Style;
+use crate::syntax::take;
 
 pub(super) struct Rewriter<'a> {
     language: &'static Language,
@@ -65,6 +66,12 @@ impl VisitorMut for Rewriter<'_> {
     type Break = DataFusionError;
 
     fn pre_visit_statement(&mut self, statement: &mut Statement) -> ControlFlow<DataFusionError> {
+        if let Statement::Query(query) = statement
+            && let (SetExpr::Select(select), Style::Postgres) =
+                (query.body.as_mut(), self.language.style)
+        {
+            operators::pad_results(select);
+        }
         // Every table in memory is gone with its session.
         match statement {
             Statement::CreateTable(table) => table.temporary = false,
@@ -80,19 +87,16 @@ impl VisitorMut for Rewriter<'_> {
     }
 
     fn pre_visit_select(&mut self, select: &mut Select) -> ControlFlow<DataFusionError> {
-        queries::name_repeats(select);
         if self.language.style == Style::Postgres {
             self.names_value |= series::names_value(select);
             series::rewrite(select, self.names_value);
         }
         queries::chain_joins(select);
-        flow(subqueries::as_scalars(select))
+        ControlFlow::Continue(())
     }
 
     fn post_visit_select(&mut self, select: &mut Select) -> ControlFlow<DataFusionError> {
         literals::restore_named_frames(select);
-        // Two calls may have become the same.
-        queries::name_repeats(select);
         ControlFlow::Continue(())
     }
 
@@ -120,10 +124,6 @@ impl VisitorMut for Rewriter<'_> {
 
 fn text(text: impl Into<String>) -> Expr {
     Expr::value(Value::SingleQuotedString(text.into()))
-}
-
-fn take(expr: &mut Expr) -> Expr {
-    std::mem::replace(expr, Expr::value(Value::Null))
 }
 
 fn unnamed(args: &[FunctionArg]) -> Vec<Expr> {

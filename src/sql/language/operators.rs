@@ -3,13 +3,13 @@
 use datafusion::common::{Result, plan_err};
 use datafusion::sql::sqlparser::ast::{
     AccessExpr, BinaryOperator, CeilFloorKind, CharacterLength, DataType, DateTimeField, Expr,
-    UnaryOperator, Value,
+    Select, SelectItem, UnaryOperator, Value,
 };
 
 use super::{take, template, text};
 use crate::dialect::language::Language;
 use crate::functions::style::Style;
-use crate::sql::words::call;
+use crate::syntax::call;
 
 pub(super) fn rewrite(expr: &mut Expr, language: &Language) -> Result<()> {
     let own = |name: &str, args: Vec<Expr>| call(&language.name(name), args);
@@ -160,7 +160,7 @@ fn overlap(left: &Expr, right: &Expr) -> Result<Expr> {
             _ => return plan_err!("a period of OVERLAPS has a start, and an end or an interval"),
         }
     }
-    template::fill(template::parse(SQL)?, &bounds, None)
+    template::fill(template::parse(SQL)?, &bounds)
 }
 
 fn may_have_backslash(pattern: &Expr) -> bool {
@@ -190,6 +190,13 @@ fn text_length(data_type: &DataType) -> Option<(u64, bool)> {
 }
 
 fn check_type(data_type: &DataType, language: &Language) -> Result<()> {
+    if let DataType::Timestamp(Some(digits), _) | DataType::Time(Some(digits), _) = data_type
+        && digits % 3 != 0
+    {
+        return plan_err!(
+            "a cast to {data_type} is not supported: a second has 0, 3, 6 or 9 digits here"
+        );
+    }
     match language.subject_left_out(&data_type.to_string().to_ascii_lowercase()) {
         Some(subject) => {
             plan_err!("the type {data_type} is not supported: {subject} are outside this crate")
@@ -215,6 +222,19 @@ fn quote_fields(root: &Expr, chain: &mut [AccessExpr]) {
             }
             AccessExpr::Dot(_) => {}
             AccessExpr::Subscript(_) => is_in_name = false,
+        }
+    }
+}
+
+/// Hyper shows a `CHAR(n)` in a result with its padding.
+pub(super) fn pad_results(select: &mut Select) {
+    for item in &mut select.projection {
+        if let SelectItem::UnnamedExpr(expr) | SelectItem::ExprWithAlias { expr, .. } = item
+            && let Expr::Cast { data_type, .. } = expr
+            && let Some((length @ 2.., true)) = text_length(data_type)
+        {
+            let length = Expr::value(Value::Number(length.to_string(), false));
+            *expr = call("hyper.rpad", [take(expr), length]);
         }
     }
 }

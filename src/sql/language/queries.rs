@@ -1,18 +1,17 @@
 //! The parts of a query that DataFusion's planner refuses.
 
-use std::collections::HashSet;
 use std::ops::ControlFlow;
 
 use datafusion::common::{Result, plan_err};
 use datafusion::sql::sqlparser::ast::{
-    Expr, FunctionArguments, Ident, Join, JoinConstraint, JoinOperator, LimitClause, Query, Select,
-    SelectItem, TableFactor, TableWithJoins, Value, visit_expressions_mut,
+    Expr, FunctionArguments, Join, JoinConstraint, JoinOperator, LimitClause, Query, Select,
+    TableFactor, TableWithJoins, Value, visit_expressions_mut,
 };
 
-use super::{take, unnamed};
+use super::unnamed;
 use crate::dialect::language::Language;
 use crate::planning::language::array_query::ARRAY_QUERY;
-use crate::sql::words::call;
+use crate::syntax::call;
 
 pub(super) fn fetch_as_limit(query: &mut Query) -> Result<()> {
     let Some(fetch) = query.fetch.take() else {
@@ -43,56 +42,6 @@ pub(super) fn fetch_as_limit(query: &mut Query) -> Result<()> {
         limit_by: Vec::new(),
     });
     Ok(())
-}
-
-/// DataFusion needs a different name for each column, and its names leave out casts and parentheses.
-/// So a column that would repeat a name is called by its SQL, and if need be its position.
-pub(super) fn name_repeats(select: &mut Select) {
-    if select.projection.len() < 2 {
-        return;
-    }
-    let mut names = HashSet::new();
-    for (place, item) in select.projection.iter_mut().enumerate() {
-        let SelectItem::UnnamedExpr(expr) = item else {
-            continue;
-        };
-        if names.insert(outline(expr)) {
-            continue;
-        }
-        let mut name = expr.to_string();
-        if !names.insert(name.to_lowercase()) || matches!(expr, Expr::CompoundIdentifier(_)) {
-            name = format!("{name}:{}", place + 1);
-        }
-        *item = SelectItem::ExprWithAlias {
-            expr: take(expr),
-            alias: Ident::with_quote('"', name),
-        };
-    }
-}
-
-/// Equal wherever DataFusion's names are.
-fn outline(expr: &Expr) -> String {
-    let mut bare = expr.clone();
-    let _: ControlFlow<()> = visit_expressions_mut(&mut bare, |expr| {
-        match expr {
-            Expr::Cast { expr: inner, .. } | Expr::Nested(inner) => *expr = take(inner),
-            Expr::TypedString(literal) => *expr = Expr::Value(literal.value.clone()),
-            Expr::Value(literal) => {
-                if let Value::Number(digits, _) = &mut literal.value
-                    && let Ok(number) = digits.parse::<f64>()
-                    && digits.contains(['.', 'e', 'E'])
-                {
-                    *digits = format!("{number:?}");
-                }
-            }
-            _ => {}
-        }
-        ControlFlow::Continue(())
-    });
-    match bare {
-        Expr::Value(literal) => literal.to_string(),
-        other => other.to_string().to_lowercase(),
-    }
 }
 
 /// `a, UNNEST(a.x) u JOIN b` becomes one chain of joins, in which all before `UNNEST` is its left side.

@@ -8,7 +8,7 @@ use datafusion::sql::sqlparser::ast::{
 };
 
 use super::unnamed;
-use crate::sql::words::call;
+use crate::syntax::call;
 
 const NAME: &str = "generate_series";
 

@@ -1,10 +1,10 @@
-//! SQL with holes, in which `$1`, `$2` and so on stand for expressions and the table `"$"` for a query.
+//! SQL with holes, in which `$1`, `$2` and so on stand for expressions.
 
 use std::ops::ControlFlow;
 
 use datafusion::common::{Result, plan_err};
 use datafusion::sql::sqlparser::ast::{
-    Expr, Ident, Query, TableFactor, Value, VisitMut, VisitorMut, visit_expressions,
+    Expr, Ident, Value, VisitMut, VisitorMut, visit_expressions,
 };
 use datafusion::sql::sqlparser::dialect::GenericDialect;
 use datafusion::sql::sqlparser::parser::Parser;
@@ -17,8 +17,8 @@ pub(super) fn parse(sql: &str) -> Result<Expr> {
     Ok(parser.parse_expr()?)
 }
 
-pub(super) fn fill(mut template: Expr, args: &[Expr], query: Option<&Query>) -> Result<Expr> {
-    let _ = template.visit(&mut Holes { args, query });
+pub(super) fn fill(mut template: Expr, args: &[Expr]) -> Result<Expr> {
+    let _ = template.visit(&mut Holes { args });
     let mut count = 0;
     let _: ControlFlow<()> = visit_expressions(&template, |_| {
         count += 1;
@@ -26,7 +26,7 @@ pub(super) fn fill(mut template: Expr, args: &[Expr], query: Option<&Query>) -> 
     });
     if count > MOST_EXPRESSIONS {
         return plan_err!(
-            "aggregates and subqueries within each other expand to over {MOST_EXPRESSIONS} expressions; name the inner ones with WITH"
+            "aggregates within each other expand to over {MOST_EXPRESSIONS} expressions; name the inner ones with WITH"
         );
     }
     Ok(template)
@@ -34,7 +34,6 @@ pub(super) fn fill(mut template: Expr, args: &[Expr], query: Option<&Query>) -> 
 
 struct Holes<'a> {
     args: &'a [Expr],
-    query: Option<&'a Query>,
 }
 
 impl VisitorMut for Holes<'_> {
@@ -52,18 +51,6 @@ impl VisitorMut for Holes<'_> {
             // A qualified function is registered under one name with a dot in it.
             Expr::Function(call) => call.name = Ident::new(call.name.to_string()).into(),
             _ => {}
-        }
-        ControlFlow::Continue(())
-    }
-
-    fn post_visit_table_factor(&mut self, table: &mut TableFactor) -> ControlFlow<()> {
-        if let (TableFactor::Table { alias, .. }, Some(query)) = (&mut *table, self.query) {
-            *table = TableFactor::Derived {
-                lateral: false,
-                subquery: Box::new(query.clone()),
-                alias: alias.take(),
-                sample: None,
-            };
         }
         ControlFlow::Continue(())
     }

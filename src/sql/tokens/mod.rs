@@ -10,7 +10,7 @@ use datafusion::common::Result;
 use datafusion::execution::SessionState;
 use datafusion::sql::sqlparser::dialect::Dialect as ParserDialect;
 use datafusion::sql::sqlparser::keywords::Keyword;
-use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan};
+use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan, Whitespace};
 
 use super::pgvector;
 use super::types::ResolvedTypes;
@@ -65,7 +65,7 @@ pub(super) fn translate(
         is_declaring: false,
         ends_argument: false,
     };
-    let mut rest = written.into_iter();
+    let mut rest = without_materialized(written).into_iter();
     while let Some(first) = rest.as_slice().first() {
         let span = first.span;
         if matches!(keyword(first), Keyword::ARRAY | Keyword::MAP | Keyword::ROW)
@@ -82,6 +82,43 @@ pub(super) fn translate(
         }
     }
     Ok((nearest::translate(translator.out, state)?, types))
+}
+
+/// In standard SQL, a text goes on in the next one if that starts on a later line.
+pub(super) fn join_continued_texts(written: Tokens) -> Tokens {
+    let mut out: Tokens = Vec::with_capacity(written.len());
+    for token in written {
+        if let Token::SingleQuotedString(more) = &token.token
+            && let Some(last) = out.iter_mut().rfind(|token| is_significant(token))
+            && let Token::SingleQuotedString(text) = &mut last.token
+            && last.span.end.line < token.span.start.line
+        {
+            *text += more;
+            last.span.end = token.span.end;
+        } else {
+            out.push(token);
+        }
+    }
+    out
+}
+
+/// `WITH t AS [NOT] MATERIALIZED (..)` only advises a planner.
+fn without_materialized(mut tokens: Tokens) -> Tokens {
+    let places = Vec::from_iter((0..tokens.len()).filter(|&place| is_significant(&tokens[place])));
+    for (index, &place) in places.iter().enumerate() {
+        let word = |back: usize| Some(keyword(&tokens[places[index.checked_sub(back)?]]));
+        let hint = match (&tokens[place].token, word(1), word(2), word(3)) {
+            (Token::LParen, Some(Keyword::MATERIALIZED), Some(Keyword::AS), _) => 1,
+            (Token::LParen, Some(Keyword::MATERIALIZED), Some(Keyword::NOT), Some(Keyword::AS)) => {
+                2
+            }
+            _ => continue,
+        };
+        for &place in &places[index - hint..index] {
+            tokens[place].token = Token::Whitespace(Whitespace::Space);
+        }
+    }
+    tokens
 }
 
 impl Translator<'_> {
