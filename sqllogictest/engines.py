@@ -67,7 +67,10 @@ def hyper_array(text: str) -> list[Any]:
 
 @contextmanager
 def hyper(table: str | None = None) -> Iterator[Ask]:
-    """Needs `pip install tableauhyperapi`. An array must be a query's only column."""
+    """Needs `pip install tableauhyperapi`. An array must be a query's only column.
+
+    A change may come before the query, and is undone after it.
+    """
     import tableauhyperapi as api
 
     quiet = api.Telemetry.DO_NOT_SEND_USAGE_DATA_TO_TABLEAU
@@ -80,7 +83,11 @@ def hyper(table: str | None = None) -> Iterator[Ask]:
 
         def ask(sql: str) -> Rows | None:
             run = connection.execute_list_query
+            *changes, sql = re.split("; (?=SELECT )", sql)
+            run("BEGIN")
             try:
+                for change in changes:
+                    run(change)
                 # The client library cannot fetch an array, only its text.
                 described = run(f"SELECT a1::text, pg_typeof(a1)::text FROM ({sql}) answer(a1)")
                 if any(kind.startswith("array") for _, kind in described):
@@ -88,6 +95,8 @@ def hyper(table: str | None = None) -> Iterator[Ask]:
                 return [[leaf(value) for value in row] for row in run(sql)]
             except api.HyperException:
                 return None
+            finally:
+                run("ROLLBACK")
 
         yield ask
 

@@ -7,6 +7,7 @@ import re
 import sys
 from collections import Counter
 
+import statements
 import whole_queries
 from engines import ENGINES, Ask, Rows, agree, command
 from whole_queries import Grammar, forms
@@ -154,11 +155,12 @@ GRAMMARS = {"hyper": HYPER, "flink": FLINK, "pgvector": PGVECTOR}
 
 def expression(rng: random.Random, grammar: Grammar, kind: str, depth: int) -> str:
     constants, calls = grammar[kind]
-    if depth <= 0 or not calls:
+    if not calls or (depth <= 0 and constants):
         return rng.choice(constants)
 
     def argument(hole: re.Match[str]) -> str:
-        return expression(rng, grammar, hole[2], rng.randrange(depth) if hole[1] == "$" else 0)
+        is_nested = hole[1] == "$" and depth > 0
+        return expression(rng, grammar, hole[2], rng.randrange(depth) if is_nested else 0)
 
     return re.sub(r"([$#])([a-z])", argument, rng.choice(calls))
 
@@ -172,12 +174,13 @@ def call_query(rng: random.Random, engine: str) -> str:
 def whole_query(rng: random.Random, engine: str) -> str:
     grammar = whole_queries.GRAMMARS[engine]
     kind = rng.choice([kind for kind, (_, calls) in grammar.items() for _ in calls])
-    query = rng.choice(whole_queries.WHOLE if rng.random() < 0.2 else whole_queries.QUERIES)
+    families = [whole_queries.QUERIES, whole_queries.WHOLE, statements.STATEMENTS[engine]]
+    query = rng.choice(rng.choices(families, weights=[4, 1, 5])[0])
     # The clients have no common form for these.
     if kind in "dsi" and "CAST($@" not in query:
         query = query.replace("$@", "CAST($@ AS TEXT)")
     query = query.replace("$@", f"${kind}").replace("min($d)", "CAST(min($d) AS TEXT)")
-    sql = expression(rng, grammar | {"q": ([], [query])}, "q", 4)
+    sql = expression(rng, grammar | statements.PARTS | {"q": ([], [query])}, "q", 4)
     if engine == "flink":
         return sql.replace("AS TEXT", "AS STRING").replace("FLOAT8", "DOUBLE")
     return sql
