@@ -1,7 +1,7 @@
 """Joins, subqueries, windows and changes for `explore.py`, on the table of `whole_queries.py`.
 
 Beside that file's types: x a relation with the columns id, k and v, whose ids are distinct; y a
-join; o a condition on the relations a and b; z one on a alone; e a subquery's rows; g a window call.
+join; o a condition on the relations a and b; z one on a alone; e a subquery's rows; g a window.
 """
 
 from whole_queries import Grammar, forms
