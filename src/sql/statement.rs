@@ -136,6 +136,7 @@ async fn plan_tokens(
     if has_keys {
         let place = match dialect {
             Some(Dialect::Flink | Dialect::PgVector) => KeyPlace::First,
+            Some(Dialect::Hyper) => KeyPlace::BetweenTables,
             _ => KeyPlace::AsInLeftTable,
         };
         using_keys::spell_out(&mut statement, planning, place).await?;

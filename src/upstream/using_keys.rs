@@ -23,6 +23,7 @@ pub(crate) enum KeyPlace {
     /// As in the standard.
     First,
     AsInLeftTable,
+    BetweenTables,
 }
 
 pub(crate) async fn spell_out(
@@ -346,14 +347,12 @@ fn rewrite_joins(
                 value,
                 is_key: true,
             };
-            left.insert(
-                if place == KeyPlace::First {
-                    number
-                } else {
-                    of_left
-                },
-                key,
-            );
+            let shown_at = match place {
+                KeyPlace::First => number,
+                KeyPlace::AsInLeftTable => of_left,
+                KeyPlace::BetweenTables => left.len(),
+            };
+            left.insert(shown_at, key);
         }
         let both = [left.as_slice(), &right].concat();
         match constraint(join) {
