@@ -194,5 +194,8 @@ def command(binary: str, dialect: str, sql: str) -> Rows | None:
     if done.returncode == 1:
         return None
     done.check_returncode()
-    table = pa.ipc.open_stream(done.stdout).read_all()
+    # Each statement with a result has a stream, and the last is the answer.
+    output = pa.BufferReader(done.stdout)
+    while output.tell() < output.size():
+        table = pa.ipc.open_stream(output).read_all()
     return [[convert(value) for value in row] for row in zip(*table.columns, strict=True)]

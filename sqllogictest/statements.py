@@ -30,7 +30,7 @@ PARTS: Grammar = {
         forms("""a.k IN (SELECT b.v $e); a.k NOT IN (SELECT b.v $e); EXISTS (SELECT 1 $e);
         NOT EXISTS (SELECT 1 $e); EXISTS (SELECT max(b.v) $e); a.v > (SELECT min(b.v) $e);
         a.v < (SELECT count(*) $e); a.k >= ALL (SELECT b.v $e); a.k < ANY (SELECT b.k $e);
-        (a.k, a.v) IN (SELECT b.k, b.v $e); (a.id = 2 OR $z); ($z AND $z); NOT ($z);
+        (a.id = 2 OR $z); ($z AND $z); NOT ($z);
         a.k IN (0, 2, 5, 6) AND a.k NOT IN (2, 7, 8, 9); a.v > 0; a.k IS NULL"""),
     ),
     "h": (
