@@ -302,7 +302,14 @@ impl<'a, L: Leaves> Reader<'a, '_, L> {
     fn leaf(&mut self) -> std::result::Result<(), String> {
         if !self.eat(b'"') {
             let text = self.bare()?;
-            return self.leaves.push(text);
+            let is_number = self.rules.has_numbers;
+            return self.leaves.push(text.map(|text| {
+                if is_number {
+                    python::bare_number(text)
+                } else {
+                    text
+                }
+            }));
         }
         self.unescaped.clear();
         let mut characters = self.rest.chars();

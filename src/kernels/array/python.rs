@@ -1,4 +1,4 @@
-//! Lists as Python prints them. Each function takes the text after `[`, and gives that after `]` too.
+//! Lists as Python prints them. A function for a list takes the text after `[`, and gives that after `]` too.
 
 use std::str::SplitAsciiWhitespace;
 
@@ -62,4 +62,12 @@ fn escaped(rest: &mut std::str::Chars) -> Option<char> {
     };
     let code: String = rest.take(digits).collect();
     char::from_u32(u32::from_str_radix(&code, 16).ok()?)
+}
+
+/// The number in `np.float32(0.5)`, as NumPy 2 prints one in a list, and any other text as it is.
+pub(super) fn bare_number(text: &str) -> &str {
+    let call = text
+        .strip_prefix("np.")
+        .and_then(|call| call.strip_suffix(')')?.split_once('('));
+    call.map_or(text, |(_, number)| number)
 }
