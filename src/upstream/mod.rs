@@ -6,7 +6,7 @@
 //! | Statements of `dialect_sql` | On the syntax tree | `delete_aliases`, `using_keys`, `ranks`, `result_names` |
 //! | | On the plan | `memory_changes`, `other_changes`, `surplus_arguments` |
 //! | | In the analyzer, below a `mark` | `keys`, `subqueries`, `in_lists`, `narrowing_casts`, `signed_nans`, `unsigned_differences`, `zeros_in_vectors`, and through `aggregates`: `integer_sums`, `percentiles`, `moving_windows`, `float_extremes` |
-//! | Every query | In the optimizers | `other_changes`, `filter_columns`, `extreme_filters` |
+//! | Every query | In the optimizers | `other_changes`, `filter_columns`, `extreme_filters`, `float_statistics` |
 
 mod aggregates;
 mod call;
@@ -14,6 +14,8 @@ pub(crate) mod delete_aliases;
 mod extreme_filters;
 mod filter_columns;
 mod float_extremes;
+#[cfg(feature = "parquet")]
+mod float_statistics;
 mod in_lists;
 mod integer_sums;
 mod keys;
@@ -124,19 +126,24 @@ pub(crate) fn aggregates() -> impl Iterator<Item = Arc<AggregateUDF>> {
     moving.chain([&*percentiles::PERCENTILE]).cloned()
 }
 
-/// These faults depend on a plan's shape and on timing, both of which this crate changes. So they
-/// are mended for every query.
-pub(crate) fn mend_physical_rules(rules: &mut [PhysicalRule]) {
+/// These faults depend on a plan's shape and on timing, both of which this crate changes, or lie
+/// where no mark reaches. So they are mended for every query.
+pub(crate) fn mend_physical_rules(rules: &mut Vec<PhysicalRule>) {
     let (early, late) = (
         FilterPushdown::new(),
         FilterPushdown::new_post_optimization(),
     );
-    for rule in rules {
+    for rule in rules.iter_mut() {
         if rule.name() == late.name() {
             *rule = Arc::new(extreme_filters::WithoutPartialBounds(Arc::clone(rule)));
         }
         if [early.name(), late.name()].contains(&rule.name()) {
             *rule = Arc::new(filter_columns::OnTheRightColumns(Arc::clone(rule)));
         }
+    }
+    #[cfg(feature = "parquet")]
+    {
+        rules.insert(0, Arc::new(float_statistics::AllowForNan::InFiles));
+        rules.push(Arc::new(float_statistics::AllowForNan::InRowGroups));
     }
 }

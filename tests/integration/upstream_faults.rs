@@ -190,6 +190,29 @@ async fn delete_aliases() {
     assert_mended(&script, json!([[1]])).await;
 }
 
+#[tokio::test]
+async fn float_statistics() {
+    let table = "COPY (SELECT * FROM (VALUES (1, 0.5), (2, 'NaN'::double), (3, 0.5)) t(id, x)) TO 'FOLDER/t.parquet';
+        CREATE EXTERNAL TABLE t STORED AS PARQUET LOCATION 'FOLDER/t.parquet';";
+    assert_mended(
+        &format!("{table} SELECT isnan(x) FROM t ORDER BY id"),
+        json!([[false], [true], [false]]),
+    )
+    .await;
+    assert_mended(
+        &format!("{table} SELECT isnan(max(x)) FROM t"),
+        json!([[true]]),
+    )
+    .await;
+    for condition in ["x > 1", "x <> 0.5", "x = 'NaN'::double", "id > 7 OR x >= 2"] {
+        assert_mended(
+            &format!("{table} SELECT id FROM t WHERE {condition}"),
+            json!([[2]]),
+        )
+        .await;
+    }
+}
+
 /// DataFusion answers, and the right thing is an error.
 async fn assert_no_longer_answered(script: &str, cause: &str) {
     assert!(
