@@ -42,6 +42,9 @@ pub(crate) trait Role: Any + Debug + Send + Sync {
         f: &mut fmt::Formatter,
     ) -> fmt::Result;
 
+    /// Hears of each partition that is about to run.
+    fn starts(&self, _: &TaskContext) {}
+
     /// With `None`, they are the ordinary operator's.
     fn metrics(&self) -> Option<MetricsSet> {
         None
@@ -177,6 +180,7 @@ impl ExecutionPlan for StandIn {
         partition: usize,
         context: Arc<TaskContext>,
     ) -> Result<SendableRecordBatchStream> {
+        self.role.starts(&context);
         let batches = self.runs.execute(partition, context)?;
         Ok(Box::pin(RecordBatchStreamAdapter::new(
             self.schema(),

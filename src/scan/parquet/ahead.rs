@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use datafusion::common::DataFusionError;
 use datafusion::common::runtime::SpawnedTask;
+use datafusion::execution::memory_pool::{MemoryConsumer, MemoryPool, MemoryReservation};
 use futures::{StreamExt, stream};
 use tokio::sync::{Semaphore, mpsc};
 
@@ -12,8 +13,13 @@ use super::rows::Batches;
 /// How far a part may get ahead. Scores and filtered rows stay below it, so their parts never wait.
 const AHEAD_BYTES: u32 = 32 << 20;
 
-pub(super) fn read_ahead(parts: Vec<Batches>, at_once: usize) -> Batches {
-    let start = |part| std::future::ready(in_background(part));
+pub(super) fn read_ahead(
+    parts: Vec<Batches>,
+    at_once: usize,
+    pool: &Arc<dyn MemoryPool>,
+) -> Batches {
+    let memory = MemoryConsumer::new("VectorScanExec").register(pool);
+    let start = move |part| std::future::ready(in_background(part, memory.new_empty()));
     stream::iter(parts)
         .map(start)
         .buffered(at_once)
@@ -22,7 +28,7 @@ pub(super) fn read_ahead(parts: Vec<Batches>, at_once: usize) -> Batches {
 }
 
 /// Dropping the result stops the task.
-fn in_background(mut part: Batches) -> Batches {
+fn in_background(mut part: Batches, memory: MemoryReservation) -> Batches {
     let (sender, receiver) = mpsc::unbounded_channel();
     let room = Arc::new(Semaphore::new(AHEAD_BYTES as usize));
     let task = SpawnedTask::spawn(async move {
@@ -30,9 +36,14 @@ fn in_background(mut part: Batches) -> Batches {
             if batch.num_rows() == 0 {
                 continue;
             }
-            let bytes = batch.get_array_memory_size().min(AHEAD_BYTES as usize);
+            // A batch for which the pool has no room is the only one that waits.
+            let (held, size) = (memory.new_empty(), batch.get_array_memory_size());
+            let bytes = match held.try_grow(size) {
+                Ok(()) => size.min(AHEAD_BYTES as usize),
+                Err(_) => AHEAD_BYTES as usize,
+            };
             let taken = Arc::clone(&room).acquire_many_owned(bytes as u32).await;
-            if sender.send((batch, taken)).is_err() {
+            if sender.send((batch, (taken, held))).is_err() {
                 break;
             }
         }

@@ -63,16 +63,17 @@ async fn open(readers: Arc<Readers>) -> Result<Batches> {
     if is_pruned(&readers)? {
         return Ok(stream::empty().boxed());
     }
+    let memory = readers.settings.memory.get().cloned();
     let file = Arc::new(OpenFile::new(readers).await?);
     let Parts { parts, at_once } = file.split();
     let parts: Vec<_> = parts
         .into_iter()
         .map(|part| Arc::clone(&file).read(part))
         .collect();
-    if at_once == 1 {
-        return Ok(stream::iter(parts).flatten().boxed());
-    }
-    Ok(read_ahead(parts, at_once))
+    Ok(match memory {
+        Some(memory) if at_once > 1 => read_ahead(parts, at_once, &memory),
+        _ => stream::iter(parts).flatten().boxed(),
+    })
 }
 
 /// Whether the table's statistics show that no row passes, so that the footer need not be read.

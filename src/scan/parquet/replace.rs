@@ -9,6 +9,7 @@ use std::sync::Arc;
 use datafusion::common::Result;
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::datasource::source::DataSourceExec;
+use datafusion::execution::TaskContext;
 use datafusion::physical_expr_common::physical_expr::is_volatile;
 use datafusion::physical_plan::filter::FilterExec;
 use datafusion::physical_plan::projection::ProjectionExec;
@@ -45,6 +46,12 @@ impl Role for Scanning {
             return self.clone().standing_in_for(ordinary).map(Some);
         }
         within_scan(ordinary)
+    }
+
+    fn starts(&self, context: &TaskContext) {
+        self.settings
+            .memory
+            .get_or_init(|| Arc::clone(context.memory_pool()));
     }
 
     fn name(&self) -> Option<&'static str> {

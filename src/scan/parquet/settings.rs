@@ -1,7 +1,8 @@
 //! What the scan takes over from the plan.
 
+use datafusion::execution::memory_pool::MemoryPool;
 use std::collections::{BTreeSet, HashMap};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use arrow::datatypes::SchemaRef;
 use datafusion::common::Result;
@@ -40,6 +41,8 @@ pub(super) struct Settings {
     /// The least bytes that are worth a core of their own.
     pub(super) least_share: u64,
     pub(super) max_batch_bytes: usize,
+    /// It is known once the scan runs.
+    pub(super) memory: Arc<OnceLock<Arc<dyn MemoryPool>>>,
 }
 
 impl Settings {
@@ -78,6 +81,7 @@ impl Settings {
             total_bytes: all_files(files).map(PartitionedFile::effective_size).sum(),
             least_share: config.optimizer.repartition_file_min_size.max(1) as u64,
             max_batch_bytes: Options::of(config).max_result_bytes,
+            memory: Arc::default(),
         }
     }
 
