@@ -8,6 +8,7 @@
 //! | add only `flink.f(..)` and the like | [`register_qualified`] |
 //! | do any of these on a builder | [`SessionStateBuilderExt`] |
 //! | run syntax that DataFusion cannot parse | [`DialectSql`] |
+//! | query files and folders, and `COPY` safely | `files::Session`, with the feature `files` |
 //! | turn a plan back into SQL | [`for_unparsing`] |
 //! | use single functions | [`expr_fn`], [`udfs`], [`Dialect::udf`] |
 //!
@@ -36,6 +37,8 @@ mod adapter;
 mod config;
 mod dialect;
 mod exports;
+#[cfg(feature = "files")]
+pub mod files;
 mod functions;
 #[cfg(feature = "parquet")]
 mod pages;

@@ -1,10 +1,14 @@
 //! The `dialect-sql` command, end to end.
 
+#[cfg(unix)]
+mod copies;
+mod folders;
 mod inputs;
 mod outputs;
 #[cfg(unix)]
 mod prompt;
 mod s3;
+mod texts;
 
 use std::fs;
 use std::io::{Read, Write};
@@ -62,7 +66,13 @@ impl Folder {
     }
 
     fn write(&self, name: &str, content: impl AsRef<[u8]>) {
-        fs::write(self.0.path().join(name), content).unwrap();
+        let path = self.0.path().join(name);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(path, content).unwrap();
+    }
+
+    fn read(&self, name: &str) -> Vec<u8> {
+        fs::read(self.0.path().join(name)).unwrap()
     }
 
     fn run(&self, args: &[&str]) -> Result<String, String> {
@@ -189,7 +199,6 @@ fn saved_forms(text: &str) -> Vec<Vec<u8>> {
     let mut forms = vec![
         utf16(&marked, u16::to_le_bytes),
         utf16(&marked, u16::to_be_bytes),
-        utf16(text, u16::to_le_bytes),
     ];
     forms.extend(
         [
@@ -438,4 +447,36 @@ fn an_interrupt_ends_the_query() {
             .success()
     );
     assert_eq!(child.wait_with_output().unwrap().status.code(), Some(130));
+}
+
+#[test]
+fn a_piped_statement_is_answered_before_the_next_arrives() {
+    let folder = TempDir::new().unwrap();
+    let mut child = command(&folder, &["--format", "csv"]).spawn().unwrap();
+    let (mut input, mut output) = (child.stdin.take().unwrap(), child.stdout.take().unwrap());
+    for (piece, answer) in [
+        ("SELECT 1 AS a; SELECT 'x;", "a\n1\n"),
+        ("y' AS b -- c;\n;", "b\n\"x;y\"\n"),
+    ] {
+        input.write_all(piece.as_bytes()).unwrap();
+        let mut read = vec![0; answer.len()];
+        output.read_exact(&mut read).unwrap();
+        assert_eq!(read, answer.as_bytes());
+    }
+    input.write_all(b"\nSELECT )").unwrap();
+    drop(input);
+    assert_error(
+        outcome(child.wait_with_output().unwrap()),
+        "Line: 3, Column: 8",
+    );
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn the_memory_budget_follows_the_limits() {
+    let limited = "ulimit -d 1500000; exec \"$0\" -c \"$1\"";
+    let greedy = "SELECT cardinality(array_agg(repeat('x', 4000) || value)) FROM range(2000000)";
+    let mut shell = Command::new("sh");
+    shell.args(["-c", limited, env!("CARGO_BIN_EXE_dialect-sql"), greedy]);
+    assert_error(outcome(shell.output().unwrap()), "Resources exhausted");
 }

@@ -1,32 +1,28 @@
 //! `dialect-sql`: DataFusion with the functions and syntax of this crate, on the command line.
 
-mod capitals;
+mod arguments;
 mod complete;
 mod help;
-mod input;
 mod output;
 mod prompt;
 mod report;
 mod runner;
 mod script;
+mod table;
 
 use std::io::{self, IsTerminal};
-use std::path::PathBuf;
 use std::process::ExitCode;
-use std::sync::Arc;
+use std::time::Duration;
 
 use clap::Parser;
-use datafusion::catalog::DynamicFileCatalog;
 use datafusion::error::{DataFusionError, Result};
-use datafusion::execution::runtime_env::RuntimeEnvBuilder;
-use datafusion::prelude::{SessionConfig, SessionContext};
-use datafusion_dialects::{Dialect, register, register_all};
+use datafusion_dialects::files::{Session, decode, read_text};
 
+use arguments::Arguments;
 use help::Manual;
-use input::scratch::Scratch;
-use input::{Opener, Reading, Source, s3, text_file};
 use report::report;
-use runner::Runner;
+use runner::{Runner, outcome_of};
+use script::with_line_feeds;
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
@@ -34,111 +30,58 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 /// The exit code of a process that Ctrl-C ended.
 const INTERRUPTED: i32 = 130;
 
-/// Runs SQL written for Tableau Hyper, Flink, Spice, HStream or pgvector on Apache DataFusion.
-///
-/// Statements come from -c, -f or a pipe. On a terminal, with none of these, it opens a prompt.
-#[derive(Parser)]
-#[command(name = "dialect-sql", version)]
-struct Arguments {
-    /// Answer as this system does: hyper, flink, spice, hstream or pgvector. Without it, every function of
-    /// all five works and DataFusion's own keep their answers
-    #[arg(long)]
-    dialect: Option<Dialect>,
+/// How long the writers of a cancelled statement get to stop, before their files are removed.
+const TIME_TO_STOP: Duration = Duration::from_millis(100);
 
-    /// A Parquet, CSV, JSON or Arrow file, a folder or glob of them, or Parquet at an s3:// address.
-    /// A query can also name these itself: FROM 'items.parquet'
-    #[arg(long = "table", value_name = "NAME=PATH", value_parser = Source::parse)]
-    tables: Vec<Source>,
-
-    #[arg(long, value_enum, default_value_t)]
-    format: output::Format,
-
-    /// Print each statement's time to standard error
-    #[arg(long)]
-    timing: bool,
-
-    /// Run these statements, separated by semicolons
-    #[arg(
-        short,
-        long,
-        value_name = "SQL",
-        conflicts_with = "file",
-        allow_hyphen_values = true
-    )]
-    command: Option<String>,
-
-    /// Run the statements in a file
-    #[arg(short, long)]
-    file: Option<PathBuf>,
-
-    /// Describe a function, or a family such as array or string
-    #[arg(long, value_name = "NAME", num_args = 0..=1, default_missing_value = "")]
-    help_function: Option<String>,
-
-    #[command(flatten)]
-    reading: Reading,
-}
-
-fn session(dialect: Option<Dialect>) -> Result<SessionContext> {
-    // DataFusion reads only the top folder and partition folders unless told otherwise.
-    let config = SessionConfig::new().with_information_schema(true).set_bool(
-        "datafusion.execution.listing_table_ignore_subdirectory",
-        false,
-    );
-    // Other programs change files while the prompt is open.
-    let runtime = RuntimeEnvBuilder::new()
-        .with_object_store_registry(Arc::new(s3::Stores::default()))
-        .with_object_list_cache_limit(0);
-    let ctx = SessionContext::new_with_config_rt(config, runtime.build_arc()?);
-    match dialect {
-        Some(dialect) => register(&ctx, dialect)?,
-        None => register_all(&ctx)?,
-    }
-    Ok(ctx)
-}
-
-async fn run(arguments: Arguments, scratch: &Scratch) -> Result<()> {
-    let ctx = session(arguments.dialect)?;
+async fn run(arguments: Arguments, session: Session) -> Result<()> {
     if let Some(topic) = &arguments.help_function {
-        return Manual::new(&ctx, arguments.dialect).print(topic);
+        return Manual::new(session.context(), arguments.dialect).print(topic);
     }
     let is_prompt =
         arguments.command.is_none() && arguments.file.is_none() && io::stdin().is_terminal();
-    let cleanup = scratch.clone();
-    let exit_on_interrupt = tokio::spawn(async move {
-        if tokio::signal::ctrl_c().await.is_ok() {
-            cleanup.remove();
-            std::process::exit(INTERRUPTED);
-        }
-    });
-    let opener = Opener::new(ctx.state(), arguments.reading.clone(), scratch.clone());
-    for source in &arguments.tables {
-        ctx.register_table(&source.name, opener.open(&source.path).await?)?;
-    }
-    let catalogs = Arc::clone(ctx.state().catalog_list());
-    ctx.register_catalog_list(Arc::new(DynamicFileCatalog::new(
-        catalogs,
-        Arc::new(opener),
-    )));
     let runner = Runner {
-        ctx,
+        session,
         format: arguments.format,
         timing: arguments.timing,
     };
-    if is_prompt {
-        exit_on_interrupt.abort();
-        let manual = Manual::new(&runner.ctx, arguments.dialect);
-        return prompt::run(runner, manual).await;
-    }
-    let encoding = arguments.reading.encoding;
-    let script = match (arguments.command, &arguments.file) {
-        (Some(command), _) => command,
-        (None, Some(path)) => text_file::read_all(text_file::open(path, encoding)?)?,
-        (None, None) => {
-            text_file::read_all(text_file::decode(io::stdin(), "standard input", encoding)?)?
+    let dialect = arguments.dialect;
+    let mut work = tokio::spawn(before_prompt(arguments, runner.clone(), is_prompt));
+    tokio::select! {
+        outcome = &mut work => outcome_of(outcome)?,
+        Ok(()) = tokio::signal::ctrl_c() => {
+            work.abort();
+            tokio::time::sleep(TIME_TO_STOP).await;
+            runner.session.remove_temporary_files();
+            std::process::exit(INTERRUPTED);
         }
-    };
-    runner.run_script(&script).await
+    }
+    if is_prompt {
+        let manual = Manual::new(runner.session.context(), dialect);
+        prompt::run(runner, manual).await?;
+    }
+    Ok(())
+}
+
+/// Opens the tables, and runs the script if there is one.
+async fn before_prompt(arguments: Arguments, runner: Runner, is_prompt: bool) -> Result<()> {
+    for source in &arguments.tables {
+        runner.session.register(&source.name, &source.path).await?;
+    }
+    let encoding = arguments.text.encoding;
+    match (&arguments.command, &arguments.file) {
+        (Some(command), _) => runner.run_script(command).await,
+        (None, Some(path)) => {
+            runner
+                .run_script(&with_line_feeds(&read_text(path, encoding)?))
+                .await
+        }
+        (None, None) if is_prompt => Ok(()),
+        (None, None) => {
+            let input =
+                tokio::task::block_in_place(|| decode(io::stdin(), "standard input", encoding))?;
+            runner.run_piped(input).await
+        }
+    }
 }
 
 fn is_closed_pipe(error: &DataFusionError) -> bool {
@@ -147,10 +90,18 @@ fn is_closed_pipe(error: &DataFusionError) -> bool {
 
 #[tokio::main]
 async fn main() -> ExitCode {
-    let scratch = Scratch::default();
-    let outcome = run(Arguments::parse(), &scratch).await;
-    scratch.remove();
-    match outcome {
+    // Arrow panics on some damaged files. Each panic ends as its statement's error, which says the same.
+    std::panic::set_hook(Box::new(|_| {}));
+    let arguments = Arguments::parse();
+    let outcome = async {
+        let session = Session::new(arguments.dialect, arguments.text.reading(), |notice| {
+            report(notice)
+        })?;
+        let outcome = run(arguments, session.clone()).await;
+        session.remove_temporary_files();
+        outcome
+    };
+    match outcome.await {
         Err(error) if !is_closed_pipe(&error) => {
             report(error.strip_backtrace());
             ExitCode::FAILURE

@@ -8,8 +8,8 @@ use rustyline::{CompletionType, Config, Editor};
 use crate::complete::Names;
 use crate::help::Manual;
 use crate::report::report;
-use crate::runner::Runner;
-use crate::script::statements;
+use crate::runner::{Runner, outcome_of};
+use crate::script::{FIRST_PLACE, statements};
 
 const GREETING: &str =
     "End a statement with a semicolon. Tab completes names, and \\? lists the commands.";
@@ -59,7 +59,7 @@ pub async fn run(runner: Runner, manual: Manual) -> Result<()> {
     let mut pending = String::new();
     loop {
         if let Some(names) = editor.helper_mut() {
-            names.refresh(&runner.ctx).await;
+            names.refresh(runner.session.context()).await;
         }
         let line = match editor.readline(if pending.is_empty() { "sql> " } else { "...> " }) {
             Ok(line) => line,
@@ -78,9 +78,9 @@ pub async fn run(runner: Runner, manual: Manual) -> Result<()> {
         };
         pending = pending + &line + "\n";
         if command.is_none()
-            && statements(&pending)
+            && statements(&pending, FIRST_PLACE)
                 .last()
-                .is_some_and(|last| !last.is_terminated)
+                .is_some_and(|last| last.next.is_none())
         {
             continue;
         }
@@ -109,7 +109,7 @@ pub async fn run(runner: Runner, manual: Manual) -> Result<()> {
 async fn run_until_interrupted(runner: Runner, script: String) -> Result<()> {
     let mut query = tokio::spawn(async move { runner.run_script(&script).await });
     tokio::select! {
-        outcome = &mut query => outcome.map_err(|error| DataFusionError::External(error.into()))?,
+        outcome = &mut query => outcome_of(outcome),
         _ = tokio::signal::ctrl_c() => {
             query.abort();
             let _ = query.await;

@@ -1,73 +1,109 @@
 //! Runs statements and streams their results to standard output.
 
+use std::io::BufRead;
 use std::time::{Duration, Instant};
 
+use datafusion::common::exec_err;
 use datafusion::error::{DataFusionError, Result};
-use datafusion::prelude::{DataFrame, SessionContext};
-use datafusion_dialects::DialectSql;
+use datafusion::prelude::DataFrame;
+use datafusion_dialects::files::Session;
 use futures::StreamExt;
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
+use tokio::task::{JoinError, block_in_place};
 
-use crate::capitals;
-use crate::output::{Format, Printer, copy};
+use crate::output::{Format, Printer};
 use crate::report::report;
-use crate::script::{Statement, statements};
+use crate::script::{FIRST_PLACE, Statement, located, statements, with_line_feeds};
 
 #[derive(Clone)]
 pub struct Runner {
-    pub ctx: SessionContext,
+    pub session: Session,
     pub format: Format,
     pub timing: bool,
+}
+
+/// The outcome of a task that has run statements.
+pub fn outcome_of(joined: Result<Result<()>, JoinError>) -> Result<()> {
+    joined.unwrap_or_else(|error| {
+        exec_err!("the statement stopped, perhaps at a damaged file: {error}")
+    })
 }
 
 impl Runner {
     /// Stops at the first statement that fails.
     pub async fn run_script(&self, script: &str) -> Result<()> {
-        for statement in statements(script) {
-            let started = Instant::now();
-            let progress = Progress::start();
-            let frame = copy::handle(self.plan(&statement).await?).await?;
-            let mut batches = frame.execute_stream().await?;
-            let mut printer = Printer::new(std::io::stdout(), self.format, batches.schema())?;
-            while let Some(batch) = batches.next().await.transpose()? {
-                progress.0.inc(batch.num_rows() as u64);
-                progress.0.suspend(|| printer.print(&batch))?;
+        for statement in statements(script, FIRST_PLACE) {
+            self.run(&statement).await?;
+        }
+        Ok(())
+    }
+
+    /// Answers each statement as soon as its semicolon has arrived.
+    pub async fn run_piped(&self, mut input: Box<dyn BufRead + Send>) -> Result<()> {
+        let (mut bytes, mut script, mut place) = (Vec::new(), String::new(), FIRST_PLACE);
+        loop {
+            let arrived = block_in_place(|| input.fill_buf().map(<[u8]>::to_vec))?;
+            let length = memchr::memrchr(b';', &arrived).map_or(arrived.len(), |last| last + 1);
+            input.consume(length);
+            bytes.extend(&arrived[..length]);
+            let is_last = arrived.is_empty();
+            if !is_last && !bytes.ends_with(b";") {
+                continue;
             }
-            drop(progress);
-            printer.finish()?;
-            if self.timing {
-                report(format_args!(
-                    "Elapsed {:.6} seconds.",
-                    started.elapsed().as_secs_f64()
-                ));
+            let Ok(text) = String::from_utf8(std::mem::take(&mut bytes)) else {
+                return exec_err!(
+                    "standard input: the text is not UTF-8; name its encoding, as in --encoding windows-1252"
+                );
+            };
+            script += &with_line_feeds(&text);
+            let mut done = 0;
+            for statement in statements(&script, place) {
+                if statement.next.is_some() || is_last {
+                    self.run(&statement).await?;
+                }
+                (done, place) = statement.next.unwrap_or((done, place));
             }
+            if is_last {
+                return Ok(());
+            }
+            script.drain(..done);
+        }
+    }
+
+    async fn run(&self, statement: &Statement<'_>) -> Result<()> {
+        let started = Instant::now();
+        let progress = Progress::start();
+        let mut batches = self.plan(statement).await?.execute_stream().await?;
+        let mut printer = Printer::new(self.format, batches.schema())?;
+        while let Some(batch) = batches.next().await.transpose()? {
+            progress.0.inc(batch.num_rows() as u64);
+            progress.0.suspend(|| printer.print(&batch))?;
+        }
+        drop(progress);
+        printer.finish()?;
+        if self.timing {
+            report(format_args!(
+                "Elapsed {:.6} seconds.",
+                started.elapsed().as_secs_f64()
+            ));
         }
         Ok(())
     }
 
     /// An error names its place in the script, where DataFusion knows one.
     async fn plan(&self, statement: &Statement<'_>) -> Result<DataFrame> {
-        let mut sql = statement.text.to_owned();
-        let error = loop {
-            match self.ctx.dialect_sql(&sql).await {
-                Ok(frame) => return Ok(frame),
-                Err(error) => match capitals::quoted(&sql, &error) {
-                    Some(quoted) => sql = quoted,
-                    None => break error,
-                },
-            }
+        let error = match self.session.sql(statement.text).await {
+            Ok(frame) => return Ok(frame),
+            Err(error) => error,
         };
-        if sql != statement.text {
-            return Err(error);
-        }
         if let DataFusionError::SQL(..) = error.find_root() {
             // Nothing ran, since nothing parsed.
-            return self.ctx.dialect_sql(&statement.in_place()).await;
+            return self.session.sql(&statement.in_place()).await;
         }
         Err(
             match error.diagnostic().and_then(|diagnostic| diagnostic.span) {
                 Some(span) => {
-                    let place = statement.locate(span.start.line, span.start.column);
+                    let place = located(statement.start, span.start.line, span.start.column);
                     error.context(format!("Error{place}"))
                 }
                 None => error,

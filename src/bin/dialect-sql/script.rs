@@ -3,11 +3,13 @@
 use datafusion::sql::sqlparser::dialect::GenericDialect;
 use datafusion::sql::sqlparser::tokenizer::{Location, Token, Tokenizer};
 
+pub const FIRST_PLACE: Location = Location { line: 1, column: 1 };
+
 pub struct Statement<'a> {
     pub text: &'a str,
     pub start: Location,
-    /// Whether a semicolon ends it.
-    pub is_terminated: bool,
+    /// If a semicolon ends it: the byte offset and the place right after that.
+    pub next: Option<(usize, Location)>,
 }
 
 impl Statement<'_> {
@@ -20,22 +22,24 @@ impl Statement<'_> {
             self.text
         )
     }
+}
 
-    /// A place in the text as a place in the script.
-    pub fn locate(&self, line: u64, column: u64) -> Location {
-        Location::new(
-            self.start.line + line - 1,
-            if line == 1 {
-                self.start.column + column - 1
-            } else {
-                column
-            },
-        )
-    }
+/// A place in a text that begins at `start`, as a place in the script.
+pub fn located(start: Location, line: u64, column: u64) -> Location {
+    let column = if line == 1 {
+        start.column + column - 1
+    } else {
+        column
+    };
+    Location::new(start.line + line - 1, column)
+}
+
+pub fn with_line_feeds(text: &str) -> String {
+    text.replace("\r\n", "\n").replace('\r', "\n")
 }
 
 /// Text that cannot be read, such as an open quote, becomes the last statement.
-pub fn statements(script: &str) -> Vec<Statement<'_>> {
+pub fn statements(script: &str, first: Location) -> Vec<Statement<'_>> {
     let mut tokens = Vec::new();
     let is_readable = Tokenizer::new(&GenericDialect, script)
         .tokenize_with_location_into_buf(&mut tokens)
@@ -43,7 +47,7 @@ pub fn statements(script: &str) -> Vec<Statement<'_>> {
 
     let mut offset_of = offsets_in(script);
     let mut statements = Vec::new();
-    let mut start = Location::new(1, 1);
+    let mut start = first;
     let mut offset = 0;
     let mut is_blank = true;
     for token in &tokens {
@@ -51,14 +55,15 @@ pub fn statements(script: &str) -> Vec<Statement<'_>> {
             Token::Whitespace(_) => {}
             Token::SemiColon => {
                 let end = offset_of(token.span.start);
+                let after = located(first, token.span.end.line, token.span.end.column);
                 if !is_blank {
                     statements.push(Statement {
                         text: &script[offset..end],
                         start,
-                        is_terminated: true,
+                        next: Some((end + 1, after)),
                     });
                 }
-                (start, offset, is_blank) = (token.span.end, end + 1, true);
+                (start, offset, is_blank) = (after, end + 1, true);
             }
             _ => is_blank = false,
         }
@@ -67,16 +72,16 @@ pub fn statements(script: &str) -> Vec<Statement<'_>> {
         statements.push(Statement {
             text: &script[offset..],
             start,
-            is_terminated: false,
+            next: None,
         });
     }
     statements
 }
 
 /// Gives the byte offset of each place in `text`. The places must come in order.
-pub fn offsets_in(text: &str) -> impl FnMut(Location) -> usize {
+fn offsets_in(text: &str) -> impl FnMut(Location) -> usize {
     let mut characters = text.char_indices().peekable();
-    let mut place = Location::new(1, 1);
+    let mut place = FIRST_PLACE;
     move |target| {
         while let Some((_, character)) = characters.next_if(|_| place < target) {
             place = if character == '\n' {

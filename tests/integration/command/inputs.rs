@@ -216,3 +216,29 @@ fn capitals_in_a_header_need_no_quotes() {
     folder.write("c.csv", "Id,ID\n1,2\n");
     assert_error(folder.csv("SELECT id FROM 'c.csv'"), "No field named id");
 }
+
+#[test]
+fn hundreds_of_names_in_capitals() {
+    let folder = Folder::new();
+    let names = Vec::from_iter((0..300).map(|number| format!("Col{number}")));
+    folder.write(
+        "t.csv",
+        format!("{}\n{}\n", names.join(","), ["1"; 300].join(",")),
+    );
+    let sums = names
+        .chunks(10)
+        .map(|names| format!("({})", names.join(" + ")));
+    let sql = format!(
+        "SELECT {} AS s FROM 't.csv'",
+        Vec::from_iter(sums).join(" + ")
+    );
+    assert_eq!(folder.csv(&sql).unwrap(), "s\n300\n");
+    let joined = format!(
+        "SELECT {} FROM 't.csv' JOIN (SELECT 1 AS one) ON Col0 = one",
+        names.join(", ")
+    );
+    assert_eq!(
+        folder.csv(&joined).unwrap().as_bytes(),
+        folder.read("t.csv")
+    );
+}

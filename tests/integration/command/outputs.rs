@@ -77,18 +77,6 @@ fn copy_with_options_writes_vectors_too() {
 }
 
 #[test]
-fn a_failed_copy_leaves_the_old_file() {
-    let folder = Folder::new();
-    folder.write("t.csv", "n\n1\n");
-    assert!(
-        folder
-            .csv("COPY (SELECT 1 / (value - 5) AS n FROM range(9)) TO 't.csv'")
-            .is_err()
-    );
-    assert_eq!(folder.csv("SELECT * FROM 't.csv'").unwrap(), "n\n1\n");
-}
-
-#[test]
 fn data_cannot_steer_a_terminal_or_a_spreadsheet() {
     let folder = Folder::new();
     let table = folder

@@ -1,9 +1,12 @@
-//! Parquet from an S3-compatible server on loopback.
+//! Files from an S3-compatible server on loopback.
 
 use std::collections::BTreeMap;
 use std::io::{BufRead, BufReader, Write};
 use std::net::{TcpListener, TcpStream};
 
+use percent_encoding::percent_decode_str;
+
+use super::folders::{check_tree, tree};
 use super::{Folder, assert_error, command, outcome};
 
 type Objects = BTreeMap<String, Vec<u8>>;
@@ -25,7 +28,7 @@ fn answer(mut client: TcpStream, objects: &Objects) {
     let head: Vec<_> = lines.take_while(|line| !line.is_empty()).collect();
     let Some(request) = head.first() else { return };
     let header = |name: &str| head.iter().find_map(|line| line.strip_prefix(name));
-    let target = request.split(' ').nth(1).unwrap().replace("%2F", "/");
+    let target = percent_decode_str(request.split(' ').nth(1).unwrap()).decode_utf8_lossy();
     let (path, query) = target.split_once('?').unwrap_or((&target, ""));
     let (bucket, key) = path[1..].split_once('/').unwrap_or((&path[1..], ""));
 
@@ -116,5 +119,75 @@ fn files_prefixes_and_globs() {
         total("s3://open/missing.parquet", None),
         "cannot read s3://open/missing.parquet",
     );
-    assert_error(total("s3://open/a.csv", None), "only Parquet and Arrow");
+}
+
+#[test]
+fn a_tree_gives_what_it_gives_on_disk() {
+    let endpoint = serve(
+        tree()
+            .into_iter()
+            .map(|(name, content)| (name.to_owned(), content))
+            .collect(),
+    );
+    let folder = Folder::new();
+    check_tree(|sql| {
+        let mut command = command(
+            &folder.0,
+            &["--format", "csv", "-c", &sql.replace('@', "s3://open")],
+        );
+        outcome(
+            command
+                .env_clear()
+                .env("AWS_ENDPOINT_URL_S3", &endpoint)
+                .output()
+                .unwrap(),
+        )
+    });
+}
+
+#[test]
+fn only_a_documented_setting_asks_a_metadata_service() {
+    let endpoint = serve(Objects::from([("t.csv".to_owned(), b"n\n1\n".to_vec())]));
+    let service = TcpListener::bind("127.0.0.1:0").unwrap();
+    let address = format!("http://{}", service.local_addr().unwrap());
+    let (sender, requests) = std::sync::mpsc::channel();
+    std::thread::spawn(move || {
+        for mut client in service.incoming().flatten() {
+            sender.send(()).unwrap();
+            let _ = client.write_all(b"HTTP/1.1 400 Bad Request\r\nContent-Length: 0\r\n\r\n");
+        }
+    });
+    let folder = Folder::new();
+    let asks = |name: &str, value: &str| {
+        let mut command = command(&folder.0, &["-c", "SELECT * FROM 's3://open/t.csv'"]);
+        command
+            .env_clear()
+            .env("AWS_ENDPOINT_URL", &endpoint)
+            .env("AWS_METADATA_ENDPOINT", &address);
+        let outcome = outcome(command.env(name, value).output().unwrap());
+        (requests.try_iter().count() > 0, outcome)
+    };
+    for (name, value, missing) in [
+        ("AWS_ACCESS_KEY_ID", "", None),
+        ("AWS_SKIP_SIGNATURE", "", None),
+        ("AWS_PROFILE", "default", None),
+        ("AWS_SESSION_TOKEN", "token", None),
+        ("AWS_ROLE_ARN", "role", None),
+        ("AWS_CONTAINER_AUTHORIZATION_TOKEN_FILE", "file", None),
+        ("AWS_ACCESS_KEY_ID", "reader", Some("AWS_SECRET_ACCESS_KEY")),
+        ("AWS_WEB_IDENTITY_TOKEN_FILE", "file", Some("AWS_ROLE_ARN")),
+        (
+            "AWS_CONTAINER_CREDENTIALS_FULL_URI",
+            &address,
+            Some("AWS_CONTAINER_AUTHORIZATION_TOKEN_FILE"),
+        ),
+    ] {
+        let (has_asked, outcome) = asks(name, value);
+        assert!(!has_asked, "{name}");
+        match missing {
+            Some(missing) => assert_error(outcome, missing),
+            None => assert!(outcome.is_ok(), "{name}: {outcome:?}"),
+        }
+    }
+    assert!(asks("AWS_SKIP_SIGNATURE", "false").0);
 }

@@ -1,0 +1,124 @@
+//! A DataFusion session that knows files.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use datafusion::catalog::DynamicFileCatalog;
+use datafusion::error::Result;
+use datafusion::execution::runtime_env::RuntimeEnvBuilder;
+use datafusion::prelude::{DataFrame, SessionConfig, SessionContext};
+
+use super::read::opener::Opener;
+use super::read::options::Reading;
+use super::read::table::{FileTable, QuotedPaths};
+use super::scratch::Scratch;
+use super::write::copy;
+use super::{capitals, memory, s3};
+use crate::config::Dialect;
+use crate::session::{register, register_all};
+use crate::sql::DialectSql;
+
+/// A session with this crate's functions, in which a path in quotes is a table.
+///
+/// Its queries share a memory budget that follows the machine and its limits. Clones share all.
+#[derive(Clone)]
+pub struct Session {
+    ctx: SessionContext,
+    opener: Arc<Opener>,
+    scratch: Scratch,
+    /// By the names that [`Session::register`] gave them.
+    tables: Arc<Mutex<HashMap<String, Arc<FileTable>>>>,
+}
+
+impl Session {
+    /// `on_notice` hears of whatever is skipped in a file, or read in a way that may surprise.
+    pub fn new(
+        dialect: Option<Dialect>,
+        reading: Reading,
+        on_notice: impl Fn(&str) + Send + Sync + 'static,
+    ) -> Result<Self> {
+        let mut config = SessionConfig::new().with_information_schema(true);
+        let execution = &mut config.options_mut().execution;
+        // These two are for `CREATE EXTERNAL TABLE`, which is DataFusion's own.
+        execution.listing_table_ignore_subdirectory = false;
+        execution.parquet.coerce_int96 = Some("us".to_owned());
+        // Other programs change files while the session is open.
+        let runtime = RuntimeEnvBuilder::new()
+            .with_object_store_registry(Arc::new(s3::Stores::default()))
+            .with_object_list_cache_limit(0)
+            .with_memory_pool(memory::pool());
+        let ctx = SessionContext::new_with_config_rt(config, runtime.build_arc()?);
+        match dialect {
+            Some(dialect) => register(&ctx, dialect)?,
+            None => register_all(&ctx)?,
+        }
+        let scratch = Scratch::default();
+        let opener = Arc::new(Opener::new(
+            ctx.runtime_env(),
+            reading,
+            scratch.clone(),
+            Box::new(on_notice),
+        ));
+        let catalogs = Arc::clone(ctx.state().catalog_list());
+        let paths = Arc::new(QuotedPaths(Arc::clone(&opener)));
+        ctx.register_catalog_list(Arc::new(DynamicFileCatalog::new(catalogs, paths)));
+        Ok(Self {
+            ctx,
+            opener,
+            scratch,
+            tables: Arc::default(),
+        })
+    }
+
+    /// The session underneath, for its settings and other tables.
+    pub fn context(&self) -> &SessionContext {
+        &self.ctx
+    }
+
+    /// Gives a name to a file, a folder, a glob or an `s3://` address. The table follows its files' changes.
+    pub async fn register(&self, name: &str, path: &str) -> Result<()> {
+        let table = FileTable::open(&self.opener, path).await?;
+        self.ctx.register_table(name, table.clone())?;
+        self.tables().insert(name.to_owned(), table);
+        Ok(())
+    }
+
+    /// As [`DialectSql::dialect_sql`], but a column such as `ID` needs no quotes, and `COPY` runs at
+    /// once and leaves a local file as it was unless the new one is whole.
+    pub async fn sql(&self, sql: &str) -> Result<DataFrame> {
+        self.follow_new_columns(sql).await?;
+        let mut sql = sql.to_owned();
+        loop {
+            match self.ctx.dialect_sql(&sql).await {
+                Ok(frame) => return copy::run_if_one(frame, &self.scratch).await,
+                Err(error) => sql = capitals::quoted(&sql, &error).ok_or(error)?,
+            }
+        }
+    }
+
+    /// For a process that is about to exit without dropping the session, as after Ctrl-C.
+    pub fn remove_temporary_files(&self) {
+        self.scratch
+            .remove(self.ctx.runtime_env().disk_manager.temp_dir_paths());
+    }
+
+    /// A table's scan follows new rows by itself, but a plan must know its columns.
+    async fn follow_new_columns(&self, sql: &str) -> Result<()> {
+        let (words, mut named) = (sql.to_lowercase(), self.tables().clone());
+        named.retain(|name, _| words.contains(name.to_lowercase().trim_matches('"')));
+        for (name, table) in named {
+            let held = self.ctx.table_provider(&name).await;
+            let is_held =
+                held.is_ok_and(|held| std::ptr::addr_eq(Arc::as_ptr(&held), Arc::as_ptr(&table)));
+            if is_held && table.has_new_columns().await {
+                self.ctx.deregister_table(&name)?;
+                self.register(&name, table.path()).await?;
+            }
+        }
+        Ok(())
+    }
+
+    fn tables(&self) -> MutexGuard<'_, HashMap<String, Arc<FileTable>>> {
+        self.tables.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
