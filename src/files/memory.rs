@@ -1,33 +1,124 @@
 //! How much memory queries may take before they spill to disk or fail.
 
-use std::num::NonZeroUsize;
-use std::sync::Arc;
+use std::collections::HashMap;
+use std::fmt;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use datafusion::execution::memory_pool::{FairSpillPool, MemoryPool, TrackConsumersPool};
+use datafusion::common::{human_readable_size, resources_err};
+use datafusion::error::Result;
+use datafusion::execution::memory_pool::{
+    MemoryConsumer, MemoryLimit, MemoryPool, MemoryReservation,
+};
 use sysinfo::System;
 
-/// How many of the largest consumers an error names.
-const NAMED_CONSUMERS: NonZeroUsize = NonZeroUsize::new(3).unwrap();
+/// What a sort's merge reserves for each run of rows with embeddings, twice over.
+const BYTES_FOR_A_RUN: usize = 200 << 20;
 
-/// DataFusion counts what its operators hold, but not batches on their way or tables in memory. So
-/// queries get a share only, and a smaller one of a limit that also counts what the allocator keeps.
-pub(super) fn pool() -> Arc<dyn MemoryPool> {
-    let mut system = System::new();
-    system.refresh_memory();
-    let in_group = system.cgroup_limits().map(|limits| limits.total_memory);
-    let resident = in_group
-        .into_iter()
-        .chain([system.total_memory()])
-        .map(|bytes| bytes / 2);
-    let mapped = process_limits().into_iter().map(|bytes| bytes / 4);
-    let budget = resident.chain(mapped).filter(|&bytes| bytes > 0).min();
-    let budget = budget
-        .and_then(|bytes| usize::try_from(bytes).ok())
-        .unwrap_or(usize::MAX);
-    Arc::new(TrackConsumersPool::new(
-        FairSpillPool::new(budget),
-        NAMED_CONSUMERS,
-    ))
+/// Operators that can spill share a third of it, and the others may take the rest.
+///
+/// In DataFusion's own pools they can take all, and the merge that a spill needs then fails.
+#[derive(Debug)]
+pub(super) struct Budget {
+    bytes: usize,
+    held: Mutex<Held>,
+}
+
+#[derive(Debug, Default)]
+struct Held {
+    total: usize,
+    /// By the id of each consumer that can spill, and holds something.
+    spillable: HashMap<usize, usize>,
+}
+
+impl Held {
+    fn add(&mut self, consumer: &MemoryConsumer, bytes: usize) {
+        self.total += bytes;
+        if consumer.can_spill() && bytes > 0 {
+            *self.spillable.entry(consumer.id()).or_default() += bytes;
+        }
+    }
+}
+
+impl Budget {
+    /// DataFusion does not count batches on their way, or tables in memory. So queries get a part only,
+    /// and a smaller one of a limit that also counts what the allocator keeps.
+    pub(super) fn of_this_machine() -> Self {
+        let mut system = System::new();
+        system.refresh_memory();
+        let in_group = system.cgroup_limits().map(|limits| limits.total_memory);
+        let resident = in_group
+            .into_iter()
+            .chain([system.total_memory()])
+            .map(|bytes| bytes / 3 * 2);
+        let mapped = process_limits().into_iter().map(|bytes| bytes / 2);
+        let least = resident.chain(mapped).filter(|&bytes| bytes > 0).min();
+        let bytes = least
+            .and_then(|bytes| usize::try_from(bytes).ok())
+            .unwrap_or(usize::MAX);
+        Self {
+            bytes,
+            held: Mutex::default(),
+        }
+    }
+
+    /// Without a limit, the merge of a sort's runs takes all that is free, and the operator above it fails.
+    pub(super) fn runs_at_once(&self, sorts: usize) -> usize {
+        (self.bytes / sorts / BYTES_FOR_A_RUN).max(3)
+    }
+
+    fn held(&self) -> MutexGuard<'_, Held> {
+        self.held.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl MemoryPool for Budget {
+    fn name(&self) -> &str {
+        "budget"
+    }
+
+    fn grow(&self, reservation: &MemoryReservation, bytes: usize) {
+        self.held().add(reservation.consumer(), bytes);
+    }
+
+    fn shrink(&self, reservation: &MemoryReservation, bytes: usize) {
+        let (mut held, id) = (self.held(), reservation.consumer().id());
+        held.total -= bytes;
+        if let Some(own) = held.spillable.remove(&id).filter(|&own| own > bytes) {
+            held.spillable.insert(id, own - bytes);
+        }
+    }
+
+    /// One that holds nothing yet has nothing to spill, and so may exceed its share.
+    fn try_grow(&self, reservation: &MemoryReservation, bytes: usize) -> Result<()> {
+        let (mut held, consumer) = (self.held(), reservation.consumer());
+        let own = held.spillable.get(&consumer.id());
+        let exceeds_share =
+            own.is_some_and(|own| own + bytes > self.bytes / 3 / held.spillable.len());
+        if exceeds_share || held.total.saturating_add(bytes) > self.bytes {
+            return resources_err!(
+                "{} needs {} more than the memory budget of {} leaves it",
+                consumer.name(),
+                human_readable_size(bytes),
+                human_readable_size(self.bytes)
+            );
+        }
+        held.add(consumer, bytes);
+        Ok(())
+    }
+
+    fn reserved(&self) -> usize {
+        self.held().total
+    }
+
+    fn memory_limit(&self) -> MemoryLimit {
+        MemoryLimit::Finite(self.bytes)
+    }
+}
+
+impl fmt::Display for Budget {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "budget({})", human_readable_size(self.bytes))
+    }
 }
 
 #[cfg(unix)]

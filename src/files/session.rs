@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use datafusion::catalog::DynamicFileCatalog;
 use datafusion::error::Result;
+use datafusion::execution::DiskManager;
 use datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use datafusion::prelude::{DataFrame, SessionConfig, SessionContext};
 
@@ -42,11 +43,14 @@ impl Session {
         // These two are for `CREATE EXTERNAL TABLE`, which is DataFusion's own.
         execution.listing_table_ignore_subdirectory = false;
         execution.parquet.coerce_int96 = Some("us".to_owned());
+        let budget = memory::Budget::of_this_machine();
+        let runs = budget.runs_at_once(config.target_partitions());
         // Other programs change files while the session is open.
         let runtime = RuntimeEnvBuilder::new()
             .with_object_store_registry(Arc::new(s3::Stores::default()))
             .with_object_list_cache_limit(0)
-            .with_memory_pool(memory::pool());
+            .with_disk_manager_builder(DiskManager::builder().with_max_spill_merge_fan_in(runs))
+            .with_memory_pool(Arc::new(budget));
         let ctx = SessionContext::new_with_config_rt(config, runtime.build_arc()?);
         match dialect {
             Some(dialect) => register(&ctx, dialect)?,
