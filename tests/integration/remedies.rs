@@ -40,10 +40,9 @@ fn compare(a: Option<i64>, b: Option<i64>, test: fn(&i64, &i64) -> bool) -> Opti
 }
 
 fn any(answers: impl Iterator<Item = Option<bool>>) -> Option<bool> {
-    answers.fold(Some(false), |so_far, answer| match (so_far, answer) {
-        (Some(true), _) | (_, Some(true)) => Some(true),
-        _ => so_far.and(answer),
-    })
+    let answers = Vec::from_iter(answers);
+    let is_found = answers.contains(&Some(true));
+    (is_found || !answers.contains(&None)).then_some(is_found)
 }
 
 fn not(answer: Option<bool>) -> Option<bool> {
