@@ -63,7 +63,7 @@ macro_rules! export {
         }
 
         #[cfg(test)]
-        pub(crate) const NAMES: &[&str] = &[$(stringify!($name)),*];
+        const NAMES: &[&str] = &[$(stringify!($name)),*];
     };
 }
 
@@ -219,4 +219,22 @@ export! {
     week(source)
     width_bucket(number, start, end, count)
     year(source)
+}
+
+#[test]
+fn every_function_is_exported_under_one_of_its_names() {
+    let definitions = crate::dialect::tables::defaults();
+    let purpose = |definition: &crate::adapter::definition::Definition| {
+        Some(definition.overloads.first()?.spec.description.clone())
+    };
+    let exported: Vec<_> = NAMES
+        .iter()
+        .filter_map(|name| purpose(&definitions[name.trim_start_matches("r#")]))
+        .collect();
+    for (name, definition) in &definitions {
+        assert!(
+            purpose(definition).is_none_or(|purpose| exported.contains(&purpose)),
+            "{name} is not exported"
+        );
+    }
 }

@@ -1,6 +1,5 @@
 //! How a system's SQL differs from DataFusion's beyond its functions. `dialect_sql` applies this.
 
-use super::{flink, hyper};
 use crate::config::Dialect;
 use crate::functions::style::Style;
 
@@ -28,14 +27,6 @@ pub(crate) struct Language {
 }
 
 impl Language {
-    pub(crate) fn of(dialect: Option<Dialect>) -> Option<&'static Self> {
-        match dialect? {
-            Dialect::Hyper => Some(&hyper::LANGUAGE),
-            Dialect::Flink => Some(&flink::LANGUAGE),
-            _ => None,
-        }
-    }
-
     /// The qualified name of one of its functions.
     pub(crate) fn name(&self, function: &str) -> String {
         format!("{}.{function}", self.dialect)

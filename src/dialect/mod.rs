@@ -15,7 +15,7 @@ mod reference;
 mod spelling;
 mod spice;
 mod table;
-mod tables;
+pub(crate) mod tables;
 
 use std::sync::Arc;
 

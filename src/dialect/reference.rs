@@ -381,20 +381,3 @@ fn every_function_has_a_case() {
         .collect();
     assert!(missing.is_empty(), "no .slt file calls {missing:?}");
 }
-
-#[test]
-fn every_function_is_exported_under_one_of_its_names() {
-    let definitions = tables::defaults();
-    let purpose =
-        |definition: &Definition| Some(definition.overloads.first()?.spec.description.clone());
-    let exported: BTreeSet<_> = crate::exports::NAMES
-        .iter()
-        .filter_map(|name| purpose(&definitions[name.trim_start_matches("r#")]))
-        .collect();
-    for (name, definition) in &definitions {
-        assert!(
-            purpose(definition).is_none_or(|purpose| exported.contains(&purpose)),
-            "{name} is not exported"
-        );
-    }
-}

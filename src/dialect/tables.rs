@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use super::language::Language;
 use super::table::Row;
 use super::{all, flink, hstream, hyper, pgvector, spice};
 use crate::adapter::builtin;
@@ -19,6 +20,16 @@ pub(super) fn rows(dialect: Option<Dialect>) -> Vec<Row> {
         Some(Dialect::Spice) => spice::table(),
         Some(Dialect::HStream) => hstream::table(),
         Some(Dialect::PgVector) => pgvector::table(),
+    }
+}
+
+impl Language {
+    pub(crate) fn of(dialect: Option<Dialect>) -> Option<&'static Self> {
+        match dialect? {
+            Dialect::Hyper => Some(&hyper::LANGUAGE),
+            Dialect::Flink => Some(&flink::LANGUAGE),
+            _ => None,
+        }
     }
 }
 
@@ -51,7 +62,7 @@ pub(super) fn stock(name: &str) -> Option<Definition> {
 }
 
 /// What each name in any table means under `register_all`.
-pub(super) fn defaults() -> Definitions {
+pub(crate) fn defaults() -> Definitions {
     let mut defaults = collect(rows(None).into_iter());
     for dialect in Dialect::ALL {
         for (name, definition) in functions(dialect) {

@@ -4,7 +4,8 @@ use crate::adapter::prelude::*;
 use crate::kernels::column::rows::put;
 use crate::kernels::column::{Strings, excerpt};
 use crate::kernels::json::path::{Found, Path};
-use crate::kernels::json::read::{Json, Shape, push_list};
+use crate::kernels::json::read::{Json, Shape};
+use crate::kernels::json::syntax::push_list;
 
 #[derive(Debug, PartialEq)]
 pub(crate) enum Query {

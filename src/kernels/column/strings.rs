@@ -6,10 +6,10 @@ use std::sync::Arc;
 
 use arrow::array::{ArrayRef, AsArray, MAX_INLINE_VIEW_LEN, StringArray, StringViewArray};
 use arrow::buffer::{Buffer, ScalarBuffer};
-use arrow::datatypes::DataType;
+use arrow::datatypes::{DataType, ToByteSlice};
 
 use super::operand::{Operand, Shape};
-use super::views::total_length;
+use super::prefetch::prefetch;
 use crate::kernels::Result;
 
 /// How many bytes are copied at once for a value that is most likely a word, an id or address, or a line.
@@ -269,6 +269,18 @@ impl Strings {
             (_, rows) => self.locate(rows - 1).1.end - self.locate(0).1.start,
         }
     }
+}
+
+/// The sum of the rows' lengths. It is mostly the first to read a batch's views, so it asks ahead.
+pub(super) fn total_length(views: &[u128]) -> usize {
+    let length = |&view: &u128| view as u32 as usize;
+    let (lines, rest) = views.as_chunks::<4>();
+    let mut total = rest.iter().map(length).sum();
+    for line in lines {
+        prefetch(line.to_byte_slice(), 0);
+        total += line.iter().map(length).sum::<usize>();
+    }
+    total
 }
 
 #[inline(always)]

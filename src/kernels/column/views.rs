@@ -7,11 +7,10 @@ use arrow::array::{
     Array, ArrayRef, AsArray, BinaryViewArray, ByteView, MAX_INLINE_VIEW_LEN, StringViewArray,
 };
 use arrow::buffer::{Buffer, MutableBuffer, NullBuffer, ScalarBuffer};
-use arrow::datatypes::{DataType, ToByteSlice};
+use arrow::datatypes::DataType;
 
 use super::new_strings::NewStrings;
-use super::prefetch::prefetch;
-use super::strings::{LINE, Tailed, word_at};
+use super::strings::{LINE, Tailed, total_length, word_at};
 use crate::kernels::Result;
 
 /// The bytes of a view, and where among them a short text starts.
@@ -35,18 +34,6 @@ pub(crate) fn is_inline(view: u128) -> bool {
 #[inline(always)]
 pub(crate) fn place(view: u128) -> u64 {
     ((view >> 64) as u64).rotate_left(OFFSET_BITS)
-}
-
-/// The sum of the rows' lengths. It is mostly the first to read a batch's views, so it asks ahead.
-pub(crate) fn total_length(views: &[u128]) -> usize {
-    let length = |&view: &u128| view as u32 as usize;
-    let (lines, rest) = views.as_chunks::<4>();
-    let mut total = rest.iter().map(length).sum();
-    for line in lines {
-        prefetch(line.to_byte_slice(), 0);
-        total += line.iter().map(length).sum::<usize>();
-    }
-    total
 }
 
 /// The bytes of a column's long rows in one buffer, with whatever lay in the gaps between them.

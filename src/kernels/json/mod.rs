@@ -2,4 +2,5 @@
 
 pub(crate) mod path;
 pub(crate) mod read;
+pub(crate) mod syntax;
 pub(crate) mod write;

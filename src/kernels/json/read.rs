@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use serde::de::IgnoredAny;
 
-use super::write::push_string;
+use super::syntax::{push_list, push_string};
 use crate::kernels::Result;
 
 /// Sorting the keys of a value recurses once for each level.
@@ -104,24 +104,6 @@ impl<'a> Json<'a> {
             }
         }
     }
-}
-
-/// Puts the items between brackets, with commas between them.
-pub(crate) fn push_list<T>(
-    [open, close]: [u8; 2],
-    items: impl IntoIterator<Item = T>,
-    out: &mut Vec<u8>,
-    mut push: impl FnMut(T, &mut Vec<u8>) -> Result<()>,
-) -> Result<()> {
-    out.push(open);
-    for (place, item) in items.into_iter().enumerate() {
-        if place > 0 {
-            out.push(b',');
-        }
-        push(item, out)?;
-    }
-    out.push(close);
-    Ok(())
 }
 
 /// Of the valid value that `text` starts with.

@@ -8,7 +8,7 @@ use arrow::datatypes::DataType;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 
-use super::read::push_list;
+use super::syntax::{push_list, push_string};
 use crate::kernels::Result;
 use crate::kernels::column::limit::Limit;
 use crate::kernels::column::rows::{Rows, put};
@@ -18,10 +18,6 @@ use crate::kernels::column::{
 use crate::kernels::scalar::digits::Digits;
 use crate::kernels::string::print::{Notation, print};
 use crate::kernels::time::moments::Moments;
-
-pub(crate) fn push_string(text: &str, out: &mut Vec<u8>) -> Result<()> {
-    serde_json::to_writer(out, text).map_err(|error| refusal!("{error}"))
-}
 
 /// `members` have JSON texts as their values, and `None` for a null.
 pub(crate) fn push_object(

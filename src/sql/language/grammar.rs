@@ -5,16 +5,14 @@ use std::ops::ControlFlow;
 use datafusion::sql::sqlparser::ast::helpers::attached_token::AttachedToken;
 use datafusion::sql::sqlparser::ast::{BinaryOperator, CaseWhen, Expr, visit_expressions};
 use datafusion::sql::sqlparser::keywords::Keyword;
-use datafusion::sql::sqlparser::parser::{Parser, ParserError};
+use datafusion::sql::sqlparser::parser::Parser;
 use datafusion::sql::sqlparser::tokenizer::Token;
 
-use super::json;
+use super::{Parsed, json};
 use crate::dialect::language::Language;
 use crate::functions::style::Style;
 use crate::sql::words::{is_word, keyword};
 use crate::syntax::call;
-
-pub(super) type Parsed = Result<Expr, ParserError>;
 
 /// On the parser's scale, where `=` has 20, `+` 30 and `*` 40.
 const IS: u8 = 17;

@@ -5,8 +5,7 @@ use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::parser::{Parser, ParserError};
 use datafusion::sql::sqlparser::tokenizer::Token;
 
-use super::grammar::Parsed;
-use super::{take, text};
+use super::{Parsed, take, text};
 use crate::sql::words::is_word;
 use crate::syntax::call;
 

@@ -26,10 +26,13 @@ use datafusion::sql::sqlparser::ast::{
     Expr, FunctionArg, FunctionArgExpr, Query, Select, SetExpr, Statement, TableFactor, Value,
     VisitorMut,
 };
+use datafusion::sql::sqlparser::parser::ParserError;
 
 use crate::dialect::language::Language;
 use crate::functions::style::Style;
 use crate::syntax::take;
+
+type Parsed = Result<Expr, ParserError>;
 
 pub(super) struct Rewriter<'a> {
     language: &'static Language,
