@@ -27,11 +27,11 @@
 //! assert!(nearest.to_string().await?.contains("desk"));
 //! # Ok(()) }
 //! ```
-#![warn(missing_docs, clippy::undocumented_unsafe_blocks)]
+#![warn(missing_docs)]
+#![forbid(unsafe_code)]
 
-// First, for its macros.
 #[macro_use]
-mod kernels;
+extern crate kernels;
 
 mod adapter;
 mod config;

@@ -15,8 +15,8 @@ use datafusion::logical_expr::{
 
 use super::errors::panic_message;
 use crate::config::Options;
-use crate::kernels::column::limit::{Limit, expanded_bytes};
-use crate::kernels::column::{Operand, decoded};
+use kernels::column::limit::{Limit, expanded_bytes};
+use kernels::column::{Operand, decoded};
 
 /// DataFusion's functions, by each of their names.
 pub(crate) fn all() -> &'static BTreeMap<String, Arc<ScalarUDF>> {

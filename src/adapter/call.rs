@@ -7,15 +7,15 @@ use arrow::buffer::NullBuffer;
 use arrow::datatypes::DataType;
 use datafusion::common::Result;
 
-use crate::kernels::column::limit::Limit;
-use crate::kernels::column::prepared::Prepared;
-use crate::kernels::column::rows::Rows;
-use crate::kernels::column::values::mapped;
-use crate::kernels::column::{Integers, Lists, Operand, Strings, any_null, strict_cast};
-use crate::kernels::scalar::decimal::Decimals;
-use crate::kernels::scalar::math::Floats;
-use crate::kernels::time::intervals::Intervals;
-use crate::kernels::time::moments::Moments;
+use kernels::column::limit::Limit;
+use kernels::column::prepared::Prepared;
+use kernels::column::rows::Rows;
+use kernels::column::values::mapped;
+use kernels::column::{Integers, Lists, Operand, Strings, any_null, strict_cast};
+use kernels::scalar::decimal::Decimals;
+use kernels::scalar::math::Floats;
+use kernels::time::intervals::Intervals;
+use kernels::time::moments::Moments;
 
 /// There is at least one row, and no argument is a dictionary.
 pub(crate) struct Call<'a> {
@@ -86,7 +86,7 @@ impl Call<'_> {
     /// A text or binary result that is NULL where any argument is, or where `write` gives `false`.
     pub(crate) fn texts(
         &self,
-        write: impl FnMut(usize, &mut Vec<u8>) -> crate::kernels::Result<bool>,
+        write: impl FnMut(usize, &mut Vec<u8>) -> kernels::Result<bool>,
     ) -> Result<ArrayRef> {
         Ok(self.each().texts(write)?.into_array(self.result_type)?)
     }

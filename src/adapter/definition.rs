@@ -11,7 +11,7 @@ use super::errors::cannot_take;
 use super::function::Function;
 use super::spec::{Kind, Spec};
 use super::types;
-use crate::kernels::column::decoded_type;
+use kernels::column::decoded_type;
 
 /// What a number such as `0.1` is when it meets Float32 elements.
 #[derive(Debug, Clone, Copy, PartialEq, Default)]

@@ -12,7 +12,7 @@ use datafusion::logical_expr::simplify::SimplifyContext;
 use super::call::Call;
 use super::scope::Scope;
 use super::spec::Spec;
-use crate::kernels::vector::screen::Geometry;
+use kernels::vector::screen::Geometry;
 
 /// One overload of a SQL function. Its fields are the options in which systems differ, and its
 /// `Debug` text is its identity: two of one type that print alike must answer alike.

@@ -12,8 +12,8 @@ use datafusion::logical_expr::{ColumnarValue, ScalarFunctionArgs};
 use super::call::Call;
 use super::function::Function;
 use crate::config::Options;
-use crate::kernels::column::limit::{Limit, bytes_of, check_depth};
-use crate::kernels::column::{Operand, decoded, decoded_type, strict_cast};
+use kernels::column::limit::{Limit, bytes_of, check_depth};
+use kernels::column::{Operand, decoded, decoded_type, strict_cast};
 
 /// DataFusion copies a scalar at each step, and an array never.
 const LARGE_SCALAR: usize = 16 << 20;

@@ -14,7 +14,7 @@ use datafusion::logical_expr::{Expr, ExprSchemable, cast};
 use super::scope::Scope;
 use super::spec::{Kind, Spec};
 use super::types::{innermost_type, is_list, list_like};
-use crate::kernels::column::element_field;
+use kernels::column::element_field;
 
 pub(super) fn settle(call: &ScalarFunction, spec: &Spec, scope: &Scope) -> Result<Option<Expr>> {
     let types = call.args.iter().map(|arg| arg.get_type(scope.schema));

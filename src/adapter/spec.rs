@@ -6,7 +6,7 @@ use std::fmt::{self, Display};
 use arrow::datatypes::{DataType, Field, FieldRef, IntervalUnit};
 
 use super::types::{element_type, is_list};
-use crate::kernels::column::decoded_type;
+use kernels::column::decoded_type;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Family {

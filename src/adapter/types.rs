@@ -7,7 +7,7 @@ use arrow::datatypes::{DataType, Field, FieldRef};
 use datafusion::common::{Result, plan_datafusion_err};
 use datafusion::logical_expr::type_coercion::binary::{comparison_coercion, type_union_resolution};
 
-use crate::kernels::column::{decoded_type, element_field};
+use kernels::column::{decoded_type, element_field};
 
 pub(crate) fn is_list(data_type: &DataType) -> bool {
     element_field(data_type).is_some() && !matches!(data_type, DataType::Map(..))

@@ -26,7 +26,7 @@ use super::literals;
 use super::naming::Naming;
 use super::scope::Scope;
 use super::spec::{Family, Kind};
-use crate::kernels::vector::screen::Geometry;
+use kernels::vector::screen::Geometry;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Udf {

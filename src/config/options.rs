@@ -6,7 +6,7 @@ use datafusion::common::config::{ConfigEntry, ConfigExtension, ConfigOptions, Ex
 use datafusion::common::{Result, config_err};
 
 use super::dialect::Dialect;
-use crate::kernels::column::limit::{DEPTH_SETTING, SIZE_SETTING};
+use kernels::column::limit::{DEPTH_SETTING, SIZE_SETTING};
 
 pub(crate) const CHAIN_SETTING: &str = "dialects.max_chain_length";
 pub(crate) const DOUBLING_SETTING: &str = "dialects.max_doubling_depth";

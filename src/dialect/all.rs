@@ -20,10 +20,10 @@ use crate::functions::string::replace::Replace;
 use crate::functions::vector::bits::{CompareBits, ComparePackedBits};
 use crate::functions::vector::score::{MixedFloats, Norm, Score};
 use crate::functions::vector::transform::Normalize;
-use crate::kernels::string::encode::Format;
-use crate::kernels::string::pad::Side;
-use crate::kernels::string::piece::Backwards;
-use crate::kernels::vector::score::Metric;
+use kernels::string::encode::Format;
+use kernels::string::pad::Side;
+use kernels::string::piece::Backwards;
+use kernels::vector::score::Metric;
 
 #[rustfmt::skip]
 pub(super) fn table() -> Vec<Row> {

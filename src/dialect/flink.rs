@@ -13,7 +13,7 @@ use crate::functions::string::piece::Split;
 use crate::functions::string::printf::Printf;
 use crate::functions::style::Style::Java;
 use crate::functions::time::format::ConvertZone;
-use crate::kernels::string::pad::Side;
+use kernels::string::pad::Side;
 
 #[rustfmt::skip]
 pub(super) fn table() -> Vec<Row> {

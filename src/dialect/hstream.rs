@@ -9,7 +9,7 @@ use crate::functions::scalar::math::Math;
 use crate::functions::string::case::{ChangeCase, Reverse};
 use crate::functions::string::piece::{CutText, TrimWhiteSpace};
 use crate::functions::string::print::ToText;
-use crate::kernels::string::piece::{Cut, Ends};
+use kernels::string::piece::{Cut, Ends};
 
 #[rustfmt::skip]
 pub(super) fn table() -> Vec<Row> {

@@ -24,13 +24,13 @@ use crate::functions::time::round::Justify;
 use crate::functions::vector::bits::{BitString, CompareBits};
 use crate::functions::vector::score::{MixedFloats, Score};
 use crate::functions::vector::transform::Quantize;
-use crate::kernels::array::parse::{Malformed, Unbracketed};
-use crate::kernels::string::encode::Format;
-use crate::kernels::string::pad::Side;
-use crate::kernels::string::piece::{Backwards, Ends};
-use crate::kernels::string::quote::QuotedNull;
-use crate::kernels::time::intervals::Carry;
-use crate::kernels::vector::score::Metric;
+use kernels::array::parse::{Malformed, Unbracketed};
+use kernels::string::encode::Format;
+use kernels::string::pad::Side;
+use kernels::string::piece::{Backwards, Ends};
+use kernels::string::quote::QuotedNull;
+use kernels::time::intervals::Carry;
+use kernels::vector::score::Metric;
 
 #[rustfmt::skip]
 pub(super) fn table() -> Vec<Row> {

@@ -7,8 +7,8 @@ use crate::functions::vector::elementwise::{
     CombineVectors, Comparable, Dimensions, Subvector, ToVector,
 };
 use crate::functions::vector::score::{CosineDistanceOrNan, MixedFloats, Norm, Score};
-use crate::kernels::vector::elementwise::Operation;
-use crate::kernels::vector::score::Metric;
+use kernels::vector::elementwise::Operation;
+use kernels::vector::score::Metric;
 
 #[rustfmt::skip]
 pub(super) fn table() -> Vec<Row> {

@@ -29,16 +29,16 @@ pub(super) use crate::functions::time::extract::Extract;
 pub(super) use crate::functions::time::format::{PrintTime, ReadTime};
 pub(super) use crate::functions::time::make::FromEpoch;
 pub(super) use crate::functions::time::round::ToUnit;
-pub(super) use crate::kernels::array::extreme::Extreme;
-pub(super) use crate::kernels::array::overlap::Overlap;
-pub(super) use crate::kernels::array::pick::Negative;
-pub(super) use crate::kernels::array::sets::{Order, Repeats};
-pub(super) use crate::kernels::array::slice::LowBounds;
-pub(super) use crate::kernels::scalar::rounding::Toward;
-pub(super) use crate::kernels::string::case::{Case, Mapping, Words};
-pub(super) use crate::kernels::string::print::Notation;
-pub(super) use crate::kernels::string::regex::Syntax;
-pub(super) use crate::kernels::time::fields::Field;
+pub(super) use kernels::array::extreme::Extreme;
+pub(super) use kernels::array::overlap::Overlap;
+pub(super) use kernels::array::pick::Negative;
+pub(super) use kernels::array::sets::{Order, Repeats};
+pub(super) use kernels::array::slice::LowBounds;
+pub(super) use kernels::scalar::rounding::Toward;
+pub(super) use kernels::string::case::{Case, Mapping, Words};
+pub(super) use kernels::string::print::Notation;
+pub(super) use kernels::string::regex::Syntax;
+pub(super) use kernels::time::fields::Field;
 
 pub(super) struct Row {
     /// A built-in that this build of DataFusion lacks has no definition.

@@ -14,8 +14,8 @@ use crate::adapter::definition::Definition;
 use crate::adapter::invoke::to_scalar;
 use crate::adapter::naming::Naming;
 use crate::adapter::udf::Udf;
-use crate::kernels::array::compact::compact;
-use crate::kernels::vector::transform::with_plain_zeros;
+use kernels::array::compact::compact;
+use kernels::vector::transform::with_plain_zeros;
 
 /// Its argument, without the elements that the argument's buffers hide.
 pub(crate) static COMPACT: LazyLock<Arc<ScalarUDF>> =

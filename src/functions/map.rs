@@ -4,8 +4,8 @@ use arrow::array::{AsArray, StructArray, new_null_array};
 use arrow::datatypes::{Field, Fields};
 
 use crate::adapter::prelude::*;
-use crate::kernels::column::{Lists, strict_cast};
-use crate::kernels::map;
+use kernels::column::{Lists, strict_cast};
+use kernels::map;
 
 /// The key and value fields; `None` for an untyped NULL.
 fn entry_fields(map: &DataType) -> Option<&Fields> {
@@ -194,8 +194,8 @@ impl Function for FromText {
     }
 
     fn invoke(&self, call: &Call) -> Result<ArrayRef> {
-        use crate::kernels::column::prepared::Prepared;
-        use crate::kernels::string::regex::{Syntax, compile};
+        use kernels::column::prepared::Prepared;
+        use kernels::string::regex::{Syntax, compile};
         let texts = call.strings(0)?;
         let mut between = Prepared::new(call.strings_or(1, ",")?);
         let mut after_key = Prepared::new(call.strings_or(2, "=")?);

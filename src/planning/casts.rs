@@ -13,8 +13,8 @@ use super::pgvector::{self, is_vector_type};
 use super::walk::replaced;
 use crate::adapter::types::is_list;
 use crate::config::{Dialect, Options};
-use crate::kernels::column::decoded_type;
-use crate::kernels::column::limit::check_depth;
+use kernels::column::decoded_type;
+use kernels::column::limit::check_depth;
 
 #[derive(Debug)]
 pub(crate) struct TextCasts;

@@ -13,7 +13,7 @@ use datafusion::optimizer::{AnalyzerRule, OptimizerConfig, OptimizerRule};
 use super::casts;
 use super::walk::replace_exprs;
 use crate::functions::internal::COMPACT;
-use crate::kernels::column::element_field;
+use kernels::column::element_field;
 
 const NAME: &str = "dialects_compact_operands";
 

@@ -17,7 +17,7 @@ use datafusion::physical_expr::create_physical_expr;
 use super::walk::{our_call, replace_exprs};
 use crate::config::Options;
 use crate::functions::internal::UNFOLDED;
-use crate::kernels::column::limit::SIZE_SETTING;
+use kernels::column::limit::SIZE_SETTING;
 
 const LARGEST_FOLDED: usize = 16 << 20;
 

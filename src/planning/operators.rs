@@ -19,7 +19,7 @@ use crate::config::Dialect;
 use crate::dialect::catalog;
 use crate::functions::aggregate::undecided::Undecided;
 use crate::functions::deferred::DEFERRED_CONCAT;
-use crate::kernels::column::decoded_type;
+use kernels::column::decoded_type;
 
 /// From this depth on, a chain of `||` adds arguments to its last call.
 const DEEP_CHAIN: usize = 8;

@@ -11,7 +11,7 @@ use datafusion::sql::sqlparser::ast::BinaryOperator;
 use crate::adapter::types::{element_type, is_list, is_vector};
 use crate::config::Dialect;
 use crate::dialect::catalog;
-use crate::kernels::column::{decoded_type, element_field};
+use kernels::column::{decoded_type, element_field};
 
 /// The operators that DataFusion's parser lacks or reads otherwise, and the functions behind them.
 pub(crate) const DISTANCES: [(&str, &str); 6] = [

@@ -18,10 +18,10 @@ use hashbrown::HashMap;
 use super::pacing::Pacer;
 use super::pairs::{Side, batch_of, evaluate_all};
 use super::search::{Screening, Search};
-use crate::kernels::column::keys::{Encoding, Keys};
-use crate::kernels::column::limit::bytes_of;
-use crate::kernels::column::{Lists, Operand, is_valid};
-use crate::kernels::vector::screen::{PANEL, Screen, Tiles};
+use kernels::column::keys::{Encoding, Keys};
+use kernels::column::limit::bytes_of;
+use kernels::column::{Lists, Operand, is_valid};
+use kernels::vector::screen::{PANEL, Screen, Tiles};
 
 /// For fewer rows, rounding the other side's vectors takes longer than scoring them.
 const LEAST_SCREENED: usize = 6;

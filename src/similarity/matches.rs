@@ -14,7 +14,7 @@ use super::output::Output;
 use super::pairs::{BySide, Pair, Side, batch_of};
 use super::search::{Ranked, Search, Steps};
 use super::shortlist::Shortlist;
-use crate::kernels::vector::screen::Estimate;
+use kernels::vector::screen::Estimate;
 
 /// Expressions are evaluated on at most about this many pairs at a time.
 pub(super) const MANY_PAIRS: usize = 2048;

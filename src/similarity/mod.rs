@@ -1,7 +1,7 @@
 //! Runs the joins that compare vectors, in memory that does not grow with the number of pairs.
 //!
 //! One input is *held* and the other is *streamed* past it. Most pairs are ruled out by
-//! [a quick bound](crate::kernels::vector::screen). The join's own expressions decide on the rest,
+//! [a quick bound](kernels::vector::screen). The join's own expressions decide on the rest,
 //! so its answers and errors are those of DataFusion's operator.
 //!
 //! | Step | Module |
@@ -41,7 +41,7 @@ use datafusion::physical_optimizer::PhysicalOptimizerRule;
 use datafusion::physical_plan::ExecutionPlan;
 
 use crate::config::Options;
-use crate::kernels::simd;
+use kernels::simd;
 
 type Expr = Arc<dyn PhysicalExpr>;
 type Plan = Arc<dyn ExecutionPlan>;

@@ -9,7 +9,7 @@ use datafusion::physical_plan::metrics::{ExecutionPlanMetricsSet, MetricsSet};
 use datafusion::physical_plan::projection::ProjectionExec;
 use datafusion::physical_plan::sorts::sort::SortExec;
 use datafusion::physical_plan::{DisplayFormatType, ExecutionPlanProperties};
-use fearless_simd::Level;
+use kernels::simd::Level;
 
 use super::Plan;
 use super::join::Join;

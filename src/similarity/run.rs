@@ -24,8 +24,8 @@ use super::output::Output;
 use super::pairs::Side;
 use super::search::Search;
 use super::worker::Worker;
-use crate::kernels::vector::screen::TILE;
 use crate::stand_in::Source;
+use kernels::vector::screen::TILE;
 
 pub(super) const NAME: &str = "SimilarityJoinExec";
 

@@ -12,8 +12,8 @@ use datafusion::physical_expr::{ScalarFunctionExpr, split_conjunction};
 
 use super::Expr;
 use crate::adapter::udf::Udf;
-use crate::kernels::vector::screen::{Geometry, Measure};
 use crate::planning::attempt::{ATTEMPT, attempted};
+use kernels::vector::screen::{Geometry, Measure};
 
 /// If `expr` compares two vectors: the function, and the two arguments, which come last.
 pub(super) fn comparison(expr: &Expr) -> Option<(&Udf, &[Expr; 2])> {

@@ -13,7 +13,7 @@ use datafusion::physical_expr::ScalarFunctionExpr;
 use datafusion::physical_expr::expressions::{BinaryExpr, LambdaExpr};
 use datafusion::physical_expr::utils::collect_columns;
 use datafusion::physical_expr_common::physical_expr::is_volatile;
-use fearless_simd::Level;
+use kernels::simd::Level;
 
 use super::Expr;
 use super::join::Join;
@@ -21,8 +21,8 @@ use super::pairs::{BySide, Columns, Evaluator, Side, Source, evaluate_all};
 use super::score::{Score, comparison, has_comparison, literal, steps, without_masks};
 use crate::functions::markers::{AMONG_BEST, Ranking};
 use crate::functions::vector::read::{as_views, view_type};
-use crate::kernels::vector::screen::Goal;
 use crate::planning::attempt::ATTEMPT;
+use kernels::vector::screen::Goal;
 
 #[derive(Debug)]
 pub(super) struct Search {

@@ -7,7 +7,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use super::pairs::{Pair, Side};
-use crate::kernels::vector::screen::Estimate;
+use kernels::vector::screen::Estimate;
 
 /// A float as an integer in the same order. The function is its own inverse.
 fn ordered(bits: i32) -> i32 {

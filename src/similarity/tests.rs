@@ -13,12 +13,12 @@ use datafusion::common::Result;
 use datafusion::datasource::MemTable;
 use datafusion::physical_plan::{collect, displayable};
 use datafusion::prelude::{SessionConfig, SessionContext};
-use fearless_simd::Level;
+use kernels::simd::Level;
 use rand::prelude::*;
 
 use super::replace::replace_joins;
-use crate::kernels::vector::tests::levels;
 use crate::{DialectSql, register_all};
+use kernels::simd::levels;
 
 const SCORES: [&str; 13] = [
     "pgvector.cosine_distance(q.v, t.v)",

@@ -12,8 +12,8 @@ use super::output::Output;
 use super::pacing::Pacer;
 use super::pairs::{Pair, Side};
 use super::search::Search;
-use crate::kernels::column::Lists;
-use crate::kernels::vector::screen::{Estimate, PANEL, Screen, TILE, Tiles};
+use kernels::column::Lists;
+use kernels::vector::screen::{Estimate, PANEL, Screen, TILE, Tiles};
 
 /// The streamed vectors that meet each panel in turn take at most this.
 const BLOCK_BYTES: usize = 384 << 10;

@@ -10,7 +10,7 @@ use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan};
 
 use super::words::{is_significant, keyword, syntax_error};
 use crate::config::{CHAIN_SETTING, Options};
-use crate::kernels::column::limit::DEPTH_SETTING;
+use kernels::column::limit::DEPTH_SETTING;
 
 /// The operators read so far within one pair of brackets, loosest binding first.
 #[derive(Default)]

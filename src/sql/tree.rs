@@ -17,10 +17,10 @@ use super::words::syntax_error;
 use super::{names, pgvector, vector_text};
 use crate::config::{Dialect, Options};
 use crate::dialect::language::Language;
-use crate::kernels::string::encode::decode_literal;
 use crate::syntax::{self, call, visit};
 use crate::upstream::subqueries::ROW;
 use crate::upstream::{ranks, result_names};
+use kernels::string::encode::decode_literal;
 
 pub(super) fn translate(statement: &mut Statement, state: &SessionState) -> Result<()> {
     let dialect = Options::of(state.config_options()).dialect;

@@ -22,7 +22,7 @@ use super::pgvector;
 use super::words::{is_significant, keyword, syntax_error};
 use crate::config::Options;
 use crate::dialect::language::Language;
-use crate::kernels::column::limit::DEPTH_SETTING;
+use kernels::column::limit::DEPTH_SETTING;
 
 #[derive(Debug, Default, Clone)]
 pub(super) struct ResolvedTypes {

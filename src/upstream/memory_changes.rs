@@ -30,8 +30,8 @@ use datafusion::logical_expr::{
 use datafusion::physical_plan::{DisplayAs, DisplayFormatType, ExecutionPlan};
 use futures::TryStreamExt;
 
-use crate::kernels::column::strict_cast;
 use crate::planning::mark::without_marks;
+use kernels::column::strict_cast;
 
 /// The columns that say where a row is: a [`fingerprint`] of its batch, and its number in that.
 const PLACE: [&str; 2] = ["__dialects_batch", "__dialects_row"];

@@ -8,9 +8,9 @@ use datafusion::common::Result;
 use datafusion::logical_expr::{Expr, ExprSchemable, LogicalPlan};
 
 use crate::functions::internal::OPAQUE;
-use crate::kernels::column::decoded_type;
 use crate::planning::casts;
 use crate::planning::walk::replace_exprs;
+use kernels::column::decoded_type;
 
 pub(super) fn keep(query: LogicalPlan) -> Result<LogicalPlan> {
     let may_narrow = |expr: &Expr| {

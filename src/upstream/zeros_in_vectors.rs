@@ -8,8 +8,8 @@ use datafusion::common::{DFSchema, Result};
 use datafusion::logical_expr::{Distinct, Expr, ExprSchemable, LogicalPlan, LogicalPlanBuilder};
 
 use crate::functions::internal::PLAIN_ZEROS;
-use crate::kernels::column::element_field;
 use crate::planning::walk::{columns_of, rewrite_roots};
+use kernels::column::element_field;
 
 pub(super) fn has_vector_key(node: &LogicalPlan) -> bool {
     let (keys, input) = match node {

@@ -12,8 +12,8 @@ use arrow::ipc::writer::FileWriter;
 use datafusion::common::exec_err;
 use datafusion::error::Result;
 
-use crate::kernels::array::compact::compact;
-use crate::kernels::column::strict_cast;
+use kernels::array::compact::compact;
+use kernels::column::strict_cast;
 
 /// A batch of text ends at either of these.
 pub(super) const BATCH_ROWS: usize = 8192;

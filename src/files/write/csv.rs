@@ -11,7 +11,7 @@ use datafusion::error::Result;
 
 use super::json;
 use crate::files::read::csv::cells::needs_quotes;
-use crate::kernels::column::{decoded_type, element_field};
+use kernels::column::{decoded_type, element_field};
 
 #[derive(Debug, Default)]
 pub(super) struct Csv {

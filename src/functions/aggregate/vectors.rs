@@ -18,9 +18,9 @@ use crate::adapter::errors::name_error;
 use crate::adapter::invoke::to_scalar;
 use crate::adapter::types::is_vector;
 use crate::functions::vector::read::vectors;
-use crate::kernels::column::{Lists, Operand, decoded, decoded_type};
-use crate::kernels::vector::elementwise::Precision;
-use crate::kernels::vector::totals::{Summary, Total, for_each_vector, summarize};
+use kernels::column::{Lists, Operand, decoded, decoded_type};
+use kernels::vector::elementwise::Precision;
+use kernels::vector::totals::{Summary, Total, for_each_vector, summarize};
 
 pub(crate) static VECTOR_SUM: LazyLock<Arc<AggregateUDF>> =
     LazyLock::new(|| Summarize::build(Summary::Sum));

@@ -6,8 +6,8 @@ use datafusion::logical_expr::expr::ScalarFunction;
 use datafusion::logical_expr::{Expr, ExprSchemable, cast};
 
 use crate::adapter::prelude::*;
-use crate::kernels::array::concat::concat;
-use crate::kernels::column::{Lists, element_field};
+use kernels::array::concat::concat;
+use kernels::column::{Lists, element_field};
 
 /// What a NULL array does to a result made of several parts.
 #[derive(Debug, Clone, Copy, PartialEq)]

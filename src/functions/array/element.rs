@@ -1,9 +1,9 @@
 //! Functions that return one element of an array.
 
 use crate::adapter::prelude::*;
-use crate::kernels::array::extreme::{self, Extreme};
-use crate::kernels::array::pick;
-use crate::kernels::array::pick::Negative;
+use kernels::array::extreme::{self, Extreme};
+use kernels::array::pick;
+use kernels::array::pick::Negative;
 
 #[derive(Debug)]
 pub(crate) enum Element {

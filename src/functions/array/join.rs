@@ -1,11 +1,11 @@
 //! `array_to_string`, `array_join`.
 
 use crate::adapter::prelude::*;
-use crate::kernels::array::concat::flatten;
-use crate::kernels::array::join::{Fillers, join};
-use crate::kernels::array::join_numbers::join_numbers;
-use crate::kernels::column::any_null;
-use crate::kernels::string::print::{Notation, print};
+use kernels::array::concat::flatten;
+use kernels::array::join::{Fillers, join};
+use kernels::array::join_numbers::join_numbers;
+use kernels::column::any_null;
+use kernels::string::print::{Notation, print};
 
 /// What passing NULL as the text for NULL elements does.
 #[derive(Debug, Clone, Copy, PartialEq)]

@@ -9,8 +9,8 @@ use datafusion::logical_expr::{Expr, ExprSchemable, lit};
 
 use super::CountType;
 use crate::adapter::prelude::*;
-use crate::kernels::array::search::Search;
-use crate::kernels::column::{Lists, Operand, any_null, strict_cast};
+use kernels::array::search::Search;
+use kernels::column::{Lists, Operand, any_null, strict_cast};
 
 /// What looking for NULL does.
 #[derive(Debug, Clone, Copy, PartialEq)]

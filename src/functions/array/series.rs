@@ -7,7 +7,7 @@ use datafusion::logical_expr::expr::ScalarFunction;
 use datafusion::logical_expr::{Expr, cast, lit};
 
 use crate::adapter::prelude::*;
-use crate::kernels::array::series;
+use kernels::array::series;
 
 #[derive(Debug)]
 pub(crate) struct NumberSeries;

@@ -1,8 +1,8 @@
 //! Functions that treat arrays as sets.
 
 use crate::adapter::prelude::*;
-use crate::kernels::array::overlap::{Overlap, overlaps};
-use crate::kernels::array::sets::{self, Operation, Order, Repeats};
+use kernels::array::overlap::{Overlap, overlaps};
+use kernels::array::sets::{self, Operation, Order, Repeats};
 
 #[derive(Debug)]
 pub(crate) struct Distinct;

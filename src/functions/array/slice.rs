@@ -3,9 +3,9 @@
 use arrow::array::AsArray;
 
 use crate::adapter::prelude::*;
-use crate::kernels::array::reverse::reverse;
-use crate::kernels::array::slice;
-use crate::kernels::array::slice::LowBounds;
+use kernels::array::reverse::reverse;
+use kernels::array::slice;
+use kernels::array::slice::LowBounds;
 
 #[derive(Debug)]
 pub(crate) enum Keep {

@@ -4,9 +4,9 @@ use arrow::array::AsArray;
 use datafusion::common::exec_err;
 
 use crate::adapter::prelude::*;
-use crate::kernels::array::order::{Direction, NullOrder, Orders};
-use crate::kernels::array::sort::sort;
-use crate::kernels::column::{NewLists, Operand, Strings, excerpt};
+use kernels::array::order::{Direction, NullOrder, Orders};
+use kernels::array::sort::sort;
+use kernels::column::{NewLists, Operand, Strings, excerpt};
 
 /// How the order is written.
 #[derive(Debug, PartialEq)]

@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 use std::io::Write;
 
 use crate::adapter::prelude::*;
-use crate::kernels::column::excerpt;
-use crate::kernels::column::rows::put;
-use crate::kernels::json::read::Json;
-use crate::kernels::json::write::{push_array, push_object, to_json};
+use kernels::column::excerpt;
+use kernels::column::rows::put;
+use kernels::json::read::Json;
+use kernels::json::write::{push_array, push_object, to_json};
 
 #[derive(Debug, PartialEq)]
 pub(crate) enum Build {
@@ -96,9 +96,9 @@ impl Build {
     }
 }
 
-fn push_ascii_string(text: &str, out: &mut Vec<u8>) -> crate::kernels::Result<()> {
+fn push_ascii_string(text: &str, out: &mut Vec<u8>) -> kernels::Result<()> {
     let mut quoted = Vec::new();
-    crate::kernels::json::write::push_string(text, &mut quoted)?;
+    kernels::json::write::push_string(text, &mut quoted)?;
     for unit in String::from_utf8_lossy(&quoted).encode_utf16() {
         match u8::try_from(unit) {
             Ok(b'/') => out.extend(br"\/"),

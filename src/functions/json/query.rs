@@ -1,11 +1,11 @@
 //! Looks into JSON text. The clauses of the SQL forms arrive as further arguments.
 
 use crate::adapter::prelude::*;
-use crate::kernels::column::rows::put;
-use crate::kernels::column::{Strings, excerpt};
-use crate::kernels::json::path::{Found, Path};
-use crate::kernels::json::read::{Json, Shape};
-use crate::kernels::json::syntax::push_list;
+use kernels::column::rows::put;
+use kernels::column::{Strings, excerpt};
+use kernels::json::path::{Found, Path};
+use kernels::json::read::{Json, Shape};
+use kernels::json::syntax::push_list;
 
 #[derive(Debug, PartialEq)]
 pub(crate) enum Query {
@@ -60,7 +60,7 @@ fn find<'a>(path: &Path, text: &'a str) -> Found<'a> {
     Json::new(text).map_or(Found::Nothing, |json| path.find(json))
 }
 
-fn not_found<T>(text: &[u8]) -> crate::kernels::Result<T> {
+fn not_found<T>(text: &[u8]) -> kernels::Result<T> {
     refuse!("the path leads to no such value in {}", excerpt(text))
 }
 

@@ -5,9 +5,9 @@ use arrow::compute::kernels::numeric;
 
 use crate::adapter::prelude::*;
 use crate::functions::style::Style;
-use crate::kernels::column::strict_cast;
-use crate::kernels::scalar::decimal::{MOST_DIGITS, decimal_type, digits_of, new_decimals, ratio};
-use crate::kernels::scalar::math::map_floats;
+use kernels::column::strict_cast;
+use kernels::scalar::decimal::{MOST_DIGITS, decimal_type, digits_of, new_decimals, ratio};
+use kernels::scalar::math::map_floats;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Operation {

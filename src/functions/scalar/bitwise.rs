@@ -6,7 +6,7 @@
 use arrow::array::Int64Array;
 
 use crate::adapter::prelude::*;
-use crate::kernels::column::{Integers, strict_cast};
+use kernels::column::{Integers, strict_cast};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Bitwise {

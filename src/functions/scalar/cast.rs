@@ -9,20 +9,18 @@ use chrono::{NaiveDate, NaiveDateTime, SubsecRound};
 
 use crate::adapter::prelude::*;
 use crate::functions::style::Style;
-use crate::kernels::array::concat::concat;
-use crate::kernels::column::limit::Limit;
-use crate::kernels::column::rows::{Rows, put};
-use crate::kernels::column::{
-    Lists, Operand, Strings, decoded, element_field, excerpt, strict_cast,
-};
-use crate::kernels::scalar::decimal::{MOST_DIGITS, decimal_type};
-use crate::kernels::scalar::math::map_floats;
-use crate::kernels::scalar::spelling::{self, Target};
-use crate::kernels::string::print::{Notation, print};
-use crate::kernels::time::fields::Field;
-use crate::kernels::time::moments::{fraction_digits, is_date, is_time, new_moments};
-use crate::kernels::time::zones::Zone;
-use crate::kernels::time::{java, literals};
+use kernels::array::concat::concat;
+use kernels::column::limit::Limit;
+use kernels::column::rows::{Rows, put};
+use kernels::column::{Lists, Operand, Strings, decoded, element_field, excerpt, strict_cast};
+use kernels::scalar::decimal::{MOST_DIGITS, decimal_type};
+use kernels::scalar::math::map_floats;
+use kernels::scalar::spelling::{self, Target};
+use kernels::string::print::{Notation, print};
+use kernels::time::fields::Field;
+use kernels::time::moments::{fraction_digits, is_date, is_time, new_moments};
+use kernels::time::zones::Zone;
+use kernels::time::{java, literals};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum OnFailure {
@@ -226,7 +224,7 @@ impl Convert {
         texts: &Strings,
         row: usize,
         to: &DataType,
-    ) -> crate::kernels::Result<Option<T>> {
+    ) -> kernels::Result<Option<T>> {
         if value.is_none() && self.1 == OnFailure::Refuse {
             return refuse!("cannot read {} as {to}", excerpt(texts.get(row)));
         }
@@ -245,7 +243,7 @@ impl Convert {
         self,
         text: &str,
         to: &DataType,
-    ) -> crate::kernels::Result<Option<NaiveDateTime>> {
+    ) -> kernels::Result<Option<NaiveDateTime>> {
         let is_strict = self.1 == OnFailure::Null;
         if self.0 == Style::Java {
             let read = match to {

@@ -6,8 +6,8 @@ use datafusion::logical_expr::simplify::SimplifyContext;
 use datafusion::logical_expr::{Expr, ExprSchemable, when};
 
 use crate::adapter::prelude::*;
-use crate::kernels::column::limit::expanded_bytes;
-use crate::kernels::column::strict_cast;
+use kernels::column::limit::expanded_bytes;
+use kernels::column::strict_cast;
 
 #[derive(Debug, PartialEq)]
 pub(crate) enum Choose {

@@ -4,8 +4,8 @@ use std::cmp::Ordering;
 
 use crate::adapter::prelude::*;
 use crate::functions::style::Style;
-use crate::kernels::column::keys::Keys;
-use crate::kernels::column::{Operand, excerpt};
+use kernels::column::keys::Keys;
+use kernels::column::{Operand, excerpt};
 
 #[derive(Debug)]
 pub(crate) struct Equal(pub(crate) Style);
@@ -134,7 +134,7 @@ impl Function for Quantified {
     }
 }
 
-fn comparison(symbol: &str) -> crate::kernels::Result<fn(Ordering) -> bool> {
+fn comparison(symbol: &str) -> kernels::Result<fn(Ordering) -> bool> {
     Ok(match symbol {
         "=" => Ordering::is_eq,
         "<>" => Ordering::is_ne,

@@ -1,8 +1,8 @@
 //! `DATETOSTRING`, `STRINGTODATE`.
 
 use crate::adapter::prelude::*;
-use crate::kernels::scalar::date;
-use crate::kernels::scalar::date::NamedFormats;
+use kernels::scalar::date;
+use kernels::scalar::date::NamedFormats;
 
 const FORMATS: &NamedFormats = &[
     ("simpleDateFormat", "%Y-%m-%d %H:%M:%S"),

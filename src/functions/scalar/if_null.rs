@@ -7,7 +7,7 @@ use datafusion::logical_expr::simplify::SimplifyContext;
 use datafusion::logical_expr::{Expr, ExprSchemable, when};
 
 use crate::adapter::prelude::*;
-use crate::kernels::column::limit::expanded_bytes;
+use kernels::column::limit::expanded_bytes;
 
 /// Holds the kind of value that it takes.
 #[derive(Debug)]

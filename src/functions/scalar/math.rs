@@ -3,8 +3,8 @@
 use arrow::compute::cast;
 
 use crate::adapter::prelude::*;
-use crate::kernels::column::strict_cast;
-use crate::kernels::scalar::math::{factorial, map_floats, round_half_even};
+use kernels::column::strict_cast;
+use kernels::scalar::math::{factorial, map_floats, round_half_even};
 
 #[derive(Debug)]
 pub(crate) enum Math {

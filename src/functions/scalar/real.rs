@@ -4,8 +4,8 @@ use arrow::datatypes::{Float64Type, Int32Type};
 
 use crate::adapter::prelude::*;
 use crate::functions::style::Style;
-use crate::kernels::column::strict_cast;
-use crate::kernels::scalar::decimal::{MOST_DIGITS, decimal_type, digits_of};
+use kernels::column::strict_cast;
+use kernels::scalar::decimal::{MOST_DIGITS, decimal_type, digits_of};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Formula {
@@ -123,7 +123,7 @@ pub(crate) enum RealPair {
 }
 
 impl RealPair {
-    fn of(&self, a: f64, b: f64) -> crate::kernels::Result<f64> {
+    fn of(&self, a: f64, b: f64) -> kernels::Result<f64> {
         match self {
             Self::Power(Style::Postgres)
                 if (a == 0.0 && b < 0.0) || (a < 0.0 && b.fract().abs() > 0.0) =>

@@ -4,9 +4,9 @@ use arrow::datatypes::Float64Type;
 
 use crate::adapter::prelude::*;
 use crate::functions::style::Style;
-use crate::kernels::column::strict_cast;
-use crate::kernels::scalar::decimal::{decimal_type, digits_of, new_decimals, power_of_ten, ratio};
-use crate::kernels::scalar::rounding::{Toward, round_digits, round_float};
+use kernels::column::strict_cast;
+use kernels::scalar::decimal::{decimal_type, digits_of, new_decimals, power_of_ten, ratio};
+use kernels::scalar::rounding::{Toward, round_digits, round_float};
 
 #[derive(Debug)]
 pub(crate) struct Round(pub(crate) Toward, pub(crate) Style);

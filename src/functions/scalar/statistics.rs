@@ -9,8 +9,8 @@ use datafusion::logical_expr::simplify::SimplifyContext;
 
 use crate::adapter::prelude::*;
 use crate::functions::style::Style;
-use crate::kernels::column::strict_cast;
-use crate::kernels::scalar::decimal::{MOST_DIGITS, decimal_type, digits_of, new_decimals, ratio};
+use kernels::column::strict_cast;
+use kernels::scalar::decimal::{MOST_DIGITS, decimal_type, digits_of, new_decimals, ratio};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Statistic {

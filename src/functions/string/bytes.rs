@@ -4,9 +4,9 @@ use arrow::datatypes::Int64Type;
 use memchr::memmem;
 
 use crate::adapter::prelude::*;
-use crate::kernels::column::rows::put;
-use crate::kernels::column::to_count;
-use crate::kernels::string::piece::Ends;
+use kernels::column::rows::put;
+use kernels::column::to_count;
+use kernels::string::piece::Ends;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum OfBytes {

@@ -1,8 +1,8 @@
 //! `upper`, `lower`, `initcap`, `reverse`.
 
 use crate::adapter::prelude::*;
-use crate::kernels::string::case::{Case, Mapping, convert};
-use crate::kernels::string::reverse::reverse;
+use kernels::string::case::{Case, Mapping, convert};
+use kernels::string::reverse::reverse;
 
 #[derive(Debug)]
 pub(crate) struct ChangeCase(pub(crate) Case, pub(crate) Mapping);

@@ -7,10 +7,10 @@ use base64::engine::general_purpose::{STANDARD, STANDARD_PAD_INDIFFERENT};
 use sha2::Digest;
 
 use crate::adapter::prelude::*;
-use crate::kernels::column::excerpt;
-use crate::kernels::column::rows::put;
-use crate::kernels::string::charset::Charset;
-use crate::kernels::string::url;
+use kernels::column::excerpt;
+use kernels::column::rows::put;
+use kernels::string::charset::Charset;
+use kernels::string::url;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum OfInteger {

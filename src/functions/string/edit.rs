@@ -6,14 +6,14 @@ use arrow::datatypes::Int64Type;
 use memchr::memmem;
 
 use crate::adapter::prelude::*;
-use crate::kernels::column::characters::{count, skip, skip_back};
-use crate::kernels::column::rows::put;
-use crate::kernels::column::{Integers, Operand, to_count};
-use crate::kernels::string::concat::concat;
-use crate::kernels::string::pad::{Side, pad};
-use crate::kernels::string::piece::{Cut, cut};
-use crate::kernels::string::replace::replace;
-use crate::kernels::string::translate::Translation;
+use kernels::column::characters::{count, skip, skip_back};
+use kernels::column::rows::put;
+use kernels::column::{Integers, Operand, to_count};
+use kernels::string::concat::concat;
+use kernels::string::pad::{Side, pad};
+use kernels::string::piece::{Cut, cut};
+use kernels::string::replace::replace;
+use kernels::string::translate::Translation;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Edit {
@@ -242,7 +242,7 @@ impl Function for Locate {
                 Arc::new(Int64Array::from(vec![1])),
                 call.rows,
             ))?;
-            return call.counts(crate::kernels::string::find::position(
+            return call.counts(kernels::string::find::position(
                 &texts, &needles, &one, &one,
             )?);
         }

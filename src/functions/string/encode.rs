@@ -6,8 +6,8 @@ use datafusion::logical_expr::expr::ScalarFunction;
 use datafusion::logical_expr::{Expr, lit};
 
 use crate::adapter::prelude::*;
-use crate::kernels::column::{Integers, Strings, excerpt};
-use crate::kernels::string::encode::{Format, characters, decode, encode, encode_integers};
+use kernels::column::{Integers, Strings, excerpt};
+use kernels::string::encode::{Format, characters, decode, encode, encode_integers};
 
 /// The conventions of `encode` and `decode`.
 #[derive(Debug, Clone, Copy, PartialEq)]

@@ -3,7 +3,7 @@
 use arrow::array::Int64Array;
 
 use crate::adapter::prelude::*;
-use crate::kernels::string::find::position;
+use kernels::string::find::position;
 
 fn count_type(arg: &FieldRef) -> DataType {
     if types::offset_text_like(arg) == DataType::LargeUtf8 {

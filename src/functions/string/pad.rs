@@ -1,7 +1,7 @@
 //! `lpad`, `rpad`, `repeat`, `space`.
 
 use crate::adapter::prelude::*;
-use crate::kernels::string::pad::{NegativeCount, Side, pad, repeat};
+use kernels::string::pad::{NegativeCount, Side, pad, repeat};
 
 #[derive(Debug)]
 pub(crate) struct Pad(pub(crate) Side);

@@ -1,7 +1,7 @@
 //! Functions that return pieces of a text.
 
 use crate::adapter::prelude::*;
-use crate::kernels::string::piece::{Backwards, Cut, Ends, cut, split, split_part, trim};
+use kernels::string::piece::{Backwards, Cut, Ends, cut, split, split_part, trim};
 
 #[derive(Debug)]
 pub(crate) struct CutText(pub(crate) Cut);

@@ -1,9 +1,9 @@
 //! Functions that print values of any type: `concat`, `||`, `to_str`.
 
 use crate::adapter::prelude::*;
-use crate::kernels::column::{Strings, strict_cast};
-use crate::kernels::string::concat::concat;
-use crate::kernels::string::print::{Notation, print};
+use kernels::column::{Strings, strict_cast};
+use kernels::string::concat::concat;
+use kernels::string::print::{Notation, print};
 
 impl Call<'_> {
     pub(super) fn printed(&self, index: usize, notation: Notation) -> Result<Strings> {

@@ -1,9 +1,9 @@
 //! Flink's `PRINTF`.
 
 use crate::adapter::prelude::*;
-use crate::kernels::column::Strings;
-use crate::kernels::string::print::{Notation, print};
-use crate::kernels::string::template::{Argument, Class, Template};
+use kernels::column::Strings;
+use kernels::string::print::{Notation, print};
+use kernels::string::template::{Argument, Class, Template};
 
 #[derive(Debug)]
 pub(crate) struct Printf;

@@ -3,8 +3,8 @@
 use std::sync::LazyLock;
 
 use crate::adapter::prelude::*;
-use crate::kernels::string::print::Notation;
-use crate::kernels::string::quote::{Keywords, QuotedNull, identifiers, literals};
+use kernels::string::print::Notation;
+use kernels::string::quote::{Keywords, QuotedNull, identifiers, literals};
 
 /// The words that Hyper 0.0.26963 quotes.
 static KEYWORDS: LazyLock<Keywords> = LazyLock::new(|| {

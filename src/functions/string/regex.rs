@@ -4,11 +4,11 @@ use arrow::datatypes::Int64Type;
 use regex::Regex;
 
 use crate::adapter::prelude::*;
-use crate::kernels::column::characters::{count, skip};
-use crate::kernels::column::prepared::Prepared;
-use crate::kernels::column::rows::put;
-use crate::kernels::column::{Strings, excerpt};
-use crate::kernels::string::regex::{
+use kernels::column::characters::{count, skip};
+use kernels::column::prepared::Prepared;
+use kernels::column::rows::put;
+use kernels::column::{Strings, excerpt};
+use kernels::string::regex::{
     Compiled, Syntax, compile, each_match, like_with_backslash, similar_as_regex, translate,
 };
 
@@ -220,7 +220,7 @@ fn push_expanded(
     groups: &regex::Captures,
     call: &Call,
     out: &mut Vec<u8>,
-) -> crate::kernels::Result<()> {
+) -> kernels::Result<()> {
     let mut bytes = replacement.iter();
     while let Some(&byte) = bytes.next() {
         if byte != b'\\' {

@@ -1,7 +1,7 @@
 //! `replace`, `overlay`.
 
 use crate::adapter::prelude::*;
-use crate::kernels::string::replace::{overlay, replace};
+use kernels::string::replace::{overlay, replace};
 
 #[derive(Debug)]
 pub(crate) struct Replace;

@@ -7,11 +7,9 @@ use datafusion::common::plan_err;
 use super::{TIMESTAMP, as_timestamp};
 use crate::adapter::prelude::*;
 use crate::functions::scalar::arithmetic::Operation;
-use crate::kernels::time::fields::Field;
-use crate::kernels::time::intervals::{
-    INTERVAL, Interval, add, age, between, scaled, units_between,
-};
-use crate::kernels::time::moments::{is_date, is_time, new_moments};
+use kernels::time::fields::Field;
+use kernels::time::intervals::{INTERVAL, Interval, add, age, between, scaled, units_between};
+use kernels::time::moments::{is_date, is_time, new_moments};
 
 /// The forms that DataFusion lacks or types otherwise. A sum has the date or time first, and a product the interval.
 #[derive(Debug)]

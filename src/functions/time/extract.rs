@@ -7,10 +7,10 @@ use chrono::Datelike;
 use super::constant_field;
 use crate::adapter::prelude::*;
 use crate::functions::style::Style;
-use crate::kernels::scalar::decimal::{decimal_type, new_decimals};
-use crate::kernels::time::fields::{Amount, Field, of_interval, of_moment};
-use crate::kernels::time::intervals::{Carry, justified};
-use crate::kernels::time::moments::{SECONDS_PER_DAY, is_time};
+use kernels::scalar::decimal::{decimal_type, new_decimals};
+use kernels::time::fields::{Amount, Field, of_interval, of_moment};
+use kernels::time::intervals::{Carry, justified};
+use kernels::time::moments::{SECONDS_PER_DAY, is_time};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Extract {
@@ -60,9 +60,7 @@ impl Extract {
     fn with_amounts<T>(
         self,
         call: &Call,
-        finish: impl FnOnce(
-            &mut dyn FnMut(usize) -> crate::kernels::Result<Amount>,
-        ) -> crate::kernels::Result<T>,
+        finish: impl FnOnce(&mut dyn FnMut(usize) -> kernels::Result<Amount>) -> kernels::Result<T>,
     ) -> Result<T> {
         let source = call.args.len() - 1;
         let mut names = if source > 0 {

@@ -5,12 +5,12 @@ use chrono::{DateTime, NaiveDateTime};
 
 use super::timestamp_in_utc;
 use crate::adapter::prelude::*;
-use crate::kernels::column::excerpt;
-use crate::kernels::column::prepared::Prepared;
-use crate::kernels::time::java;
-use crate::kernels::time::moments::{new_moments, out_of_range};
-use crate::kernels::time::pattern::{Notation, Pattern};
-use crate::kernels::time::zones::Zone;
+use kernels::column::excerpt;
+use kernels::column::prepared::Prepared;
+use kernels::time::java;
+use kernels::time::moments::{new_moments, out_of_range};
+use kernels::time::pattern::{Notation, Pattern};
+use kernels::time::zones::Zone;
 
 const DEFAULT_PATTERN: &str = "yyyy-MM-dd HH:mm:ss";
 const JAVA_NOTE: &str = "The pattern is Java's, such as `yyyy-MM-dd HH:mm:ss`.";
@@ -93,7 +93,7 @@ impl Function for PrintTime {
 fn print_each(
     call: &Call,
     notation: Notation,
-    moment_of: impl Fn(usize) -> crate::kernels::Result<Option<NaiveDateTime>>,
+    moment_of: impl Fn(usize) -> kernels::Result<Option<NaiveDateTime>>,
 ) -> Result<ArrayRef> {
     let mut patterns = Prepared::new(call.strings_or(1, DEFAULT_PATTERN)?);
     call.texts(|row, out| {

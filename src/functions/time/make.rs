@@ -5,9 +5,9 @@ use chrono::{DateTime, NaiveDate, NaiveDateTime, TimeDelta};
 
 use super::{TIME, TIMESTAMP, timestamp_in_utc};
 use crate::adapter::prelude::*;
-use crate::kernels::column::Integers;
-use crate::kernels::time::moments::{new_moments, out_of_range};
-use crate::kernels::time::zones::Zone;
+use kernels::column::Integers;
+use kernels::time::moments::{new_moments, out_of_range};
+use kernels::time::zones::Zone;
 
 #[derive(Debug, PartialEq)]
 pub(crate) enum Make {

@@ -9,7 +9,7 @@ pub(crate) mod round;
 use arrow::datatypes::{DataType, TimeUnit};
 
 use crate::adapter::prelude::{Call, Result};
-use crate::kernels::time::fields::Field;
+use kernels::time::fields::Field;
 
 pub(crate) const TIMESTAMP: DataType = DataType::Timestamp(TimeUnit::Microsecond, None);
 pub(crate) const TIME: DataType = DataType::Time64(TimeUnit::Microsecond);

@@ -5,12 +5,12 @@ use chrono::{Datelike, Weekday};
 
 use super::{as_timestamp, constant_field};
 use crate::adapter::prelude::*;
-use crate::kernels::time::fields::Field;
-use crate::kernels::time::intervals::{Carry, INTERVAL, justified};
-use crate::kernels::time::moments::{
+use kernels::time::fields::Field;
+use kernels::time::intervals::{Carry, INTERVAL, justified};
+use kernels::time::moments::{
     Moments, SECONDS_PER_DAY, is_time, new_moments, new_timestamps, out_of_range,
 };
-use crate::kernels::time::rounding::{ceiling, floor, truncated};
+use kernels::time::rounding::{ceiling, floor, truncated};
 
 #[derive(Debug, PartialEq)]
 pub(crate) enum ToUnit {

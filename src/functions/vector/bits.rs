@@ -4,8 +4,8 @@ use arrow::datatypes::Float64Type;
 use datafusion::common::plan_err;
 
 use crate::adapter::prelude::*;
-use crate::kernels::column::Strings;
-use crate::kernels::vector::bits;
+use kernels::column::Strings;
+use kernels::vector::bits;
 
 #[derive(Debug)]
 pub(crate) enum CompareBits {

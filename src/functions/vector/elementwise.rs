@@ -4,7 +4,7 @@ use arrow::array::Int64Array;
 use datafusion::common::plan_err;
 
 use crate::adapter::prelude::*;
-use crate::kernels::vector::elementwise::{
+use kernels::vector::elementwise::{
     Operation, Precision, combine, comparable, subvector, to_vector,
 };
 

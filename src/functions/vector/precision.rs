@@ -17,11 +17,11 @@ use crate::adapter::naming::Naming;
 use crate::adapter::prelude::*;
 use crate::adapter::scope::Scope;
 use crate::adapter::udf::Udf;
-use crate::kernels::array::concat::concat;
-use crate::kernels::column::limit::Limit;
-use crate::kernels::column::{Lists, Operand, decoded_type, strict_cast};
-use crate::kernels::string::print::{Notation, print};
-use crate::kernels::vector::transform::round_to;
+use kernels::array::concat::concat;
+use kernels::column::limit::Limit;
+use kernels::column::{Lists, Operand, decoded_type, strict_cast};
+use kernels::string::print::{Notation, print};
+use kernels::vector::transform::round_to;
 
 /// For a constant whose value is not known while the query is planned.
 pub(crate) static ROUND_TO: LazyLock<Arc<ScalarUDF>> = LazyLock::new(|| {

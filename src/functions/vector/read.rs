@@ -6,9 +6,9 @@ use std::collections::VecDeque;
 use arrow::datatypes::Field;
 
 use crate::adapter::prelude::*;
-use crate::kernels::array::parse::{Malformed, Unbracketed, parse};
-use crate::kernels::column::{Lists, Operand, Strings, decoded, decoded_type, element_field};
-use crate::kernels::vector::transform::views;
+use kernels::array::parse::{Malformed, Unbracketed, parse};
+use kernels::column::{Lists, Operand, Strings, decoded, decoded_type, element_field};
+use kernels::vector::transform::views;
 
 fn parse_vectors(texts: &Strings) -> Result<ArrayRef> {
     let target = DataType::new_large_list(DataType::Float64, true);

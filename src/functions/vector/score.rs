@@ -7,10 +7,8 @@ use datafusion::logical_expr::{Expr, ExprSchemable};
 use super::precision::adapt_constant;
 use crate::adapter::prelude::*;
 use crate::adapter::scope::Scope;
-use crate::kernels::vector::score::{
-    Metric, cosine_distance_or_nan, half_cosine_distance, norm, score,
-};
-use crate::kernels::vector::screen::{Geometry, Measure};
+use kernels::vector::score::{Metric, cosine_distance_or_nan, half_cosine_distance, norm, score};
+use kernels::vector::screen::{Geometry, Measure};
 
 /// What happens when the vectors' float types differ.
 #[derive(Debug, Clone, Copy, PartialEq)]

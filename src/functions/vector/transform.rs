@@ -7,8 +7,8 @@ use datafusion::logical_expr::expr::ScalarFunction;
 use super::precision::adapt_constant;
 use crate::adapter::prelude::*;
 use crate::adapter::scope::Scope;
-use crate::kernels::column::element_field;
-use crate::kernels::vector::transform::{normalize, quantize};
+use kernels::column::element_field;
+use kernels::vector::transform::{normalize, quantize};
 
 #[derive(Debug)]
 pub(crate) struct Normalize;

@@ -17,10 +17,10 @@ use crate::dialect::catalog;
 use crate::dialect::language::Language;
 use crate::functions::scalar::cast::Convert;
 use crate::functions::style::Style;
-use crate::kernels::column::{decoded_type, element_field};
-use crate::kernels::scalar::decimal::{decimal_type, digits_of};
 use crate::planning::casts;
 use crate::planning::walk::{contains, replaced};
+use kernels::column::{decoded_type, element_field};
+use kernels::scalar::decimal::{decimal_type, digits_of};
 
 /// DataFusion's functions whose arguments must have one type.
 const UNIFYING: [&str; 7] = [

@@ -17,10 +17,10 @@ use crate::functions::scalar::arithmetic::Operation;
 use crate::functions::style::Style;
 use crate::functions::time::TIMESTAMP;
 use crate::functions::time::arithmetic::TimeArithmetic;
-use crate::kernels::column::decoded_type;
-use crate::kernels::scalar::decimal::decimal_type;
-use crate::kernels::time::fields;
-use crate::kernels::time::moments::{is_date, is_time};
+use kernels::column::decoded_type;
+use kernels::scalar::decimal::decimal_type;
+use kernels::time::fields;
+use kernels::time::moments::{is_date, is_time};
 
 #[derive(Debug)]
 pub(crate) struct LanguagePlanner(pub(crate) &'static Language);

@@ -24,9 +24,9 @@ use super::subquery::extreme_key;
 use super::window::{MATCHED, QUERY, numbers_queries, sole_call};
 use crate::functions::internal::COMPACT;
 use crate::functions::markers::{AMONG_BEST, Ranking};
-use crate::kernels::column::keys::is_sortable;
 use crate::planning::risk::can_be_repeated;
 use crate::planning::walk::{columns_of, contains, uses_only};
+use kernels::column::keys::is_sortable;
 
 #[derive(Debug)]
 pub(crate) struct AddHints;

@@ -14,7 +14,7 @@ use crate::adapter::builtin::{is_builtin, is_builtin_aggregate};
 use crate::adapter::udf::Udf;
 use crate::dialect::language::Language;
 use crate::functions::style::Style;
-use crate::kernels::time::fields::Field;
+use kernels::time::fields::Field;
 
 pub(super) fn rewrite(expr: &mut Expr, language: &Language, state: &SessionState) -> Result<()> {
     if let Expr::Identifier(word) = expr

@@ -13,11 +13,11 @@ use crate::adapter::naming::LONG_ARRAY;
 use crate::adapter::udf::Udf;
 use crate::dialect::language::Language;
 use crate::functions::style::Style;
-use crate::kernels::scalar::decimal::MOST_DIGITS;
-use crate::kernels::time::fields::Field;
-use crate::kernels::time::literals;
 use crate::planning::language::numbers::FLOAT_DIGITS;
 use crate::sql::words::syntax_error;
+use kernels::scalar::decimal::MOST_DIGITS;
+use kernels::time::fields::Field;
+use kernels::time::literals;
 
 /// Whether the numbers in `expr` are those of a vector. They stay floats, which are quicker to plan.
 pub(super) fn holds_vector(expr: &Expr, in_vector: bool, state: &SessionState) -> bool {
@@ -236,7 +236,7 @@ fn spell_out(interval: &mut Interval) -> Result<()> {
     Ok(())
 }
 
-fn day_and_hour(text: &str) -> Option<crate::kernels::time::intervals::Interval> {
+fn day_and_hour(text: &str) -> Option<kernels::time::intervals::Interval> {
     let (days, hours) = text.split_once(' ')?;
     literals::interval(&format!("{days} days {hours} hours"), Field::Hour)
 }

@@ -1,0 +1,302 @@
+//! Finds the elements in a range that equal a value. NULL equals NULL.
+
+use std::hint::select_unpredictable;
+use std::ops::Range;
+
+use arrow::buffer::NullBuffer;
+use arrow::datatypes::ToByteSlice;
+use fearless_simd::Simd;
+
+use super::flags::{BitWriter, low_bits, valid_bits};
+use super::probe::{
+    Everything, InEnds, InFixed, InFloats, InOffsets, InViews, InWords, Needle, Offset, Probe,
+};
+use super::window::{FEW, mostly_few};
+use crate::column::bits::set_bits;
+use crate::column::keys::{Encoding, Keys};
+use crate::column::prefetch::prefetch_at;
+use crate::column::views::VIEW;
+use crate::column::{Bounds, Lists, RowReader, is_valid, make_view};
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Words {
+    AreKeys,
+    /// The bits of Float64s, which spares converting them. Zero and NaN each have several forms.
+    AreFloats,
+}
+
+/// How many elements a search mostly covers.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Ranges {
+    Few,
+    Longer,
+}
+
+impl Ranges {
+    pub(super) fn of_rows(lists: &Lists) -> Self {
+        if mostly_few(lists) {
+            Self::Few
+        } else {
+            Self::Longer
+        }
+    }
+}
+
+/// The elements, and then the needles.
+#[derive(Clone, Copy)]
+enum Layout<'a> {
+    Words(&'a [i64], &'a [i64], Words),
+    Offsets(&'a [i32], &'a [u8], RowReader<'a>),
+    LargeOffsets(&'a [i64], &'a [u8], RowReader<'a>),
+    Views(RowReader<'a>, &'a [i64], RowReader<'a>),
+    Fixed(RowReader<'a>, RowReader<'a>),
+    /// No value of the one type equals a value of the other.
+    Unlike,
+}
+
+/// Elements, and the needles that are looked for among them.
+#[derive(Clone, Copy)]
+pub(super) struct Matcher<'a> {
+    elements: &'a Keys,
+    layout: Layout<'a>,
+    ranges: Ranges,
+    has_one_length: bool,
+    nulls: Option<&'a NullBuffer>,
+    needle_nulls: Option<&'a NullBuffer>,
+}
+
+/// Which elements can match.
+#[derive(Clone, Copy)]
+struct Eligible<'a> {
+    nulls: Option<&'a NullBuffer>,
+    /// All ones to take the NULLs and not the others.
+    flip: u64,
+}
+
+impl Eligible<'_> {
+    #[inline(always)]
+    fn bits(self, start: usize) -> u64 {
+        valid_bits(self.nulls, start) ^ self.flip
+    }
+}
+
+/// What is done with the probe for one needle. Each kind of probe gets a loop of its own.
+trait Scan {
+    type Output;
+
+    fn run<P: Probe>(self, probe: P, eligible: Eligible) -> Self::Output;
+}
+
+impl<'a> Matcher<'a> {
+    pub(super) fn new(elements: &'a Keys, needles: &'a Keys, words: Words, ranges: Ranges) -> Self {
+        let layout = match (&elements.encoding, &needles.encoding) {
+            (Encoding::Words(values), Encoding::Words(sought)) => {
+                Layout::Words(values, sought, words)
+            }
+            (Encoding::Bytes(values), Encoding::Bytes(sought)) => {
+                let bytes = &values.buffers()[0];
+                let sought = sought.reader();
+                match values.bounds() {
+                    Bounds::Offsets(offsets) => Layout::Offsets(offsets, bytes, sought),
+                    Bounds::LargeOffsets(offsets) => Layout::LargeOffsets(offsets, bytes, sought),
+                    Bounds::Views(views) => {
+                        Layout::Views(values.reader(), views.inner().typed_data(), sought)
+                    }
+                    Bounds::Fixed(_) => Layout::Fixed(values.reader(), sought),
+                }
+            }
+            _ => Layout::Unlike,
+        };
+        Self {
+            elements,
+            layout,
+            ranges,
+            has_one_length: has_one_length(elements),
+            nulls: elements.nulls.as_ref(),
+            needle_nulls: needles.nulls.as_ref(),
+        }
+    }
+
+    /// The first element in `range` that equals the needle, or some index past the range.
+    #[inline(always)]
+    pub(super) fn first<S: Simd>(&self, simd: S, range: Range<usize>, needle: usize) -> usize {
+        self.scan(needle, First(simd, range))
+    }
+
+    /// Asks for the start of a row a little after `row`. A search that stops early jumps too far
+    /// for the CPU to foresee. `lists` has the elements.
+    #[inline(always)]
+    pub(super) fn look_ahead(&self, lists: &Lists, row: usize) {
+        let start_of = |ahead: usize| lists.row((row + ahead).min(lists.rows() - 1)).start;
+        let (slots, width) = match self.layout {
+            Layout::Words(words, ..) => (words.to_byte_slice(), size_of::<i64>()),
+            Layout::Offsets(offsets, ..) => (offsets.to_byte_slice(), size_of::<i32>()),
+            Layout::LargeOffsets(offsets, ..) => (offsets.to_byte_slice(), size_of::<i64>()),
+            Layout::Views(_, halves, _) => (halves.to_byte_slice(), VIEW),
+            Layout::Fixed(..) | Layout::Unlike => return,
+        };
+        let far = start_of(16);
+        for line in 0..3 {
+            prefetch_at(slots, width * far + 64 * line);
+        }
+        // This row's slots were asked for earlier, so by now they can tell where its bytes are.
+        let near = start_of(6);
+        if let Encoding::Bytes(values) = &self.elements.encoding
+            && near < values.rows()
+        {
+            let bytes = values.with_tail(near).bytes;
+            prefetch_at(bytes, 0);
+            prefetch_at(bytes, 64);
+        }
+    }
+
+    /// Adds a bit for each element in `range`, which is set if it equals the needle.
+    #[inline(always)]
+    pub(super) fn push_matches<S: Simd>(
+        &self,
+        simd: S,
+        range: Range<usize>,
+        needle: usize,
+        bits: &mut BitWriter,
+    ) {
+        self.scan(needle, All(simd, range, bits));
+    }
+
+    #[inline(always)]
+    fn scan<T: Scan>(&self, needle: usize, scan: T) -> T::Output {
+        let eligible = |nulls, flip| Eligible { nulls, flip };
+        if !is_valid(self.needle_nulls, needle) {
+            return scan.run(Everything, eligible(self.nulls, u64::MAX));
+        }
+        let present = eligible(self.nulls, 0);
+        match self.layout {
+            Layout::Words(words, sought, Words::AreFloats) if !has_one_form(sought[needle]) => {
+                scan.run(InFloats(words, sought[needle]), present)
+            }
+            Layout::Words(words, sought, _) => scan.run(InWords(words, sought[needle]), present),
+            Layout::Offsets(offsets, bytes, sought) => {
+                let needle = Needle::new(sought.get(needle));
+                self.scan_offsets(InOffsets(offsets, bytes, needle), present, scan)
+            }
+            Layout::LargeOffsets(offsets, bytes, sought) => {
+                let needle = Needle::new(sought.get(needle));
+                self.scan_offsets(InOffsets(offsets, bytes, needle), present, scan)
+            }
+            Layout::Views(values, halves, sought) => {
+                let needle = sought.get(needle);
+                let probe = InViews {
+                    values,
+                    halves,
+                    needle,
+                    wanted: make_view(needle, 0, 0),
+                };
+                scan.run(probe, present)
+            }
+            Layout::Fixed(values, sought) => {
+                scan.run(InFixed(values, Needle::new(sought.get(needle))), present)
+            }
+            Layout::Unlike => scan.run(Everything, eligible(None, u64::MAX)),
+        }
+    }
+
+    #[inline(always)]
+    fn scan_offsets<T: Scan>(
+        &self,
+        probe: InOffsets<impl Offset>,
+        eligible: Eligible,
+        scan: T,
+    ) -> T::Output {
+        match self.ranges {
+            Ranges::Few => scan.run(InEnds::<_, { FEW + 1 }>(probe), eligible),
+            Ranges::Longer if self.has_one_length => {
+                scan.run(InEnds::<_, { 2 * FEW + 1 }>(probe), eligible)
+            }
+            Ranges::Longer => scan.run(probe, eligible),
+        }
+    }
+}
+
+/// Whether a sample of the values has one length, as ids and codes do. NULLs are mostly empty.
+fn has_one_length(elements: &Keys) -> bool {
+    const SAMPLE: usize = 16;
+    let Encoding::Bytes(values) = &elements.encoding else {
+        return false;
+    };
+    let sample = (0..values.rows()).step_by(values.rows() / SAMPLE + 1);
+    let mut lengths = (sample.map(|index| values.get(index).len())).filter(|&length| length > 0);
+    let first = lengths.next();
+    lengths.all(|length| Some(length) == first)
+}
+
+struct First<S>(S, Range<usize>);
+
+impl<S: Simd> Scan for First<S> {
+    type Output = usize;
+
+    #[inline(always)]
+    fn run<P: Probe>(self, probe: P, eligible: Eligible) -> usize {
+        let Self(simd, Range { mut start, end }) = self;
+        loop {
+            let mut found = probe.candidates(simd, start) & eligible.bits(start);
+            if !P::IS_EXACT {
+                found &= low_bits(P::STEP.min(end - start));
+                while found != 0 && !probe.confirms(start + found.trailing_zeros() as usize) {
+                    found &= found - 1;
+                }
+            }
+            // A bit past the step ends the search with the same branch as a match does.
+            found |= u64::from(start + P::STEP >= end) << 63;
+            if found != 0 {
+                return start + found.trailing_zeros() as usize;
+            }
+            probe.look_ahead(start);
+            start += P::STEP;
+        }
+    }
+}
+
+struct All<'a, S>(S, Range<usize>, &'a mut BitWriter);
+
+impl<S: Simd> Scan for All<'_, S> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<P: Probe>(self, probe: P, eligible: Eligible) {
+        let Self(simd, Range { mut start, end }, bits) = self;
+        loop {
+            let count = P::STEP.min(end - start);
+            let mut found = probe.candidates(simd, start) & eligible.bits(start) & low_bits(count);
+            if !P::IS_EXACT {
+                for bit in set_bits(found) {
+                    found ^= u64::from(!probe.confirms(start + bit)) << bit;
+                }
+            }
+            bits.push(found, count);
+            start += count;
+            if start == end {
+                return;
+            }
+        }
+    }
+}
+
+/// Whether no other bits than these make an equal Float64.
+#[inline(always)]
+pub(super) fn has_one_form(bits: i64) -> bool {
+    f64::from_bits(bits as u64).abs() > 0.0
+}
+
+/// Like [`Matcher::first`], for a row that most likely has few words, none of them NULL.
+#[inline(always)]
+pub(super) fn first_of_few(words: &[i64], range: Range<usize>, sought: i64) -> usize {
+    match words[range.start..].first_chunk::<FEW>() {
+        Some(few) if range.end <= range.start + FEW => {
+            let mut first = FEW;
+            for (place, &word) in few.iter().enumerate().rev() {
+                first = select_unpredictable(word == sought, place, first);
+            }
+            range.start + first
+        }
+        _ => (range.clone().find(|&index| words[index] == sought)).unwrap_or(range.end),
+    }
+}

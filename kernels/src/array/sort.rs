@@ -1,0 +1,281 @@
+//! Sorts within each list. Equal elements keep their order.
+
+use std::hint::select_unpredictable;
+use std::ops::Range;
+
+use fearless_simd::{Simd, dispatch};
+
+use super::flags::{VALID_BITS, low_bits, valid_bits};
+use super::order::{Direction, NullOrder, Orders};
+use super::selection::Selection;
+use super::sort_numbers::sort_numbers;
+use super::sort_words::Sorter;
+use super::window::{FEW, WINDOW, mostly_few};
+use crate::Result;
+use crate::column::bits::set_bits;
+use crate::column::keys::{Encoding, Keys, LEADING_BYTES, leading_key};
+use crate::column::limit::Limit;
+use crate::column::values::mapped;
+use crate::column::{Lists, NewLists, Strings};
+use crate::simd;
+
+/// More values than this with one key are sorted by the key of their next bytes, up to so many times.
+const FEW_TIES: usize = 3;
+const MOST_ROUNDS: usize = 4;
+
+pub fn sort(lists: &Lists, orders: &Orders, limit: Limit) -> Result<NewLists> {
+    if let Some(sorted) = sort_numbers(lists, orders)? {
+        return Ok(sorted);
+    }
+    let keys = Keys::new(&lists.elements)?;
+    let selection = Selection::whole(&[lists], limit)?;
+    if let (Encoding::Bytes(values), &[order]) = (&keys.encoding, orders.0.as_slice())
+        && mostly_few(lists)
+        && values.rows() <= 2 * lists.element_count()
+    {
+        return sort_few_texts(lists, &keys, values, order, selection);
+    }
+    let mut room = Room::default();
+    dispatch!(simd::level(), simd => selection.build(lists.shape.nulls(), #[inline(always)] |row, selection| {
+        let range = lists.row(row);
+        selection.choose(0, range.clone(), #[inline(always)] |tokens, sorted| {
+            room.sort_row(simd, &keys, range, orders.get(row), tokens, sorted);
+            tokens.len()
+        })
+    }))
+}
+
+/// For very short rows. One loop makes the keys of all rows, NULL's too, which spares each row several.
+fn sort_few_texts(
+    lists: &Lists,
+    keys: &Keys,
+    values: &Strings,
+    (direction, null_order): (Direction, NullOrder),
+    selection: Selection,
+) -> Result<NewLists> {
+    let shared = shared_start((0..values.rows()).filter_map(|index| values.try_get(index)));
+    let null_key = match null_order {
+        NullOrder::First => i64::MIN,
+        NullOrder::Last => i64::MAX,
+    };
+    let mut words = vec![0; values.rows() + WINDOW];
+    values.each_row(
+        #[inline(always)]
+        |index, value| {
+            // Adding one keeps the empty text's key apart from NULL's.
+            let key = (leading_key(value, shared) + 1) ^ direction.flip();
+            words[index] = select_unpredictable(keys.is_valid(index), key, null_key);
+        },
+    );
+    let mut room = Room::default();
+    dispatch!(simd::level(), simd => selection.build(lists.shape.nulls(), #[inline(always)] |row, selection| {
+        let range = lists.row(row);
+        let words = &words[range.start..];
+        selection.choose(0, range, #[inline(always)] |tokens, sorted| {
+            let count = tokens.len();
+            room.sorter.sort(simd, words, tokens, sorted);
+            if may_tie(words, count, null_key) {
+                let null_count = words[..count].iter().filter(|&&word| word == null_key).count();
+                let present = match null_order {
+                    NullOrder::First => null_count..count,
+                    NullOrder::Last => 0..count - null_count,
+                };
+                room.make_room(count);
+                room.order_ties(values, shared, direction, &mut sorted[present], 0);
+            }
+            count
+        })
+    }))
+}
+
+/// Whether two of the first `count` keys may be equal, other than NULL's.
+#[inline(always)]
+fn may_tie(keys: &[i64], count: usize, null_key: i64) -> bool {
+    let mut ties = count > FEW;
+    for late in 1..FEW {
+        for early in 0..late {
+            ties |= (late < count) & (keys[early] == keys[late]) & (keys[late] != null_key);
+        }
+    }
+    ties
+}
+
+/// Kept from row to row.
+#[derive(Default)]
+struct Room {
+    sorter: Sorter,
+    /// The keys of all rows, for descending order.
+    flipped: Option<Vec<i64>>,
+    /// For the elements of the row that are not NULL.
+    keys: Vec<i64>,
+    tokens: Vec<u64>,
+    /// Rows of a column are mostly alike, so after one that is out of order no other is tested.
+    has_seen_disorder: bool,
+}
+
+impl Room {
+    #[inline(always)]
+    fn sort_row<S: Simd>(
+        &mut self,
+        simd: S,
+        keys: &Keys,
+        range: Range<usize>,
+        (direction, null_order): (Direction, NullOrder),
+        tokens: &[u64],
+        sorted: &mut [u64],
+    ) {
+        if let (Encoding::Words(words), None) = (&keys.encoding, &keys.nulls) {
+            let words: &[i64] = match direction {
+                Direction::Ascending => words,
+                Direction::Descending => self
+                    .flipped
+                    .get_or_insert_with(|| mapped(words, |word| !word)),
+            };
+            return (self.sorter).sort(simd, &words[range.start..], tokens, sorted);
+        }
+        let flip = direction.flip();
+        let mut shared = 0;
+        let count = match &keys.encoding {
+            Encoding::Words(words) => {
+                self.gather(keys, range, tokens, sorted, |index| words[index] ^ flip)
+            }
+            Encoding::Bytes(values) => {
+                shared = shared_start(range.clone().filter_map(|index| values.try_get(index)));
+                self.gather(
+                    keys,
+                    range,
+                    tokens,
+                    sorted,
+                    #[inline(always)]
+                    |index| leading_key(values.with_tail(index), shared) ^ flip,
+                )
+            }
+        };
+        let null_count = sorted.len() - count;
+        let sorted = match null_order {
+            NullOrder::First => &mut sorted[null_count..],
+            NullOrder::Last => {
+                sorted.copy_within(..null_count, count);
+                &mut sorted[..count]
+            }
+        };
+        self.has_seen_disorder = self.has_seen_disorder || !self.keys[..count].is_sorted();
+        if self.has_seen_disorder {
+            (self.sorter).sort(simd, &self.keys, &self.tokens[..count], sorted);
+        } else {
+            sorted.copy_from_slice(&self.tokens[..count]);
+        }
+        if let Encoding::Bytes(values) = &keys.encoding {
+            self.order_ties(values, shared, direction, sorted, 0);
+        }
+    }
+
+    /// Finishes the order of values whose keys are equal. The tokens of such values are their indexes.
+    #[inline(never)]
+    fn order_ties(
+        &mut self,
+        values: &Strings,
+        shared: usize,
+        direction: Direction,
+        sorted: &mut [u64],
+        depth: usize,
+    ) {
+        let reader = values.reader();
+        let key = |token: u64| leading_key(reader.get(token as usize), shared);
+        let value = |token: &u64| &reader.get(*token as usize).value()[shared..];
+        let mut start = 0;
+        while start < sorted.len() {
+            let first = key(sorted[start]);
+            let others = sorted[start + 1..].iter();
+            let end = start + 1 + others.take_while(|&&token| key(token) == first).count();
+            let ties = &mut sorted[start..end];
+            start = end;
+            if ties.len() == 1 || usize::from(first as u8) <= LEADING_BYTES {
+                continue;
+            }
+            if ties.len() > FEW_TIES && depth < MOST_ROUNDS {
+                let shared = shared + shared_start(ties.iter().map(value));
+                self.sort_by_later_keys(values, shared, direction, ties);
+                self.order_ties(values, shared, direction, ties, depth + 1);
+                continue;
+            }
+            match direction {
+                Direction::Ascending => ties.sort_by(|a, b| value(a).cmp(value(b))),
+                Direction::Descending => ties.sort_by(|a, b| value(b).cmp(value(a))),
+            }
+        }
+    }
+
+    fn sort_by_later_keys(
+        &mut self,
+        values: &Strings,
+        shared: usize,
+        direction: Direction,
+        ties: &mut [u64],
+    ) {
+        let reader = values.reader();
+        let tokens = &mut self.tokens[..ties.len()];
+        tokens.copy_from_slice(ties);
+        for (key, &token) in self.keys.iter_mut().zip(&*tokens) {
+            *key = leading_key(reader.get(token as usize), shared) ^ direction.flip();
+        }
+        dispatch!(simd::level(), simd => self.sorter.sort(simd, &self.keys, tokens, ties));
+    }
+
+    #[inline(always)]
+    fn make_room(&mut self, count: usize) {
+        if self.tokens.len() < count {
+            self.keys.resize(count + WINDOW, 0);
+            self.tokens.resize(count, 0);
+        }
+    }
+
+    /// Takes the keys and tokens of the elements that are not NULL, and counts them. The other
+    /// tokens go to the start of `nulls`.
+    #[inline(always)]
+    fn gather(
+        &mut self,
+        keys: &Keys,
+        range: Range<usize>,
+        tokens: &[u64],
+        nulls: &mut [u64],
+        key: impl Fn(usize) -> i64,
+    ) -> usize {
+        self.make_room(tokens.len());
+        let own_keys = &mut self.keys[..tokens.len()];
+        let own_tokens = &mut self.tokens[..tokens.len()];
+        let mut count = 0;
+        let mut null_count = 0;
+        let mut start = 0;
+        while start < tokens.len() {
+            let within = low_bits((tokens.len() - start).min(VALID_BITS));
+            let valid = valid_bits(keys.nulls.as_ref(), range.start + start);
+            for position in set_bits(valid & within).map(|bit| start + bit) {
+                own_keys[count] = key(range.start + position);
+                own_tokens[count] = tokens[position];
+                count += 1;
+            }
+            for position in set_bits(!valid & within).map(|bit| start + bit) {
+                nulls[null_count] = tokens[position];
+                null_count += 1;
+            }
+            start += VALID_BITS;
+        }
+        count
+    }
+}
+
+/// How many bytes all the values start with alike, as addresses or paths do.
+#[inline(always)]
+fn shared_start<'a>(mut present: impl Iterator<Item = &'a [u8]>) -> usize {
+    let mut shared = present.next().unwrap_or_default();
+    for value in present {
+        if shared.is_empty() {
+            break;
+        }
+        if !value.starts_with(shared) {
+            shared = &shared[..shared.iter().zip(value).take_while(|(a, b)| a == b).count()];
+        }
+    }
+    shared.len()
+}
