@@ -40,25 +40,22 @@ mod exports;
 #[cfg(feature = "files")]
 pub mod files;
 mod functions;
-#[cfg(feature = "parquet")]
-mod pages;
 mod planning;
-mod scan;
+mod search;
 mod session;
-mod similarity;
 mod sql;
-mod stand_in;
 mod syntax;
+mod unparse;
 mod upstream;
 
 pub use config::Dialect;
 pub use exports::{expr_fn, udfs};
-pub use planning::unparse::for_unparsing;
+pub use search::join::with_similarity_join;
 #[cfg(feature = "parquet")]
-pub use scan::parquet::with_vector_scan;
+pub use search::scan::parquet::with_vector_scan;
 pub use session::{SessionStateBuilderExt, register, register_all, register_qualified};
-pub use similarity::with_similarity_join;
 pub use sql::DialectSql;
+pub use unparse::for_unparsing;
 
 /// Keeps other crates from implementing the extension traits, which may then gain methods.
 mod sealed {

@@ -6,7 +6,6 @@ pub(crate) mod deferred;
 pub(crate) mod internal;
 pub(crate) mod json;
 pub(crate) mod map;
-pub(crate) mod markers;
 pub(crate) mod scalar;
 pub(crate) mod string;
 pub(crate) mod style;

@@ -3,14 +3,21 @@
 //! The mark is a filter on top of a query that keeps every row. As part of the plan, it lasts through
 //! views, prepared statements and serialization.
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
-use datafusion::common::Result;
+use arrow::datatypes::DataType;
 use datafusion::common::tree_node::{Transformed, TreeNode};
-use datafusion::logical_expr::{Expr, Filter, LogicalPlan};
+use datafusion::common::{Result, ScalarValue, plan_err};
+use datafusion::logical_expr::{
+    ColumnarValue, Expr, Filter, LogicalPlan, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl,
+    Signature, TypeSignature, Volatility,
+};
 
 use super::risk::changes_rows;
-use crate::functions::markers::MENDED;
+
+/// `dialects.mended()` is true. It marks a query of `dialect_sql`, until the analyzer mends it.
+pub(crate) static MENDED: LazyLock<Arc<ScalarUDF>> =
+    LazyLock::new(|| marker("dialects.mended", None));
 
 /// Marks the statement's query, if it has one for which `is_needed`.
 pub(crate) fn mark(
@@ -51,4 +58,48 @@ pub(crate) fn without_marks(plan: LogicalPlan) -> Result<LogicalPlan> {
         Ok(Transformed::yes(node.inputs()[0].clone()))
     })?;
     Ok(unmarked.data)
+}
+
+/// A call that stands in a condition to tell a later rule something. If it is still there when the
+/// query runs, it is true, or fails with `refusal`.
+pub(crate) fn marker(name: &'static str, refusal: Option<&'static str>) -> Arc<ScalarUDF> {
+    let any_count = vec![TypeSignature::VariadicAny, TypeSignature::Nullary];
+    // Volatile, so that no rule moves the call to another node.
+    let signature = Signature::one_of(any_count, Volatility::Volatile);
+    Arc::new(
+        Marker {
+            name,
+            refusal,
+            signature,
+        }
+        .into(),
+    )
+}
+
+#[derive(Debug, PartialEq, Eq, Hash)]
+struct Marker {
+    name: &'static str,
+    refusal: Option<&'static str>,
+    signature: Signature,
+}
+
+impl ScalarUDFImpl for Marker {
+    fn name(&self) -> &str {
+        self.name
+    }
+
+    fn signature(&self) -> &Signature {
+        &self.signature
+    }
+
+    fn return_type(&self, _: &[DataType]) -> Result<DataType> {
+        Ok(DataType::Boolean)
+    }
+
+    fn invoke_with_args(&self, _: ScalarFunctionArgs) -> Result<ColumnarValue> {
+        match self.refusal {
+            Some(refusal) => plan_err!("{refusal}"),
+            None => Ok(ScalarValue::Boolean(Some(true)).into()),
+        }
+    }
 }

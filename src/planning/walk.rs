@@ -10,14 +10,14 @@ use datafusion::logical_expr::{Expr, LogicalPlan};
 use crate::adapter::udf::Udf;
 
 /// If `expr` calls a function of ours: the call and the function.
-pub(super) fn our_call(expr: &Expr) -> Option<(&ScalarFunction, &Udf)> {
+pub(crate) fn our_call(expr: &Expr) -> Option<(&ScalarFunction, &Udf)> {
     match expr {
         Expr::ScalarFunction(call) => Some((call, Udf::of(&call.func)?)),
         _ => None,
     }
 }
 
-pub(super) fn contains(root: &Expr, test: impl Fn(&Expr) -> bool) -> bool {
+pub(crate) fn contains(root: &Expr, test: impl Fn(&Expr) -> bool) -> bool {
     matches!(root.exists(|expr| Ok(test(expr))), Ok(true))
 }
 
@@ -40,7 +40,7 @@ fn stop_if(is_found: bool) -> TreeNodeRecursion {
     }
 }
 
-pub(super) fn uses_only(expr: &Expr, schema: &DFSchema) -> bool {
+pub(crate) fn uses_only(expr: &Expr, schema: &DFSchema) -> bool {
     let columns = expr.column_refs();
     columns.into_iter().all(|column| schema.has_column(column))
 }
@@ -112,9 +112,23 @@ pub(crate) fn replace_exprs(
     })
 }
 
-pub(super) fn replaced(expr: Expr, replacement: Option<Expr>) -> Transformed<Expr> {
+pub(crate) fn replaced(expr: Expr, replacement: Option<Expr>) -> Transformed<Expr> {
     match replacement {
         Some(replacement) => Transformed::yes(replacement),
         None => Transformed::no(expr),
     }
+}
+
+/// `root`, with each column of `schema` replaced by the expression in the same place.
+pub(crate) fn inlined(root: &Expr, schema: &DFSchema, definitions: &[Expr]) -> Result<Expr> {
+    let inlined = root.clone().transform_up(|expr| {
+        let place = expr
+            .try_as_col()
+            .and_then(|column| schema.maybe_index_of_column(column));
+        Ok(match place {
+            Some(place) => Transformed::yes(definitions[place].clone().unalias()),
+            None => Transformed::no(expr),
+        })
+    })?;
+    Ok(inlined.data)
 }

@@ -1,5 +1,6 @@
 //! Installs the functions, planners, rewrites and options in a session.
 
+mod listing;
 mod names;
 mod rules;
 

@@ -6,11 +6,11 @@ use std::sync::Arc;
 use datafusion::execution::SessionStateBuilder;
 use datafusion::logical_expr::{AggregateUDF, ScalarUDF};
 
+use super::listing::internal_functions;
 use crate::adapter::builtin::{self, is_builtin, names_of};
 use crate::adapter::udf::Udf;
 use crate::config::Dialect;
 use crate::dialect::{aggregates, catalog};
-use crate::planning::listing::internal_functions;
 
 /// Whether the session has had this kind of registration before.
 #[derive(Clone, Copy, PartialEq)]

@@ -7,6 +7,7 @@ use datafusion::logical_expr::planner::ExprPlanner;
 use datafusion::optimizer::common_subexpr_eliminate::CommonSubexprEliminate;
 use datafusion::optimizer::{Analyzer, AnalyzerRule, OptimizerRule};
 
+use super::listing::HideInternalNames;
 use crate::config::Dialect;
 use crate::functions::aggregate::group_id::ResolveGroupId;
 use crate::planning::casts::TextCasts;
@@ -15,18 +16,17 @@ use crate::planning::equality_order::RefuseEqualityOrder;
 use crate::planning::guards::ApplyGuards;
 use crate::planning::hidden_elements::CompactOperands;
 use crate::planning::large_constants::KeepLargeCallsUnfolded;
-use crate::planning::listing::HideInternalNames;
 use crate::planning::names::KeepColumnNames;
 use crate::planning::operators::DialectPlanner;
 use crate::planning::pin::PushDownSafeFilters;
 use crate::planning::portable::NameCallsPortably;
 use crate::planning::prepare::{HidePrepared, RevealPrepared};
 use crate::planning::settle::Settle;
-use crate::planning::similarity::carry::CarryScores;
-use crate::planning::similarity::hint::{AddHints, RemoveHints};
-use crate::planning::similarity::query_filters::FilterQueriesFirst;
-use crate::planning::similarity::rewrite::RewriteSearches;
-use crate::similarity::UseSimilarityJoin;
+use crate::search::join::UseSimilarityJoin;
+use crate::search::plan::carry::CarryScores;
+use crate::search::plan::hint::{AddHints, RemoveHints};
+use crate::search::plan::query_filters::FilterQueriesFirst;
+use crate::search::plan::rewrite::RewriteSearches;
 use crate::upstream::MendMarked;
 use crate::upstream::other_changes::ChangeNoRows;
 
@@ -117,7 +117,7 @@ pub(super) fn add_bare(builder: &mut SessionStateBuilder, dialect: Option<Dialec
 
         let rules = &mut builder.physical_optimizers().get_or_insert_default().rules;
         crate::upstream::mend_physical_rules(rules);
-        crate::scan::install(rules);
+        crate::search::scan::install(rules);
         rules.push(Arc::new(UseSimilarityJoin));
     }
     // DataFusion's own planners answer first otherwise.

@@ -1,6 +1,6 @@
 //! Similarity joins as a host meets them: plans, errors, memory, cancelling and files.
 //!
-//! `src/similarity/tests.rs` compares their answers with those of all pairs.
+//! `src/search/join/tests.rs` compares their answers with those of all pairs.
 
 use std::sync::Arc;
 use std::time::Duration;

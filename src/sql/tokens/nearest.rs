@@ -8,7 +8,7 @@ use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::parser::Parser;
 use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan};
 
-use crate::functions::markers::NEAREST;
+use crate::search::plan::markers::NEAREST;
 use crate::sql::retries::FewRetries;
 use crate::sql::words::{Tokens, is_significant, is_word, keyword, syntax_error};
 

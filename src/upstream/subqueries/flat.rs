@@ -9,7 +9,7 @@ use datafusion::logical_expr::{
 
 use crate::planning::pin::filtered;
 use crate::planning::risk::{can_be_repeated, has_subquery};
-use crate::planning::similarity::columns::inlined;
+use crate::planning::walk::inlined;
 use crate::planning::walk::{columns_of, node_contains};
 
 /// Makes column names that no other has, since a subquery may read the outer query's table.

@@ -14,9 +14,9 @@ use super::flat::{
     Flat, Names, as_key, check_correlation, check_depth, is_correlated, with_outer_columns,
 };
 use crate::functions::internal::SOLE_ROW;
-use crate::planning::similarity::columns::inlined;
-use crate::planning::similarity::window::QUERY;
+use crate::planning::walk::inlined;
 use crate::planning::walk::{columns_of, rewrite_roots};
+use crate::search::plan::window::QUERY;
 
 /// Each such subquery becomes further columns of the node's input.
 pub(super) fn join_all(node: LogicalPlan, names: &mut Names) -> Result<LogicalPlan> {

@@ -18,8 +18,8 @@ use datafusion::physical_plan::{DisplayFormatType, Partitioning};
 use super::Plan;
 use super::settings::Settings;
 use super::source::VectorSource;
-use crate::scan::vectors::{holds_vectors, uses_lambda};
-use crate::stand_in::{Role, StandIn, below_round_robin, dealt_out};
+use crate::search::scan::vectors::{holds_vectors, uses_lambda};
+use crate::search::stand_in::{Role, StandIn, below_round_robin, dealt_out};
 
 #[derive(Debug, Clone)]
 struct Scanning {

@@ -19,13 +19,13 @@ use datafusion::logical_expr::{
 };
 use datafusion::optimizer::{ApplyOrder, OptimizerConfig, OptimizerRule};
 
-use super::columns::{inlined, is_column, is_pair_score};
+use super::columns::{is_column, is_pair_score};
+use super::markers::{AMONG_BEST, Ranking};
 use super::subquery::extreme_key;
 use super::window::{MATCHED, QUERY, numbers_queries, sole_call};
 use crate::functions::internal::COMPACT;
-use crate::functions::markers::{AMONG_BEST, Ranking};
 use crate::planning::risk::can_be_repeated;
-use crate::planning::walk::{columns_of, contains, uses_only};
+use crate::planning::walk::{columns_of, contains, inlined, uses_only};
 use kernels::column::keys::is_sortable;
 
 #[derive(Debug)]

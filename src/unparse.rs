@@ -3,11 +3,11 @@
 use datafusion::common::Result;
 use datafusion::logical_expr::{Expr, ExprSchemable, LogicalPlan};
 
-use super::mark::without_marks;
-use super::similarity::hint::remove_hints;
-use super::walk::replace_exprs;
 use crate::adapter::udf::Udf;
 use crate::functions::internal::{COMPACT, OPAQUE, PLAIN_ZEROS, UNFOLDED};
+use crate::planning::mark::without_marks;
+use crate::planning::walk::replace_exprs;
+use crate::search::plan::hint::remove_hints;
 
 /// Puts DataFusion's own functions back in a plan, so that its unparser can translate them.
 ///

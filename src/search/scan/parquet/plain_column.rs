@@ -24,8 +24,8 @@ use futures::{StreamExt, TryStreamExt, stream};
 use super::footer::Footer;
 use super::readers::{Readers, changed};
 use super::rows::Batches;
-use crate::pages::damaged;
-use crate::pages::input::Input;
+use crate::search::pages::damaged;
+use crate::search::pages::input::Input;
 
 /// From a gap of this many batches on, a new reader is quicker than decoding the gap.
 const LONG_GAP: usize = 4;

@@ -15,9 +15,9 @@ use datafusion::parquet::file::metadata::{
 };
 
 use super::readers::Reader;
-use crate::pages::chunk::{Extent, PageStart};
-use crate::pages::damaged;
-use crate::pages::layout::{Codec, Layout};
+use crate::search::pages::chunk::{Extent, PageStart};
+use crate::search::pages::damaged;
+use crate::search::pages::layout::{Codec, Layout};
 
 /// An ordinal has 16 bits.
 const MOST_NUMBERED_GROUPS: usize = i16::MAX as usize;
@@ -28,7 +28,7 @@ pub(super) struct Footer {
     first_rows: Vec<usize>,
 }
 
-/// A column of vectors that [`crate::pages`] can read.
+/// A column of vectors that [`crate::search::pages`] can read.
 #[derive(Clone)]
 pub(super) struct StoredVectors {
     /// Its place in the file's schema, and among the file's leaf columns.

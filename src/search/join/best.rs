@@ -9,7 +9,7 @@ use datafusion::common::Result;
 use super::held::batch_bytes;
 use super::output::detached;
 use super::pairs::Pair;
-use crate::functions::markers::Ranking;
+use crate::search::plan::markers::Ranking;
 
 /// Pairs are numbered as they are admitted.
 type Ticket = u64;

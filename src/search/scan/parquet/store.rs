@@ -10,9 +10,9 @@ use datafusion::common::runtime::SpawnedTask;
 use datafusion::physical_plan::metrics::Count;
 
 use super::readers::Reader;
-use crate::pages::chunk::Fetch;
-use crate::pages::damaged;
-use crate::pages::input::Input;
+use crate::search::pages::chunk::Fetch;
+use crate::search::pages::damaged;
+use crate::search::pages::input::Input;
 
 /// Object stores reach their full speed at about this size of request.
 const REQUEST_BYTES: u64 = 16 << 20;
@@ -106,7 +106,7 @@ impl Requests {
         let kept = self
             .current
             .end()
-            .saturating_sub(crate::pages::header::LONGEST_HEADER);
+            .saturating_sub(crate::search::pages::header::LONGEST_HEADER);
         let kept = kept.max(self.current.start)..self.current.end();
         let is_next_in_line = start == kept.end;
         self.previous = Block {

@@ -8,15 +8,16 @@ use datafusion::common::{Column, Result};
 use datafusion::logical_expr::{Expr, Filter, LogicalPlan, ScalarUDF, lit};
 use datafusion::optimizer::AnalyzerRule;
 
-use super::attempt::ATTEMPT;
 use crate::dialect::catalog::{self, BUILTIN_PREFIX};
 use crate::functions::deferred::DEFERRED_CONCAT;
 use crate::functions::internal::{COMPACT, OPAQUE, PLAIN_ZEROS, SOLE_ROW, UNFOLDED};
-use crate::functions::markers::{AMONG_BEST, MENDED, NEAREST};
 use crate::functions::vector::precision::ROUND_TO;
+use crate::planning::attempt::ATTEMPT;
+use crate::planning::mark::MENDED;
+use crate::search::plan::markers::{AMONG_BEST, NEAREST};
 
 /// The functions that only planning puts in a query.
-pub(crate) fn internal_functions() -> [&'static Arc<ScalarUDF>; 11] {
+pub(super) fn internal_functions() -> [&'static Arc<ScalarUDF>; 11] {
     [
         &AMONG_BEST,
         &ATTEMPT,
@@ -33,7 +34,7 @@ pub(crate) fn internal_functions() -> [&'static Arc<ScalarUDF>; 11] {
 }
 
 #[derive(Debug)]
-pub(crate) struct HideInternalNames;
+pub(super) struct HideInternalNames;
 
 impl AnalyzerRule for HideInternalNames {
     fn name(&self) -> &str {

@@ -19,9 +19,9 @@ use super::Expr;
 use super::join::Join;
 use super::pairs::{BySide, Columns, Evaluator, Side, Source, evaluate_all};
 use super::score::{Score, comparison, has_comparison, literal, steps, without_masks};
-use crate::functions::markers::{AMONG_BEST, Ranking};
 use crate::functions::vector::read::{as_views, view_type};
 use crate::planning::attempt::ATTEMPT;
+use crate::search::plan::markers::{AMONG_BEST, Ranking};
 use kernels::vector::screen::Goal;
 
 #[derive(Debug)]

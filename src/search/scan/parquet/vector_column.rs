@@ -8,8 +8,8 @@ use arrow::array::ArrayRef;
 use super::footer::{Footer, StoredVectors};
 use super::plain_column::PlainColumn;
 use super::store::Store;
-use crate::pages::builder::Builder;
-use crate::pages::chunk::Chunk;
+use crate::search::pages::builder::Builder;
+use crate::search::pages::chunk::Chunk;
 
 pub(super) struct VectorColumn {
     footer: Arc<Footer>,

@@ -24,7 +24,7 @@ use super::output::Output;
 use super::pairs::Side;
 use super::search::Search;
 use super::worker::Worker;
-use crate::stand_in::Source;
+use crate::search::stand_in::Source;
 use kernels::vector::screen::TILE;
 
 pub(super) const NAME: &str = "SimilarityJoinExec";

@@ -1,7 +1,6 @@
-//! Follows expressions through the nodes that rename or compute columns.
+//! Tells columns and scores in a plan apart.
 
-use datafusion::common::tree_node::{Transformed, TreeNode};
-use datafusion::common::{Column, DFSchema, Result};
+use datafusion::common::Column;
 use datafusion::logical_expr::Expr;
 
 use crate::adapter::udf::Udf;
@@ -13,20 +12,6 @@ pub(super) fn column(name: &str) -> Expr {
 
 pub(super) fn is_column(expr: &Expr, name: &str) -> bool {
     matches!(expr, Expr::Column(column) if column.name == name)
-}
-
-/// `root`, with each column of `schema` replaced by the expression in the same place.
-pub(crate) fn inlined(root: &Expr, schema: &DFSchema, definitions: &[Expr]) -> Result<Expr> {
-    let inlined = root.clone().transform_up(|expr| {
-        let place = expr
-            .try_as_col()
-            .and_then(|column| schema.maybe_index_of_column(column));
-        Ok(match place {
-            Some(place) => Transformed::yes(definitions[place].clone().unalias()),
-            None => Transformed::no(expr),
-        })
-    })?;
-    Ok(inlined.data)
 }
 
 /// A call that compares two vectors, neither of them a constant.

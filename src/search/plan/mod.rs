@@ -1,4 +1,4 @@
-//! Brings the ways to ask for each row's nearest rows into one shape, which `crate::similarity` runs:
+//! Brings the ways to ask for each row's nearest rows into one shape, which `crate::search::join` runs:
 //! a join with a hint of how its pairs will be ranked, below the window that ranks them.
 //!
 //! | Step | Module |
@@ -9,8 +9,9 @@
 //! | The join gets its hint | `hint` |
 
 pub(crate) mod carry;
-pub(crate) mod columns;
+mod columns;
 pub(crate) mod hint;
+pub(crate) mod markers;
 pub(crate) mod query_filters;
 pub(crate) mod rewrite;
 mod subquery;

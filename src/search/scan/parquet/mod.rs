@@ -1,7 +1,7 @@
 //! A Parquet scan for queries that use a vector function.
 //!
 //! DataFusion's reader still decides which rows to read, so all its pruning applies. It hands over
-//! their numbers in the file, and this scan fetches those rows' vectors with [`crate::pages`], a
+//! their numbers in the file, and this scan fetches those rows' vectors with [`crate::search::pages`], a
 //! few at a time, so that they are scored while they are in the CPU's cache.
 //!
 //! | Step | Module |
@@ -40,7 +40,7 @@ use datafusion::physical_plan::ExecutionPlan;
 use super::consumer::{Consumer, RowOrder, replace_scans};
 use super::vectors::{uses_lambda, uses_vector_function};
 use crate::config::Options;
-use crate::stand_in::StandIn;
+use crate::search::stand_in::StandIn;
 use private_settings::may_decrypt;
 use replace::{move_work_into_scans, vector_scan};
 use settings::{Settings, vector_columns};

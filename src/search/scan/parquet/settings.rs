@@ -18,8 +18,8 @@ use datafusion::physical_plan::filter::FilterExec;
 use datafusion::physical_plan::projection::ProjectionExec;
 
 use crate::config::Options;
-use crate::pages::layout::Layout;
-use crate::scan::consumer::{Consumer, RowOrder};
+use crate::search::pages::layout::Layout;
+use crate::search::scan::consumer::{Consumer, RowOrder};
 
 #[derive(Debug, Clone)]
 pub(super) struct Settings {

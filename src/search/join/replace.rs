@@ -15,7 +15,7 @@ use super::Plan;
 use super::join::Join;
 use super::run::{JoinRunner, NAME};
 use super::search::Search;
-use crate::stand_in::{Role, StandIn, below_round_robin, dealt_out, unordered};
+use crate::search::stand_in::{Role, StandIn, below_round_robin, dealt_out, unordered};
 
 pub(super) fn replace_joins(plan: Plan, level: Level) -> Result<Plan> {
     let replaced = plan.transform_up(|node| {

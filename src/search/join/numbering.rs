@@ -23,8 +23,8 @@ use futures::StreamExt;
 
 use super::Plan;
 use crate::functions::internal::COMPACT;
-use crate::planning::similarity::window::QUERY;
-use crate::stand_in::{Role, Source, StandIn, unordered};
+use crate::search::plan::window::QUERY;
+use crate::search::stand_in::{Role, Source, StandIn, unordered};
 
 pub(super) fn skip_sorts(plan: Plan) -> Result<Plan> {
     let merges_by_that_order = |input: &&Plan| {

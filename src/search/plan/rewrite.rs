@@ -8,12 +8,12 @@ use datafusion::common::{Column, Result, ScalarValue, plan_err};
 use datafusion::logical_expr::{Case, Expr, Join, JoinType, LogicalPlan, Projection};
 use datafusion::optimizer::AnalyzerRule;
 
-use super::columns::{column, inlined};
+use super::columns::column;
+use super::markers::NEAREST;
 use super::subquery;
 use super::window::Search;
-use crate::functions::markers::NEAREST;
 use crate::planning::risk::changes_rows;
-use crate::planning::walk::{columns_of, node_contains, rewrite_nodes, rewrite_roots};
+use crate::planning::walk::{columns_of, inlined, node_contains, rewrite_nodes, rewrite_roots};
 
 #[derive(Debug)]
 pub(crate) struct RewriteSearches;

@@ -21,7 +21,7 @@ use datafusion::physical_plan::filter::{FilterExec, FilterExecBuilder};
 use datafusion::physical_plan::projection::{ProjectionExec, ProjectionExpr};
 
 use super::vectors::{holds_vectors, is_vector_function, uses_lambda, uses_vector_function};
-use crate::stand_in::StandIn;
+use crate::search::stand_in::StandIn;
 
 type Expr = Arc<dyn PhysicalExpr>;
 type Plan = Arc<dyn ExecutionPlan>;

@@ -3,24 +3,23 @@
 use std::sync::{Arc, LazyLock};
 
 use arrow::compute::SortOptions;
-use arrow::datatypes::DataType;
-use datafusion::common::{Result, ScalarValue, plan_err};
-use datafusion::logical_expr::{
-    ColumnarValue, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, TypeSignature,
-    Volatility,
-};
+use datafusion::logical_expr::ScalarUDF;
+
+use crate::planning::mark::marker;
 
 /// `dialects.nearest(k, is_similarity, score)`: a `NEAREST` join, until the analyzer rewrites it.
-pub(crate) static NEAREST: LazyLock<Arc<ScalarUDF>> = LazyLock::new(|| Marker::Nearest.build());
+pub(crate) static NEAREST: LazyLock<Arc<ScalarUDF>> = LazyLock::new(|| {
+    marker(
+        "dialects.nearest",
+        Some("NEAREST goes with an inner or a left join, in place of ON"),
+    )
+});
 
 /// `dialects.among_best('ranking', query_column, key..)` is true. It allows a join to leave out the
 /// pairs that cannot be among their query's best, since the operators above would drop them anyway.
 /// The column shows which side has the queries; with a NULL there, all pairs are ranked together.
 pub(crate) static AMONG_BEST: LazyLock<Arc<ScalarUDF>> =
-    LazyLock::new(|| Marker::AmongBest.build());
-
-/// `dialects.mended()` is true. It marks a query of `dialect_sql`, until the analyzer mends it.
-pub(crate) static MENDED: LazyLock<Arc<ScalarUDF>> = LazyLock::new(|| Marker::Mended.build());
+    LazyLock::new(|| marker("dialects.among_best", None));
 
 /// The first argument of [`AMONG_BEST`].
 #[derive(Debug, Clone, PartialEq)]
@@ -68,48 +67,5 @@ impl Ranking {
             }
         }
         Some(ranking)
-    }
-}
-
-#[derive(Debug, PartialEq, Eq, Hash)]
-enum Marker {
-    Nearest,
-    AmongBest,
-    Mended,
-}
-
-impl Marker {
-    fn build(self) -> Arc<ScalarUDF> {
-        Arc::new(self.into())
-    }
-}
-
-impl ScalarUDFImpl for Marker {
-    fn name(&self) -> &str {
-        match self {
-            Self::Nearest => "dialects.nearest",
-            Self::AmongBest => "dialects.among_best",
-            Self::Mended => "dialects.mended",
-        }
-    }
-
-    /// Volatile, so that no rule moves the call to another join.
-    fn signature(&self) -> &Signature {
-        static ANY: LazyLock<Signature> = LazyLock::new(|| {
-            let any_count = vec![TypeSignature::VariadicAny, TypeSignature::Nullary];
-            Signature::one_of(any_count, Volatility::Volatile)
-        });
-        &ANY
-    }
-
-    fn return_type(&self, _: &[DataType]) -> Result<DataType> {
-        Ok(DataType::Boolean)
-    }
-
-    fn invoke_with_args(&self, _: ScalarFunctionArgs) -> Result<ColumnarValue> {
-        match self {
-            Self::Nearest => plan_err!("NEAREST goes with an inner or a left join, in place of ON"),
-            Self::AmongBest | Self::Mended => Ok(ScalarValue::Boolean(Some(true)).into()),
-        }
     }
 }

@@ -8,10 +8,10 @@ use datafusion::logical_expr::expr::AggregateFunction;
 use datafusion::logical_expr::utils::split_conjunction_owned;
 use datafusion::logical_expr::{Expr, FetchType, LogicalPlan, SkipType, SortExpr, when};
 
-use super::columns::{column, has_pair_score, inlined};
+use super::columns::{column, has_pair_score};
 use super::window::{MATCHED, Search};
 use crate::planning::risk::has_subquery;
-use crate::planning::walk::{contains, node_contains, plan_contains};
+use crate::planning::walk::{contains, inlined, node_contains, plan_contains};
 
 /// `None` leaves the subquery to DataFusion.
 pub(super) fn read(subquery: &LogicalPlan, outer: &DFSchema) -> Result<Option<Search>> {
