@@ -21,6 +21,10 @@ pub(crate) fn take(expr: &mut Expr) -> Expr {
     std::mem::replace(expr, Expr::value(Value::Null))
 }
 
+pub(crate) fn text(text: impl Into<String>) -> Expr {
+    Expr::value(Value::SingleQuotedString(text.into()))
+}
+
 pub(crate) fn query(sql: &str) -> Result<Query> {
     Ok(*Parser::new(&GenericDialect)
         .try_with_sql(sql)?

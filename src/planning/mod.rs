@@ -21,7 +21,6 @@ pub(crate) mod correlated;
 pub(crate) mod equality_order;
 pub(crate) mod guards;
 pub(crate) mod hidden_elements;
-pub(crate) mod language;
 pub(crate) mod large_constants;
 pub(crate) mod mark;
 pub(crate) mod names;

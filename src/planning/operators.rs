@@ -38,7 +38,7 @@ fn function(dialect: Option<Dialect>, name: &str) -> Result<&'static Arc<ScalarU
     }
 }
 
-pub(super) fn call(dialect: Option<Dialect>, name: &str, args: Vec<Expr>) -> Result<Expr> {
+pub(crate) fn call(dialect: Option<Dialect>, name: &str, args: Vec<Expr>) -> Result<Expr> {
     Ok(function(dialect, name)?.call(args))
 }
 

@@ -83,7 +83,7 @@ fn settle(plan: LogicalPlan, is_wanted: fn(&Udf) -> bool) -> Result<Transformed<
 }
 
 /// For a rule that may have changed the types of what a statement writes.
-pub(super) fn with_table_types_if_needed(node: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
+pub(crate) fn with_table_types_if_needed(node: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
     match node {
         LogicalPlan::Dml(_) => with_table_types(node).map(Transformed::yes),
         other => Ok(Transformed::no(other)),

@@ -16,7 +16,7 @@ use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::parser::{Parser, ParserError};
 use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan};
 
-use super::language::grammar;
+use super::language::parse;
 use super::words::{keyword, parser_dialect};
 use crate::config::{self, Options};
 use crate::dialect::language::Language;
@@ -93,19 +93,19 @@ impl Dialect for FewRetries {
             return Some(Ok(self.dialect.prec_value(Precedence::Pipe)));
         }
         let own =
-            Language::of(self.system).and_then(|language| grammar::precedence(language, parser));
+            Language::of(self.system).and_then(|language| parse::precedence(language, parser));
         own.map(Ok)
             .or_else(|| self.dialect.get_next_precedence(parser))
     }
 
     fn parse_prefix(&self, parser: &mut Parser) -> Parsed<Expr> {
-        let own = Language::of(self.system).and_then(|language| grammar::prefix(language, parser));
+        let own = Language::of(self.system).and_then(|language| parse::prefix(language, parser));
         own.or_else(|| self.dialect.parse_prefix(parser))
     }
 
     fn parse_infix(&self, parser: &mut Parser, left: &Expr, precedence: u8) -> Parsed<Expr> {
         let own = Language::of(self.system)
-            .and_then(|language| grammar::infix(language, parser, left, precedence));
+            .and_then(|language| parse::infix(language, parser, left, precedence));
         own.or_else(|| self.dialect.parse_infix(parser, left, precedence))
     }
 

@@ -15,22 +15,22 @@ use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::parser::ParserError;
 use datafusion::sql::sqlparser::tokenizer::Tokenizer;
 
+use super::language::plan::array_query::ArrayQuery;
+use super::language::plan::cast_names::CastNames;
+use super::language::plan::operators::LanguagePlanner;
+use super::language::plan::unnest::UnnestPlanner;
 use super::retries::FewRetries;
 use super::types::ResolvedTypes;
 use super::words::{Tokens, keyword, parser_dialect};
-use super::{chains, parameters, pgvector, serial, tokens, tree, vector_text};
+use super::{chains, language, parameters, pgvector, serial, tokens, tree, vector_text};
 use crate::adapter::builtin::is_builtin;
 use crate::adapter::udf::Udf;
 use crate::config::{Dialect, Options, rebuild};
 use crate::dialect::catalog;
 use crate::dialect::language::Language;
-use crate::planning::language::array_query::ArrayQuery;
-use crate::planning::language::cast_names::CastNames;
-use crate::planning::language::operators::LanguagePlanner;
-use crate::planning::language::unnest::UnnestPlanner;
 use crate::planning::settle::settle_types;
 use crate::planning::walk::replace_exprs;
-use crate::planning::{aggregates, casts, language, portable};
+use crate::planning::{aggregates, casts, portable};
 use crate::upstream::delete_aliases;
 use crate::upstream::using_keys::{self, KeyPlace};
 
@@ -175,7 +175,7 @@ async fn plan_with_types(
     };
     let plan = with_strict_casts(parameters::with_casts(plan)?, types, state)?;
     match types.language {
-        Some(language) => language::finish(plan, language, state.config_options()),
+        Some(language) => language::plan::finish(plan, language, state.config_options()),
         None => Ok(plan),
     }
 }

@@ -12,7 +12,7 @@ use datafusion::sql::sqlparser::ast::{
 };
 
 use super::doubling::Nesting;
-use super::language::Rewriter;
+use super::language::rewrite::Rewriter;
 use super::words::syntax_error;
 use super::{names, pgvector, vector_text};
 use crate::config::{Dialect, Options};

@@ -6,10 +6,10 @@ use datafusion::sql::sqlparser::ast::{
     Select, SelectItem, UnaryOperator, Value,
 };
 
-use super::{take, template, text};
+use super::template;
 use crate::dialect::language::Language;
 use crate::functions::style::Style;
-use crate::syntax::call;
+use crate::syntax::{call, take, text};
 
 pub(super) fn rewrite(expr: &mut Expr, language: &Language) -> Result<()> {
     let own = |name: &str, args: Vec<Expr>| call(&language.name(name), args);

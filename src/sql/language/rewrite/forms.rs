@@ -9,11 +9,12 @@ use datafusion::sql::sqlparser::ast::{
     Value, visit_expressions_mut,
 };
 
-use super::{template, text};
+use super::template;
 use crate::adapter::builtin::{is_builtin, is_builtin_aggregate};
 use crate::adapter::udf::Udf;
 use crate::dialect::language::Language;
 use crate::functions::style::Style;
+use crate::syntax::text;
 use kernels::time::fields::Field;
 
 pub(super) fn rewrite(expr: &mut Expr, language: &Language, state: &SessionState) -> Result<()> {

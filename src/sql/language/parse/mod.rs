@@ -1,18 +1,21 @@
 //! The operators that DataFusion's parser lacks, or groups otherwise than the systems do.
 
+mod json;
+
 use std::ops::ControlFlow;
 
 use datafusion::sql::sqlparser::ast::helpers::attached_token::AttachedToken;
 use datafusion::sql::sqlparser::ast::{BinaryOperator, CaseWhen, Expr, visit_expressions};
 use datafusion::sql::sqlparser::keywords::Keyword;
-use datafusion::sql::sqlparser::parser::Parser;
+use datafusion::sql::sqlparser::parser::{Parser, ParserError};
 use datafusion::sql::sqlparser::tokenizer::Token;
 
-use super::{Parsed, json};
 use crate::dialect::language::Language;
 use crate::functions::style::Style;
 use crate::sql::words::{is_word, keyword};
 use crate::syntax::call;
+
+type Parsed = Result<Expr, ParserError>;
 
 /// On the parser's scale, where `=` has 20, `+` 30 and `*` 40.
 const IS: u8 = 17;

@@ -8,13 +8,13 @@ use datafusion::sql::sqlparser::ast::{
     Value, ValueWithSpan, WindowFrameBound, WindowSpec, WindowType,
 };
 
-use super::{take, text};
 use crate::adapter::naming::LONG_ARRAY;
 use crate::adapter::udf::Udf;
 use crate::dialect::language::Language;
 use crate::functions::style::Style;
-use crate::planning::language::numbers::FLOAT_DIGITS;
+use crate::sql::language::plan::numbers::FLOAT_DIGITS;
 use crate::sql::words::syntax_error;
+use crate::syntax::{take, text};
 use kernels::scalar::decimal::MOST_DIGITS;
 use kernels::time::fields::Field;
 use kernels::time::literals;

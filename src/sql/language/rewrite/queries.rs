@@ -10,7 +10,7 @@ use datafusion::sql::sqlparser::ast::{
 
 use super::unnamed;
 use crate::dialect::language::Language;
-use crate::planning::language::array_query::ARRAY_QUERY;
+use crate::sql::language::plan::array_query::ARRAY_QUERY;
 use crate::syntax::call;
 
 pub(super) fn fetch_as_limit(query: &mut Query) -> Result<()> {

@@ -5,9 +5,9 @@ use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::parser::{Parser, ParserError};
 use datafusion::sql::sqlparser::tokenizer::Token;
 
-use super::{Parsed, take, text};
+use super::Parsed;
 use crate::sql::words::is_word;
-use crate::syntax::call;
+use crate::syntax::{call, take, text};
 
 type Form = fn(&mut Parser) -> Parsed;
 

@@ -1,4 +1,4 @@
-//! Plans a statement of Hyper's or Flink's, where that takes knowing types. Only `dialect_sql` does so.
+//! Plans a statement of Hyper's or Flink's, where that takes knowing types.
 //!
 //! `operators` and `unnest` answer DataFusion's SQL planner. [`finish`] then goes over its plan.
 
@@ -18,8 +18,9 @@ use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion::common::{Result, plan_err};
 use datafusion::logical_expr::{Expr, ExprSchemable, LogicalPlan};
 
-use super::walk::{input_schema, node_contains, rewrite_nodes, rewrite_roots};
 use crate::dialect::language::Language;
+use crate::planning::settle::with_table_types_if_needed;
+use crate::planning::walk::{input_schema, node_contains, rewrite_nodes, rewrite_roots};
 
 /// It runs before DataFusion's analyzer adds casts of its own.
 pub(crate) fn finish(
@@ -36,7 +37,7 @@ pub(crate) fn finish(
                 root.transform_up(|expr| expressions::rewrite(expr, &schema, language))
             })
         })?
-        .transform_data(super::settle::with_table_types_if_needed)?
+        .transform_data(with_table_types_if_needed)?
         .transform_data(unnest_joins::join_with_its_rows)?
         .transform_data(set_operations::count_repeats)
     })?;
