@@ -24,7 +24,7 @@ pub enum NullOrder {
 }
 
 /// One order for each row, or a single one for all.
-pub struct Orders(pub(crate) Vec<(Direction, NullOrder)>);
+pub struct Orders(pub Vec<(Direction, NullOrder)>);
 
 impl Orders {
     #[inline(always)]

@@ -2,7 +2,7 @@
 
 use regex::Regex;
 
-pub(crate) use super::regex_syntax::Syntax;
+pub use super::regex_syntax::Syntax;
 use super::regex_syntax::{self, Dollar, Translated};
 use crate::Result;
 use crate::column::excerpt;

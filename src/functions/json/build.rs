@@ -98,7 +98,7 @@ impl Build {
 
 fn push_ascii_string(text: &str, out: &mut Vec<u8>) -> kernels::Result<()> {
     let mut quoted = Vec::new();
-    kernels::json::write::push_string(text, &mut quoted)?;
+    kernels::json::syntax::push_string(text, &mut quoted)?;
     for unit in String::from_utf8_lossy(&quoted).encode_utf16() {
         match u8::try_from(unit) {
             Ok(b'/') => out.extend(br"\/"),

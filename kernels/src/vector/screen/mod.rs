@@ -47,7 +47,7 @@ use fearless_simd::Level;
 use super::reader::Vectors;
 use crate::Result;
 use crate::column::Lists;
-pub(crate) use multiply::{PANEL, TILE};
+pub use multiply::{PANEL, TILE};
 use multiply::{STRIP, Side, Sums};
 use pack::Packer;
 
