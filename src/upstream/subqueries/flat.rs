@@ -165,7 +165,7 @@ pub(super) fn check_correlation(plan: &LogicalPlan, is_grouped: bool) -> Result<
         LogicalPlan::Filter(filter) => {
             let mut conditions = split_conjunction(&filter.predicate).into_iter();
             let has_other = conditions.any(|each| each.contains_outer() && !is_column_key(each));
-            (is_grouped && has_other).then_some("GROUP BY, except by equalities")
+            (is_grouped && has_other).then_some("GROUP BY or DISTINCT, except by equalities")
         }
         _ if plan.contains_outer_reference() => Some("a clause other than WHERE"),
         LogicalPlan::Aggregate(aggregate) => match aggregate.group_expr.as_slice() {

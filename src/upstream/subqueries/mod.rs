@@ -9,10 +9,12 @@
 //! | Part a subquery's rows from its correlation | `flat` |
 //! | `IN`, `ANY` and `ALL` become `EXISTS`, and outside a filter that becomes a count | `membership` |
 //! | A correlated value becomes a join with an aggregate | `values` |
+//! | A `LATERAL` subquery stays, if DataFusion is right about it | `lateral` |
 //!
 //! DataFusion 56 ends the wrong answers, in part by refusing.
 
 mod flat;
+mod lateral;
 mod membership;
 mod values;
 
@@ -43,6 +45,7 @@ pub(super) struct Joins(Names);
 impl Joins {
     /// The node's own subqueries must be mended already.
     pub(super) fn mend(&mut self, node: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
+        lateral::check(&node)?;
         if !node_contains(&node, |expr| is_subquery(expr) && has_subquery(expr)) {
             return Ok(Transformed::no(node));
         }
