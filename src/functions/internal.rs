@@ -41,7 +41,7 @@ enum Purpose {
     Unfolded,
 }
 
-/// A function whose result equals its argument.
+/// A function whose result equals its first argument.
 #[derive(Debug, PartialEq, Eq, Hash)]
 struct SameValue {
     purpose: Purpose,
@@ -50,14 +50,14 @@ struct SameValue {
 
 impl SameValue {
     fn build(purpose: Purpose, volatility: Volatility) -> Arc<ScalarUDF> {
-        let signature = Signature::any(1, volatility);
+        let signature = Signature::variadic_any(volatility);
         Arc::new(Self { purpose, signature }.into())
     }
 
-    fn only<T: Clone>(&self, args: &[T]) -> Result<T> {
+    fn first<T: Clone>(&self, args: &[T]) -> Result<T> {
         match args {
-            [only] => Ok(only.clone()),
-            _ => plan_err!("{} takes one argument", self.name()),
+            [first, ..] => Ok(first.clone()),
+            [] => plan_err!("{} takes an argument", self.name()),
         }
     }
 }
@@ -77,15 +77,15 @@ impl ScalarUDFImpl for SameValue {
     }
 
     fn return_type(&self, arg_types: &[DataType]) -> Result<DataType> {
-        self.only(arg_types)
+        self.first(arg_types)
     }
 
     fn return_field_from_args(&self, args: ReturnFieldArgs) -> Result<FieldRef> {
-        self.only(args.arg_fields)
+        self.first(args.arg_fields)
     }
 
     fn invoke_with_args(&self, call: ScalarFunctionArgs) -> Result<ColumnarValue> {
-        let value = self.only(&call.args)?;
+        let value = self.first(&call.args)?;
         let kernel = match self.purpose {
             Purpose::Compact if value.data_type().is_nested() => compact,
             Purpose::PlainZeros => with_plain_zeros,

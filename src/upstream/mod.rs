@@ -6,7 +6,7 @@
 //! | Statements of `dialect_sql` | On the syntax tree | `delete_aliases`, `using_keys`, `ranks`, `result_names` |
 //! | | On the plan | `memory_changes`, `other_changes`, `surplus_arguments` |
 //! | | In the analyzer, below a `mark` | `keys`, `subqueries`, `in_lists`, `narrowing_casts`, `signed_nans`, `unsigned_differences`, `zeros_in_vectors`, and through `aggregates`: `integer_sums`, `percentiles`, `moving_windows`, `float_extremes` |
-//! | Every query | In the optimizers | `other_changes`, `filter_columns`, `extreme_filters`, `float_statistics` |
+//! | Every query | In the optimizers | `other_changes`, `filter_columns`, `extreme_filters`, `float_statistics`, `outer_constants` |
 
 mod aggregates;
 mod call;
@@ -23,6 +23,7 @@ mod memory_changes;
 mod moving_windows;
 mod narrowing_casts;
 pub(crate) mod other_changes;
+mod outer_constants;
 mod percentiles;
 pub(crate) mod ranks;
 pub(crate) mod result_names;
@@ -78,12 +79,13 @@ fn may_need_a_remedy(query: &LogicalPlan) -> bool {
         Expr::Cast(_) | Expr::TryCast(_) => expr.any_column_refs(),
         _ => subqueries::is_subquery(expr),
     };
+    let is_suspect_node = |node: &LogicalPlan| {
+        let is_lateral = matches!(node, LogicalPlan::Subquery(_));
+        Ok(is_lateral || keys::has_keys(node) || zeros_in_vectors::has_vector_key(node))
+    };
     plan_contains(query, |expr| {
         is_suspect(expr) || signed_nans::may_give_one(expr)
-    }) || matches!(
-        query.exists(|node| Ok(keys::has_keys(node) || zeros_in_vectors::has_vector_key(node))),
-        Ok(true)
-    )
+    }) || matches!(query.exists(is_suspect_node), Ok(true))
 }
 
 #[derive(Debug)]
@@ -141,6 +143,7 @@ pub(crate) fn mend_physical_rules(rules: &mut Vec<PhysicalRule>) {
             *rule = Arc::new(filter_columns::OnTheRightColumns(Arc::clone(rule)));
         }
     }
+    rules.insert(0, Arc::new(outer_constants::HideOuterConstants));
     #[cfg(feature = "parquet")]
     {
         rules.insert(0, Arc::new(float_statistics::AllowForNan::InFiles));

@@ -63,6 +63,22 @@ async fn extreme_filters() {
 const T: &str = "CREATE TABLE t(id INT, g INT) AS VALUES (1, 1), (2, 1), (3, NULL);";
 
 #[tokio::test]
+async fn outer_constants() {
+    let others = "CREATE TABLE u(id INT) AS VALUES (0), (1), (7), (2);";
+    for join in [
+        "u LEFT JOIN (SELECT * FROM t WHERE g = 1) x ON x.id = u.id",
+        "u LEFT JOIN t x ON x.id = u.id AND x.g = 1",
+        "(SELECT id, 1 AS g FROM t WHERE id < 3) x FULL JOIN u ON x.id = u.id OR x.id = u.id + 9",
+    ] {
+        let script = format!("{T} {others} SELECT x.g FROM {join} ORDER BY x.g NULLS FIRST");
+        assert_mended(&script, json!([[null], [null], [1], [1]])).await;
+    }
+    let script =
+        format!("{T} SELECT g FROM t WHERE g = 1 GROUP BY ROLLUP(g) ORDER BY g NULLS FIRST");
+    assert_mended(&script, json!([[null], [1]])).await;
+}
+
+#[tokio::test]
 async fn memory_changes() {
     let script =
         format!("{T} DELETE FROM t WHERE id IN (SELECT g FROM t); SELECT id FROM t ORDER BY id");
@@ -227,6 +243,19 @@ async fn assert_no_longer_answered(script: &str, cause: &str) {
         rows(&ctx, sql).await;
     }
     assert_refused(&ctx, last, cause).await;
+}
+
+#[tokio::test]
+async fn lateral() {
+    for inner in [
+        "SELECT row_number() OVER () AS n FROM t u WHERE u.id = t.id",
+        "SELECT DISTINCT u.g AS n FROM t u WHERE u.id <= t.id",
+        "SELECT count(*) AS n FROM t u WHERE u.g = t.id HAVING count(*) > 0",
+        "SELECT count(*) AS n FROM t u WHERE u.g = t.id GROUP BY ROLLUP(u.id)",
+    ] {
+        let script = format!("{T} SELECT n FROM t, LATERAL ({inner}) x");
+        assert_no_longer_answered(&script, "cannot be correlated through").await;
+    }
 }
 
 #[tokio::test]
