@@ -1,12 +1,9 @@
 //! What a session does to a query between the parser and the physical plan, through either door.
 //!
-//! | Stage | Modules |
-//! | --- | --- |
-//! | SQL to expressions | `operators`, `array_literal`, `aggregates`, `pgvector` |
-//! | analyzer | `calls`, `casts`, `equality_order`, `similarity`, `settle`, `large_constants`, `correlated`, `listing` |
-//! | optimizer | `prepare`, `pin`, `guards`, `names`, `similarity`, `hidden_elements`, `portable` |
+//! `session/rules.rs` has the rules in their order. `operators`, `array_literal`, `aggregates` and
+//! `pgvector` come before them, and turn SQL into expressions.
 //!
-//! Four of them keep a function from failing on a row that a condition excludes. `risk` tells which
+//! Four modules keep a function from failing on a row that a condition excludes. `risk` tells which
 //! calls can fail, `guards` handles the conditions of the same node, `pin` the joins and groups
 //! below it, and `correlated` the outer query.
 //!

@@ -11,7 +11,6 @@ use datafusion::common::tree_node::Transformed;
 use datafusion::common::{DFSchema, Result};
 use datafusion::logical_expr::utils::{conjunction, merge_schema, split_conjunction};
 use datafusion::logical_expr::{Expr, Filter, Join, JoinType, LogicalPlan};
-use datafusion::optimizer::push_down_filter::PushDownFilter;
 use datafusion::optimizer::{ApplyOrder, OptimizerConfig, OptimizerRule};
 
 use super::attempt::lenient_copy;
@@ -22,12 +21,6 @@ use crate::functions::internal::UNFOLDED;
 /// Takes the place and the name of DataFusion's rule.
 #[derive(Debug)]
 pub(crate) struct PushDownSafeFilters(pub(crate) Arc<dyn OptimizerRule + Send + Sync>);
-
-impl PushDownSafeFilters {
-    pub(crate) fn replaces(rule: &dyn OptimizerRule) -> bool {
-        rule.name() == PushDownFilter::new().name()
-    }
-}
 
 impl OptimizerRule for PushDownSafeFilters {
     fn name(&self) -> &str {

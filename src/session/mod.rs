@@ -2,18 +2,26 @@
 
 mod listing;
 mod names;
+mod places;
 mod rules;
 
-use std::sync::Arc;
+use std::collections::HashMap;
+use std::sync::{Arc, LazyLock};
 
 use datafusion::common::Result;
-use datafusion::execution::{FunctionRegistry, SessionState, SessionStateBuilder};
-use datafusion::prelude::{SessionConfig, SessionContext};
+use datafusion::execution::SessionStateBuilder;
+use datafusion::logical_expr::expr_rewriter::FunctionRewrite;
+use datafusion::logical_expr::planner::ExprPlanner;
+use datafusion::prelude::SessionContext;
 
 use crate::config::{Dialect, Options, rebuild};
 use crate::planning::aggregates::ResolveAliases;
 use crate::planning::calls::AnalyzeCalls;
+use crate::planning::casts::TextCasts;
+use crate::planning::operators::DialectPlanner;
+use crate::upstream::prepared_statements;
 use names::Registration;
+use places::Scope;
 
 /// Registers every function of all the systems, under its bare and its qualified name.
 ///
@@ -56,7 +64,10 @@ pub fn register(ctx: &SessionContext, dialect: Dialect) -> Result<()> {
 }
 
 /// Registers only `hyper.f(..)`, `flink.f(..)`, `spice.f(..)` and the like, and so changes no
-/// existing answer.
+/// right answer.
+///
+/// Searches get the fast scan and the similarity join, unless the session has `PREPARE`d statements.
+/// It keeps those instead.
 ///
 /// ```
 /// use datafusion::prelude::SessionContext;
@@ -71,42 +82,9 @@ pub fn register(ctx: &SessionContext, dialect: Dialect) -> Result<()> {
 pub fn register_qualified(ctx: &SessionContext) -> Result<()> {
     let shared = ctx.state_ref();
     let mut state = shared.write();
-    if rules::has_shared(state.analyzer()) {
-        return Ok(());
-    }
-    Options::install(state.config_mut().options_mut(), None);
-    for function in names::shared_functions() {
-        if !state.scalar_functions().contains_key(function.name()) {
-            let configured = function.inner().with_updated_config(state.config_options());
-            state.register_udf(configured.map_or_else(|| Arc::clone(function), Arc::new))?;
-        }
-    }
-    for function in names::shared_aggregates() {
-        if !state.aggregate_functions().contains_key(function.name()) {
-            state.register_udaf(function)?;
-        }
-    }
-    state.register_function_rewrite(Arc::new(AnalyzeCalls))?;
-    state.register_expr_planner(Arc::new(ResolveAliases))?;
-    for rule in rules::shared_analyzer_rules() {
-        state.add_analyzer_rule(rule);
-    }
-    *state = with_shared_optimizer_rules(state.clone());
+    let rebuilt = rebuild(state.clone(), SessionStateBuilder::with_qualified_dialects)?;
+    *state = prepared_statements::keep(state.clone(), rebuilt)?;
     Ok(())
-}
-
-/// Only a context can change these rules without a rebuild, which would lose prepared statements.
-fn with_shared_optimizer_rules(state: SessionState) -> SessionState {
-    let mut all_rules = state.optimizers().to_vec();
-    let scratch = SessionContext::new_with_state(state);
-    for rule in &all_rules {
-        scratch.remove_optimizer_rule(rule.name());
-    }
-    rules::add_shared_optimizer_rules(&mut all_rules);
-    for rule in all_rules {
-        scratch.add_optimizer_rule(rule);
-    }
-    scratch.state_ref().read().clone()
 }
 
 /// The three registrations, for a session that is still being built.
@@ -146,22 +124,14 @@ impl SessionStateBuilderExt for SessionStateBuilder {
     }
 
     fn with_qualified_dialects(mut self) -> Self {
-        let options = self
-            .config()
-            .get_or_insert_with(SessionConfig::new)
-            .options_mut();
+        let options = self.config().get_or_insert_default().options_mut();
         Options::install(options, Options::of(options).dialect);
-        let analyzer = self.analyzer().get_or_insert_default();
-        if rules::has_shared(analyzer) {
-            return self;
+        if add_rewrite(&mut self, AnalyzeCalls) == Registration::First {
+            let planners = self.expr_planners().get_or_insert_default();
+            planners.push(Arc::new(ResolveAliases));
+            names::add_qualified(&mut self);
         }
-        analyzer.function_rewrites.push(Arc::new(AnalyzeCalls));
-        analyzer.rules.extend(rules::shared_analyzer_rules());
-        rules::add_shared_optimizer_rules(&mut self.optimizer().get_or_insert_default().rules);
-        self.expr_planners()
-            .get_or_insert_default()
-            .push(Arc::new(ResolveAliases));
-        names::add_qualified(&mut self);
+        add_rules(&mut self, Scope::Every);
         self
     }
 }
@@ -177,18 +147,47 @@ fn replace_state(ctx: &SessionContext, dialect: Option<Dialect>) -> Result<()> {
 fn with_bare_names(builder: SessionStateBuilder, dialect: Option<Dialect>) -> SessionStateBuilder {
     let mut builder = builder.with_qualified_dialects();
     Options::install(
-        builder
-            .config()
-            .get_or_insert_with(SessionConfig::new)
-            .options_mut(),
+        builder.config().get_or_insert_default().options_mut(),
         dialect,
     );
-    let registration = if rules::has_bare(&mut builder) {
-        Registration::Repeated
-    } else {
-        Registration::First
-    };
+    let registration = add_rewrite(&mut builder, TextCasts);
     names::add_bare(&mut builder, dialect, registration);
-    rules::add_bare(&mut builder, dialect);
+    add_rules(&mut builder, Scope::Bare);
+    set_planner(builder.expr_planners().get_or_insert_default(), dialect);
     builder
+}
+
+/// Each scope has one rewrite, which so tells whether the session has had that registration.
+fn add_rewrite(
+    builder: &mut SessionStateBuilder,
+    ours: impl FunctionRewrite + Send + Sync + 'static,
+) -> Registration {
+    let rewrites = &mut builder.analyzer().get_or_insert_default().function_rewrites;
+    if rewrites.iter().any(|rewrite| rewrite.name() == ours.name()) {
+        return Registration::Repeated;
+    }
+    rewrites.push(Arc::new(ours));
+    Registration::First
+}
+
+fn add_rules(builder: &mut SessionStateBuilder, scope: Scope) {
+    let analyzer = &mut builder.analyzer().get_or_insert_default().rules;
+    places::insert(analyzer, rules::analyzer(), scope, |rule| rule.name());
+    let optimizer = &mut builder.optimizer().get_or_insert_default().rules;
+    places::insert(optimizer, rules::optimizer(), scope, |rule| rule.name());
+    let physical = &mut builder.physical_optimizers().get_or_insert_default().rules;
+    places::insert(physical, rules::physical(), scope, |rule| rule.name());
+}
+
+/// It goes first, since DataFusion's own planners would answer otherwise.
+fn set_planner(planners: &mut Vec<Arc<dyn ExprPlanner>>, dialect: Option<Dialect>) {
+    /// One for each dialect in the process, so that a session's can be known by its address.
+    static OURS: LazyLock<HashMap<Option<Dialect>, Arc<dyn ExprPlanner>>> = LazyLock::new(|| {
+        let dialects = Dialect::ALL.map(Some).into_iter().chain([None]);
+        HashMap::from_iter(
+            dialects.map(|dialect| (dialect, Arc::new(DialectPlanner(dialect)) as _)),
+        )
+    });
+    planners.retain(|planner| !OURS.values().any(|ours| Arc::ptr_eq(ours, planner)));
+    planners.insert(0, Arc::clone(&OURS[&dialect]));
 }

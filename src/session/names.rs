@@ -21,11 +21,11 @@ pub(super) enum Registration {
 }
 
 /// The functions that every registration adds.
-pub(super) fn shared_functions() -> impl Iterator<Item = &'static Arc<ScalarUDF>> {
+fn shared_functions() -> impl Iterator<Item = &'static Arc<ScalarUDF>> {
     catalog::shared().values().chain(internal_functions())
 }
 
-pub(super) fn shared_aggregates() -> impl Iterator<Item = Arc<AggregateUDF>> {
+fn shared_aggregates() -> impl Iterator<Item = Arc<AggregateUDF>> {
     aggregates::qualified()
         .into_iter()
         .chain(crate::upstream::aggregates())

@@ -18,7 +18,7 @@ type Plan = Arc<dyn ExecutionPlan>;
 
 /// DataFusion's rule, without that filter unless all aggregates see the same values.
 #[derive(Debug)]
-pub(super) struct WithoutPartialBounds(pub(super) PhysicalRule);
+pub(crate) struct WithoutPartialBounds(pub(crate) PhysicalRule);
 
 impl PhysicalOptimizerRule for WithoutPartialBounds {
     fn name(&self) -> &str {

@@ -31,7 +31,7 @@ type Plan = Arc<dyn ExecutionPlan>;
 
 /// DataFusion's rule, with a fence above each node that would misread a column.
 #[derive(Debug)]
-pub(super) struct OnTheRightColumns(pub(super) PhysicalRule);
+pub(crate) struct OnTheRightColumns(pub(crate) PhysicalRule);
 
 impl PhysicalOptimizerRule for OnTheRightColumns {
     fn name(&self) -> &str {

@@ -29,7 +29,7 @@ type Expr = Arc<dyn PhysicalExpr>;
 type Plan = Arc<dyn ExecutionPlan>;
 
 #[derive(Debug)]
-pub(super) enum AllowForNan {
+pub(crate) enum AllowForNan {
     /// Before any rule draws conclusions from the files' statistics.
     InFiles,
     /// Once the scan has all its conditions.

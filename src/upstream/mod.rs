@@ -7,15 +7,16 @@
 //! | | On the plan | `memory_changes`, `other_changes`, `surplus_arguments` |
 //! | | In the analyzer, below a `mark` | `keys`, `subqueries`, `in_lists`, `narrowing_casts`, `signed_nans`, `unsigned_differences`, `zeros_in_vectors`, and through `aggregates`: `integer_sums`, `percentiles`, `moving_windows`, `float_extremes` |
 //! | Every query | In the optimizers | `other_changes`, `filter_columns`, `extreme_filters`, `float_statistics`, `outer_constants` |
+//! | A session | In `register_qualified` | `prepared_statements` |
 
 mod aggregates;
 mod call;
 pub(crate) mod delete_aliases;
-mod extreme_filters;
-mod filter_columns;
+pub(crate) mod extreme_filters;
+pub(crate) mod filter_columns;
 mod float_extremes;
 #[cfg(feature = "parquet")]
-mod float_statistics;
+pub(crate) mod float_statistics;
 mod in_lists;
 mod integer_sums;
 mod keys;
@@ -23,8 +24,9 @@ mod memory_changes;
 mod moving_windows;
 mod narrowing_casts;
 pub(crate) mod other_changes;
-mod outer_constants;
+pub(crate) mod outer_constants;
 mod percentiles;
+pub(crate) mod prepared_statements;
 pub(crate) mod ranks;
 pub(crate) mod result_names;
 mod signed_nans;
@@ -43,7 +45,6 @@ use datafusion::logical_expr::{AggregateUDF, Expr, LogicalPlan, Operator};
 use datafusion::optimizer::AnalyzerRule;
 use datafusion::optimizer::analyzer::type_coercion::TypeCoercion;
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
-use datafusion::physical_optimizer::filter_pushdown::FilterPushdown;
 
 use crate::planning::mark;
 use crate::planning::walk::{plan_contains, rewrite_nodes};
@@ -126,27 +127,4 @@ impl AnalyzerRule for MendMarked {
 pub(crate) fn aggregates() -> impl Iterator<Item = Arc<AggregateUDF>> {
     let moving = moving_windows::MOVING.values();
     moving.chain([&*percentiles::PERCENTILE]).cloned()
-}
-
-/// These faults depend on a plan's shape and on timing, both of which this crate changes, or lie
-/// where no mark reaches. So they are mended for every query.
-pub(crate) fn mend_physical_rules(rules: &mut Vec<PhysicalRule>) {
-    let (early, late) = (
-        FilterPushdown::new(),
-        FilterPushdown::new_post_optimization(),
-    );
-    for rule in rules.iter_mut() {
-        if rule.name() == late.name() {
-            *rule = Arc::new(extreme_filters::WithoutPartialBounds(Arc::clone(rule)));
-        }
-        if [early.name(), late.name()].contains(&rule.name()) {
-            *rule = Arc::new(filter_columns::OnTheRightColumns(Arc::clone(rule)));
-        }
-    }
-    rules.insert(0, Arc::new(outer_constants::HideOuterConstants));
-    #[cfg(feature = "parquet")]
-    {
-        rules.insert(0, Arc::new(float_statistics::AllowForNan::InFiles));
-        rules.push(Arc::new(float_statistics::AllowForNan::InRowGroups));
-    }
 }

@@ -243,3 +243,40 @@ async fn element_nullability_follows_the_arguments() {
         );
     }
 }
+
+#[tokio::test]
+async fn qualified_names_get_the_fast_scan() {
+    let ctx = SessionContext::new();
+    register_qualified(&ctx).unwrap();
+    let products = "examples/data/products.parquet";
+    ctx.register_parquet("t", products, Default::default())
+        .await
+        .unwrap();
+    let sql = "EXPLAIN SELECT max(hyper.dot_product(embedding, embedding)) FROM t";
+    let plan = rows(&ctx, sql).await;
+    assert!(plan.to_string().contains("VectorScanExec"), "{plan}");
+}
+
+#[tokio::test]
+async fn the_order_of_registrations_does_not_change_the_rules() {
+    let rules = |ctx: &SessionContext| {
+        let state = ctx.state();
+        let analyzer = state.analyzer().rules.iter().map(|rule| rule.name());
+        let optimizer = state.optimizers().iter().map(|rule| rule.name());
+        let physical = state.physical_optimizers().iter().map(|rule| rule.name());
+        Vec::from_iter(analyzer.chain(optimizer).chain(physical).map(str::to_owned))
+    };
+    let (once, often) = (SessionContext::new(), SessionContext::new());
+    register_all(&once).unwrap();
+    rows(&often, "PREPARE earlier AS SELECT 7").await;
+    for register in [
+        register_qualified,
+        register_qualified,
+        register_all,
+        register_qualified,
+        register_all,
+    ] {
+        register(&often).unwrap();
+    }
+    assert_eq!(rules(&often), rules(&once));
+}

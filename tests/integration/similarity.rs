@@ -103,11 +103,17 @@ async fn the_ordinary_operators_give_the_same() {
     for (sql, expected) in searches() {
         assert_eq!(rows(&ctx, &sql).await, expected, "{sql}");
     }
+}
+
+#[tokio::test]
+async fn qualified_names_get_the_operator_too() {
     let qualified = SessionContext::new();
     register_qualified(&qualified).unwrap();
     let qualified = with_circle(qualified, 100).await;
     let sql = "SELECT t.id FROM q JOIN t NEAREST BY SIMILARITY hyper.cosine_similarity(q.v, t.v) ORDER BY 1";
     assert_eq!(rows(&qualified, sql).await, json!([[0], [11]]));
+    let plan = rows(&qualified, &format!("EXPLAIN {sql}")).await;
+    assert!(plan.to_string().contains("SimilarityJoinExec"), "{plan}");
 }
 
 #[tokio::test]

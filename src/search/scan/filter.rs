@@ -27,7 +27,7 @@ type Expr = Arc<dyn PhysicalExpr>;
 type Plan = Arc<dyn ExecutionPlan>;
 
 #[derive(Debug)]
-pub(super) struct ScoreBelowFilter;
+pub(crate) struct ScoreBelowFilter;
 
 impl PhysicalOptimizerRule for ScoreBelowFilter {
     fn name(&self) -> &str {

@@ -17,7 +17,7 @@ use datafusion::physical_plan::ExecutionPlan;
 use super::consumer::{Consumer, RowOrder, replace_scans};
 
 #[derive(Debug)]
-pub(super) struct EvenPartitions;
+pub(crate) struct EvenPartitions;
 
 impl PhysicalOptimizerRule for EvenPartitions {
     fn name(&self) -> &str {

@@ -82,7 +82,7 @@ pub fn with_vector_scan(
 }
 
 #[derive(Debug)]
-pub(super) struct UseVectorScan;
+pub(crate) struct UseVectorScan;
 
 impl PhysicalOptimizerRule for UseVectorScan {
     fn name(&self) -> &str {
