@@ -14,10 +14,9 @@ use datafusion::logical_expr::{Expr, LogicalPlan};
 use datafusion::optimizer::AnalyzerRule;
 use datafusion::physical_expr::create_physical_expr;
 
-use super::walk::{our_call, replace_exprs};
+use super::walk::{contains, our_call, replace_exprs};
 use crate::config::Options;
 use crate::functions::internal::UNFOLDED;
-use kernels::column::limit::SIZE_SETTING;
 
 const LARGEST_FOLDED: usize = 16 << 20;
 
@@ -34,16 +33,13 @@ impl AnalyzerRule for KeepLargeCallsUnfolded {
             our_call(expr).is_some_and(|(_, function)| function.can_expand())
                 && !expr.any_column_refs()
                 && !expr.is_volatile()
+                && !contains(expr, |part| matches!(part, Expr::Placeholder(_)))
         };
         let unfolded = replace_exprs(plan, is_candidate, |expr, _| {
-            let passes_size = try_in_little_room(expr, config)
-                .is_err_and(|error| error.to_string().contains(SIZE_SETTING));
-            let Expr::ScalarFunction(call) = expr else {
+            let (Expr::ScalarFunction(call), Ok(false)) = (expr, runs_in_little_room(expr, config))
+            else {
                 return Ok(None);
             };
-            if !passes_size {
-                return Ok(None);
-            }
             let mut args = call.args.clone();
             args[0] = UNFOLDED.call(vec![args[0].clone()]);
             Ok(Some(call.func.call(args)))
@@ -52,8 +48,9 @@ impl AnalyzerRule for KeepLargeCallsUnfolded {
     }
 }
 
-/// These functions work out their size before they allocate, so a failure costs nothing.
-fn try_in_little_room(constant: &Expr, config: &ConfigOptions) -> Result<()> {
+/// These functions work out their size before they allocate, so a failure costs nothing. A call that
+/// fails for another reason cannot be folded either.
+fn runs_in_little_room(constant: &Expr, config: &ConfigOptions) -> Result<bool> {
     let mut config = config.clone();
     config.extensions.insert(Options {
         max_result_bytes: LARGEST_FOLDED,
@@ -63,12 +60,11 @@ fn try_in_little_room(constant: &Expr, config: &ConfigOptions) -> Result<()> {
     properties.mark_start_execution(Arc::new(config));
     let one_row = RecordBatchOptions::new().with_row_count(Some(1));
     let batch = RecordBatch::try_new_with_options(Arc::new(Schema::empty()), Vec::new(), &one_row)?;
-    create_physical_expr(
+    let call = create_physical_expr(
         constant,
         &DFSchema::empty(),
         &properties,
         &Default::default(),
-    )?
-    .evaluate(&batch)?;
-    Ok(())
+    )?;
+    Ok(call.evaluate(&batch).is_ok())
 }

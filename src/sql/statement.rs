@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use datafusion::common::{Result, not_impl_err, plan_datafusion_err};
+use datafusion::common::{DataFusionError, Result, not_impl_err, plan_datafusion_err};
 use datafusion::execution::{FunctionRegistry, SessionState};
 use datafusion::logical_expr::{
     DdlStatement, Expr, LogicalPlan, LogicalPlanBuilder, Statement as PlanStatement,
@@ -16,7 +16,6 @@ use datafusion::sql::sqlparser::parser::ParserError;
 use datafusion::sql::sqlparser::tokenizer::Tokenizer;
 
 use super::language::plan::array_query::ArrayQuery;
-use super::language::plan::cast_names::CastNames;
 use super::language::plan::operators::LanguagePlanner;
 use super::language::plan::unnest::UnnestPlanner;
 use super::retries::FewRetries;
@@ -31,6 +30,7 @@ use crate::dialect::language::Language;
 use crate::planning::settle::settle_types;
 use crate::planning::walk::replace_exprs;
 use crate::planning::{aggregates, casts, portable};
+use crate::upstream::cast_names::{self, CastNames};
 use crate::upstream::delete_aliases;
 use crate::upstream::using_keys::{self, KeyPlace};
 
@@ -50,17 +50,8 @@ pub(super) async fn plan(mut state: SessionState, sql: &str) -> Result<LogicalPl
     chains::check(&written, state.config_options())?;
     route_names(&mut state)?;
 
-    let error = match plan_translated(&state, written).await {
-        Ok(plan) => return finish(plan, &state, sql),
-        // As it was written, `<=>` would be read as equality.
-        Err(error) if is_pgvector => return Err(error),
-        Err(error) => error,
-    };
-    // What looked like our syntax may have been DataFusion's, such as a table named `spice.log`.
-    match plan_tokens(&state, tokenize(&state, sql)?, ResolvedTypes::default()).await {
-        Ok(plan) => finish(plan, &state, sql),
-        Err(_) => Err(error),
-    }
+    let (tokens, types) = tokens::translate(written, &state, parser_dialect(&state)?.as_ref())?;
+    finish(plan_tokens(&state, tokens, types).await?, &state, sql)
 }
 
 fn tokenize(state: &SessionState, sql: &str) -> Result<Tokens> {
@@ -88,7 +79,7 @@ fn parse(state: &SessionState, tokens: Tokens) -> Result<Statement> {
         .with_dialect(&dialect)
         .with_recursion_limit(state.config_options().sql_parser.recursion_limit.get());
     let mut statements = match parser.build()?.parse_statements() {
-        Err(error) if error.to_string().contains("RecursionLimitExceeded") => {
+        Err(error) if nests_too_deep(&error) => {
             return Err(error.context(
                 "the statement nests deeper than datafusion.sql_parser.recursion_limit allows",
             ));
@@ -108,9 +99,8 @@ fn parse(state: &SessionState, tokens: Tokens) -> Result<Statement> {
     Ok(statement)
 }
 
-async fn plan_translated(state: &SessionState, written: Tokens) -> Result<LogicalPlan> {
-    let (tokens, types) = tokens::translate(written, state, parser_dialect(state)?.as_ref())?;
-    plan_tokens(state, tokens, types).await
+fn nests_too_deep(error: &DataFusionError) -> bool {
+    matches!(error.find_root(), DataFusionError::SQL(cause, _) if **cause == ParserError::RecursionLimitExceeded)
 }
 
 async fn plan_tokens(
@@ -129,8 +119,9 @@ async fn plan_tokens(
         serial_columns = serial::as_integers(&mut statement);
     }
     types.language = Language::of(dialect);
+    let names_casts = types.language.is_some() && cast_names::are_needed(&mut statement, state)?;
     let own_planners = (!types.is_empty())
-        .then(|| with_planners(state, &types))
+        .then(|| with_planners(state, &types, names_casts.then_some(CastNames)))
         .transpose()?;
     let planning = own_planners.as_ref().unwrap_or(state);
     if has_keys {
@@ -160,19 +151,7 @@ async fn plan_with_types(
     types: &ResolvedTypes,
     state: &SessionState,
 ) -> Result<LogicalPlan> {
-    let plan = match planning.statement_to_plan(statement.clone()).await {
-        Err(error) if types.language.is_some() && CastNames::may_cure(&error) => {
-            let naming = rebuild(planning, |mut builder| {
-                builder
-                    .expr_planners()
-                    .get_or_insert_default()
-                    .insert(0, Arc::new(CastNames));
-                builder
-            })?;
-            naming.statement_to_plan(statement).await?
-        }
-        outcome => outcome?,
-    };
+    let plan = planning.statement_to_plan(statement).await?;
     let plan = with_strict_casts(parameters::with_casts(plan)?, types, state)?;
     match types.language {
         Some(language) => language::plan::finish(plan, language, state.config_options()),
@@ -181,7 +160,11 @@ async fn plan_with_types(
 }
 
 /// A state that knows the statement's types, and its system's language.
-fn with_planners(state: &SessionState, types: &ResolvedTypes) -> Result<SessionState> {
+fn with_planners(
+    state: &SessionState,
+    types: &ResolvedTypes,
+    cast_names: Option<CastNames>,
+) -> Result<SessionState> {
     let mut state = rebuild(state.clone(), |mut builder| {
         let mut with_next = types.clone();
         with_next.next = builder.type_planner().take();
@@ -194,6 +177,10 @@ fn with_planners(state: &SessionState, types: &ResolvedTypes) -> Result<SessionS
                 .relation_planners()
                 .get_or_insert_default()
                 .push(Arc::new(UnnestPlanner(language)));
+        }
+        if let Some(cast_names) = cast_names {
+            let planners = builder.expr_planners().get_or_insert_default();
+            planners.insert(0, Arc::new(cast_names));
         }
         builder.with_type_planner(Arc::new(with_next))
     })?;

@@ -3,7 +3,7 @@
 //!
 //! | Applied to | When | Modules |
 //! | --- | --- | --- |
-//! | Statements of `dialect_sql` | On the syntax tree | `delete_aliases`, `using_keys`, `ranks`, `result_names` |
+//! | Statements of `dialect_sql` | On the syntax tree | `cast_names`, `delete_aliases`, `using_keys`, `ranks`, `result_names` |
 //! | | On the plan | `memory_changes`, `other_changes`, `surplus_arguments` |
 //! | | In the analyzer, below a `mark` | `keys`, `subqueries`, `in_lists`, `narrowing_casts`, `signed_nans`, `unsigned_differences`, `zeros_in_vectors`, and through `aggregates`: `integer_sums`, `percentiles`, `moving_windows`, `float_extremes` |
 //! | Every query | In the optimizers | `other_changes`, `filter_columns`, `extreme_filters`, `float_statistics`, `outer_constants` |
@@ -11,6 +11,7 @@
 
 mod aggregates;
 mod call;
+pub(crate) mod cast_names;
 pub(crate) mod delete_aliases;
 pub(crate) mod extreme_filters;
 pub(crate) mod filter_columns;

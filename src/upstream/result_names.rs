@@ -119,7 +119,7 @@ fn is_in_star(item: &SelectItem, select: &Select) -> bool {
 }
 
 /// Prints the same wherever DataFusion's names are the same.
-fn outline(expr: &Expr) -> Expr {
+pub(super) fn outline(expr: &Expr) -> Expr {
     let mut bare = expr.clone();
     let fold = |name: &mut Ident| *name = Ident::with_quote('"', folded(name));
     let _: ControlFlow<()> = visit_expressions_mut(&mut bare, |expr| {

@@ -113,6 +113,7 @@ impl Translator<'_> {
         };
         let names_table = before.next().is_some_and(|(_, word)| {
             word.token == Token::Period
+                || (self.is_declaring && keyword(word) == Keyword::ON)
                 || matches!(
                     keyword(word),
                     Keyword::TABLE
@@ -123,6 +124,8 @@ impl Translator<'_> {
                         | Keyword::EXISTS
                         | Keyword::JOIN
                         | Keyword::FUNCTION
+                        | Keyword::COPY
+                        | Keyword::REFERENCES
                 )
         });
         let dialect = qualifier_word.value.parse().ok()?;

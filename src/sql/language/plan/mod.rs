@@ -3,7 +3,6 @@
 //! `operators` and `unnest` answer DataFusion's SQL planner. [`finish`] then goes over its plan.
 
 pub(crate) mod array_query;
-pub(crate) mod cast_names;
 mod expressions;
 mod floats;
 pub(crate) mod numbers;
