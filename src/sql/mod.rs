@@ -65,9 +65,32 @@ pub trait DialectSql: crate::sealed::Sealed {
         sql: &str,
         options: SQLOptions,
     ) -> impl Future<Output = Result<DataFrame>> + Send;
+
+    /// Plans one statement and runs nothing, so that a host can inspect, change or send the plan.
+    ///
+    /// [`SessionContext::execute_logical_plan`] then runs it.
+    ///
+    /// ```
+    /// use datafusion::prelude::SessionContext;
+    /// use datafusion_dialects::{DialectSql, register_all};
+    ///
+    /// # #[tokio::main] async fn main() -> datafusion::error::Result<()> {
+    /// let ctx = SessionContext::new();
+    /// register_all(&ctx)?;
+    /// let plan = ctx.dialect_plan("CREATE TABLE t (v array(real))").await?;
+    /// assert!(!ctx.table_exist("t")?);
+    /// ctx.execute_logical_plan(plan).await?;
+    /// assert!(ctx.table_exist("t")?);
+    /// # Ok(()) }
+    /// ```
+    fn dialect_plan(&self, sql: &str) -> impl Future<Output = Result<LogicalPlan>> + Send;
 }
 
 impl DialectSql for SessionContext {
+    async fn dialect_plan(&self, sql: &str) -> Result<LogicalPlan> {
+        mend_statement(statement::plan(self.state(), sql).await?)
+    }
+
     async fn dialect_sql_with_options(&self, sql: &str, options: SQLOptions) -> Result<DataFrame> {
         let plan = statement::plan(self.state(), sql).await?;
         options.verify_plan(&plan)?;
