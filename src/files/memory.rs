@@ -20,6 +20,8 @@ const BYTES_FOR_A_RUN: usize = 200 << 20;
 #[derive(Debug)]
 pub(super) struct Budget {
     bytes: usize,
+    /// For operators that neither spill nor merge. The allocator can map twice what they hold.
+    lasting_bytes: usize,
     held: Mutex<Held>,
 }
 
@@ -50,13 +52,21 @@ impl Budget {
             .into_iter()
             .chain([system.total_memory()])
             .map(|bytes| bytes / 3 * 2);
-        let mapped = process_limits().into_iter().map(|bytes| bytes / 2);
-        let least = resident.chain(mapped).filter(|&bytes| bytes > 0).min();
-        let bytes = least
-            .and_then(|bytes| usize::try_from(bytes).ok())
-            .unwrap_or(usize::MAX);
+        let limits = process_limits();
+        let least = |mapped_share: u64| {
+            let mapped = limits.iter().map(|bytes| bytes / mapped_share);
+            let least = resident
+                .clone()
+                .chain(mapped)
+                .filter(|&bytes| bytes > 0)
+                .min();
+            least
+                .and_then(|bytes| usize::try_from(bytes).ok())
+                .unwrap_or(usize::MAX)
+        };
         Self {
-            bytes,
+            bytes: least(2),
+            lasting_bytes: least(4),
             held: Mutex::default(),
         }
     }
@@ -94,12 +104,21 @@ impl MemoryPool for Budget {
         let own = held.spillable.get(&consumer.id());
         let exceeds_share =
             own.is_some_and(|own| own + bytes > self.bytes / 3 / held.spillable.len());
-        if exceeds_share || held.total.saturating_add(bytes) > self.bytes {
+        let (taken, budget) = if consumer.can_spill() || consumer.name().contains("Merge") {
+            (held.total, self.bytes)
+        } else {
+            let spillable: usize = held.spillable.values().sum();
+            (
+                held.total - spillable,
+                self.lasting_bytes.min(self.bytes.saturating_sub(spillable)),
+            )
+        };
+        if exceeds_share || taken.saturating_add(bytes) > budget {
             return resources_err!(
                 "{} needs {} more than the memory budget of {} leaves it",
                 consumer.name(),
                 human_readable_size(bytes),
-                human_readable_size(self.bytes)
+                human_readable_size(budget)
             );
         }
         held.add(consumer, bytes);
