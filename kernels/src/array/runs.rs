@@ -44,7 +44,7 @@ pub(super) struct Runs<'a> {
 }
 
 impl<'a> Runs<'a> {
-    /// Calls `choose` for each row of `outer` that `nulls` leaves valid. The parts' elements have one type.
+    /// Calls `choose` for each row of `outer` that `nulls` leaves valid.
     #[inline(always)]
     pub(super) fn build(
         parts: &'a [&'a Lists],
@@ -97,6 +97,10 @@ impl<'a> Runs<'a> {
 
     fn copy(&self, limit: Limit) -> Result<ArrayRef> {
         let data_type = self.parts[0].elements.data_type();
+        let mut types = self.parts.iter().map(|part| part.elements.data_type());
+        if let Some(other) = types.find(|&other| !other.equals_datatype(data_type)) {
+            return refuse!("cannot put elements of {data_type} and of {other} in one array");
+        }
         let views = self.parts.iter().map(|part| view_parts(&part.elements));
         if let Some(sources) = views.collect::<Option<Vec<_>>>()
             && self.count <= limit.bytes / VIEW
@@ -156,7 +160,7 @@ impl<'a> Runs<'a> {
             }));
         }
         limit.check(size)?;
-        // SAFETY: each view is one of a part, and the parts have one type. The number of a long one's
+        // SAFETY: each view is one of a part, and `copy` has seen that all have one type. The number of a long one's
         // buffer has moved with that buffer, and fits 31 bits. `validity` has a bit for each.
         Ok(unsafe { from_view_parts(data_type, views, buffers, self.validity()) })
     }

@@ -4,29 +4,28 @@ use std::hint::select_unpredictable;
 use std::sync::Arc;
 
 use arrow::array::{
-    ArrayRef, GenericStringArray, LargeBinaryArray, MAX_INLINE_VIEW_LEN, OffsetSizeTrait,
-    StringViewArray,
+    ArrayRef, LargeBinaryArray, LargeStringArray, MAX_INLINE_VIEW_LEN, StringArray, StringViewArray,
 };
-use arrow::buffer::{Buffer, NullBuffer, OffsetBuffer};
+use arrow::buffer::{Buffer, NullBuffer};
 use arrow::datatypes::DataType;
 use fearless_simd::dispatch;
 
 use super::characters::{is_ascii, is_boundary};
 use super::copy::{CHUNK, copy_upwards};
 use super::limit::check_offsets;
-use super::offsets::offset_buffer;
+use super::offsets::{ascend, offset_buffer};
 use super::operand::{is_valid, strict_cast};
 use super::strings::{LINE, Tailed, WORD};
 use super::values::mapped;
 use crate::Result;
 use crate::simd;
 
+/// Kernels may set the bytes and offsets at will, since [`Self::into_array`] trusts neither.
 pub struct NewStrings {
-    pub bytes: Vec<u8>,
+    pub(crate) bytes: Vec<u8>,
     /// One more than there are rows, starting at 0.
-    pub offsets: Vec<usize>,
+    pub(crate) offsets: Vec<usize>,
     nulls: Option<NullBuffer>,
-    is_known_text: bool,
 }
 
 impl NewStrings {
@@ -37,7 +36,6 @@ impl NewStrings {
             bytes: Vec::with_capacity(bytes + LINE),
             offsets,
             nulls: None,
-            is_known_text: false,
         }
     }
 
@@ -85,23 +83,11 @@ impl NewStrings {
             bytes,
             offsets,
             nulls,
-            is_known_text: false,
         }
     }
 
     pub(crate) fn with_nulls(self, nulls: Option<NullBuffer>) -> Self {
         Self { nulls, ..self }
-    }
-
-    /// Spares [`Self::into_array`] its check, which takes as long as a quick kernel on accented text.
-    ///
-    /// # Safety
-    /// Each row is UTF-8, and none is changed afterwards.
-    pub(crate) unsafe fn known_to_be_text(self) -> Self {
-        Self {
-            is_known_text: true,
-            ..self
-        }
     }
 
     pub fn bytes(&self) -> usize {
@@ -162,73 +148,70 @@ impl NewStrings {
 
     /// `data_type` is any layout of text or binary.
     pub fn into_array(self, data_type: &DataType) -> Result<ArrayRef> {
+        let is_whole = |&offset: &usize| is_boundary(&self.bytes, offset);
+        let is_valid = !data_type.is_string()
+            || dispatch!(simd::level(), _simd => is_ascii(&self.bytes))
+            || (simdutf8::basic::from_utf8(&self.bytes).is_ok()
+                && self.offsets.iter().all(is_whole));
+        if !is_valid {
+            return refuse!("the result is not UTF-8");
+        }
+        // SAFETY: for a type of text, the bytes are UTF-8 and each row starts with a character.
+        unsafe { self.into_array_unchecked(data_type) }
+    }
+
+    /// Without the check for UTF-8, which takes as long as a quick kernel on accented text.
+    ///
+    /// # Safety
+    /// If `data_type` is one of text, each row is UTF-8.
+    pub(crate) unsafe fn into_array_unchecked(self, data_type: &DataType) -> Result<ArrayRef> {
         if !matches!(data_type, DataType::LargeUtf8 | DataType::LargeBinary) {
             check_offsets(self.bytes.len())?;
         }
-        if !data_type.is_string() {
-            let binary =
-                LargeBinaryArray::try_new(self.offset_buffer(), self.bytes.into(), self.nulls)?;
-            return strict_cast(&(Arc::new(binary) as ArrayRef), data_type);
-        }
-        let is_utf8 = self.is_known_text
-            || dispatch!(simd::level(), _simd => is_ascii(&self.bytes))
-            || (simdutf8::basic::from_utf8(&self.bytes).is_ok()
-                && self
-                    .offsets
-                    .iter()
-                    .all(|&offset| is_boundary(&self.bytes, offset)));
-        if !is_utf8 {
-            return refuse!("the result is not UTF-8");
-        }
-        assert!(self.offsets.last() <= Some(&self.bytes.len()));
+        let Self {
+            bytes,
+            offsets,
+            nulls,
+        } = self;
+        assert!(ascend(&offsets) && offsets.last() <= Some(&bytes.len()));
         assert!(
-            self.nulls
+            nulls
                 .as_ref()
-                .is_none_or(|nulls| nulls.len() + 1 == self.offsets.len())
+                .is_none_or(|nulls| nulls.len() + 1 == offsets.len())
         );
-        Ok(match data_type {
-            DataType::Utf8 => self.checked_into_offsets::<i32>(),
-            DataType::LargeUtf8 => self.checked_into_offsets::<i64>(),
-            _ => {
-                let view = |ends: &[usize]| {
-                    make_view(
-                        Tailed {
-                            bytes: &self.bytes[ends[0]..],
-                            length: ends[1] - ends[0],
-                        },
-                        0,
-                        ends[0],
-                    )
-                };
-                let views = self.offsets.windows(2).map(view).collect::<Vec<_>>();
-                // SAFETY: each view is a row of the one buffer, whose length fits 32 bits. That
-                // buffer is UTF-8 and rows start at character boundaries, so each row is UTF-8.
-                // The benchmark `string/validation` shows what Arrow's own check would cost.
-                Arc::new(unsafe {
-                    StringViewArray::new_unchecked(
-                        views.into(),
-                        vec![Buffer::from_vec(self.bytes)],
-                        self.nulls,
-                    )
-                })
+        let view = |&[start, end]: &[usize; 2]| {
+            let value = Tailed {
+                bytes: &bytes[start..],
+                length: end - start,
+            };
+            make_view(value, 0, start)
+        };
+        let wide = || offset_buffer(mapped(&offsets, |offset| offset as i64));
+        // SAFETY: the caller vouches for the text. The offsets ascend within the bytes, whose length
+        // fits the type, and there is a validity bit for each row. Each view is made of a row of the
+        // one buffer. The benchmark `string/validation` shows what Arrow's own checks would cost.
+        Ok(unsafe {
+            match data_type {
+                DataType::Utf8 => {
+                    let narrow = offset_buffer(mapped(&offsets, |offset| offset as i32));
+                    Arc::new(StringArray::new_unchecked(narrow, bytes.into(), nulls))
+                }
+                DataType::LargeUtf8 => {
+                    Arc::new(LargeStringArray::new_unchecked(wide(), bytes.into(), nulls))
+                }
+                DataType::Utf8View => {
+                    let views = offsets.array_windows().map(view).collect();
+                    Arc::new(StringViewArray::new_unchecked(
+                        views,
+                        vec![Buffer::from_vec(bytes)],
+                        nulls,
+                    ))
+                }
+                _ => {
+                    let binary = LargeBinaryArray::try_new(wide(), bytes.into(), nulls)?;
+                    strict_cast(&(Arc::new(binary) as ArrayRef), data_type)?
+                }
             }
-        })
-    }
-
-    fn offset_buffer<O: OffsetSizeTrait>(&self) -> OffsetBuffer<O> {
-        offset_buffer(mapped(&self.offsets, O::usize_as))
-    }
-
-    fn checked_into_offsets<O: OffsetSizeTrait>(self) -> ArrayRef {
-        // SAFETY: `into_array`, the only caller, has made the checks of `try_new`, with a faster
-        // UTF-8 validator: the bytes are UTF-8, every offset is a character boundary within them
-        // and fits `O`, and there is a validity bit for each row.
-        Arc::new(unsafe {
-            GenericStringArray::<O>::new_unchecked(
-                self.offset_buffer(),
-                self.bytes.into(),
-                self.nulls,
-            )
         })
     }
 }
@@ -300,4 +283,29 @@ pub(crate) fn make_view(value: Tailed, buffer: usize, offset: usize) -> u128 {
     let content = value.leading(select_unpredictable(is_inline, value.length, 4));
     let place = select_unpredictable(is_inline, 0, buffer as u64 | (offset as u64) << 32);
     u128::from(place) << 64 | content << 32 | value.length as u128
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn with_offsets(offsets: &[usize]) -> NewStrings {
+        let mut texts = NewStrings::with_capacity(0, 0);
+        texts.push("é and more than twelve bytes".as_bytes());
+        texts.offsets = offsets.to_vec();
+        texts
+    }
+
+    #[test]
+    fn no_offsets_make_an_invalid_array() {
+        for layout in [DataType::Utf8, DataType::LargeUtf8, DataType::Utf8View] {
+            for offsets in [&[0, 1, 20][..], &[0, 20, 2], &[0, 99, 20], &[0, 99]] {
+                let made =
+                    std::panic::catch_unwind(|| with_offsets(offsets).into_array(&layout).is_ok());
+                assert!(!made.unwrap_or(false), "{layout} {offsets:?}");
+            }
+            let valid = with_offsets(&[0, 2, 20]).into_array(&layout).unwrap();
+            valid.to_data().validate_full().unwrap();
+        }
+    }
 }

@@ -9,12 +9,13 @@ use crate::simd;
 /// Panics, as `OffsetBuffer::new` does, unless they ascend from zero or more. Its check stops at the
 /// first fault and so does not vectorize, which costs a quick kernel on short rows a fifth of its time.
 pub(crate) fn offset_buffer<O: OffsetSizeTrait>(offsets: Vec<O>) -> OffsetBuffer<O> {
-    #[inline(always)]
-    fn ascend<O: Ord>(offsets: &[O]) -> bool {
-        let pairs = offsets.iter().zip(&offsets[1..]);
-        pairs.fold(true, |ascend, (start, end)| ascend & (start <= end))
-    }
-    assert!(offsets[0] >= O::default() && dispatch!(simd::level(), _simd => ascend(&offsets)));
+    assert!(offsets[0] >= O::default() && ascend(&offsets));
     // SAFETY: these are the checks of `OffsetBuffer::new`.
     unsafe { OffsetBuffer::new_unchecked(offsets.into()) }
+}
+
+/// There is at least one.
+pub(super) fn ascend<O: Ord>(offsets: &[O]) -> bool {
+    let pairs = offsets.iter().zip(&offsets[1..]);
+    dispatch!(simd::level(), _simd => pairs.fold(true, |ascend, (start, end)| ascend & (start <= end)))
 }

@@ -1,6 +1,8 @@
 //! Makes text of a given length, by padding or repeating. Sizes are known before any copy.
 
+use arrow::array::ArrayRef;
 use arrow::buffer::{BooleanBuffer, NullBuffer};
+use arrow::datatypes::DataType;
 use fearless_simd::dispatch;
 
 use crate::Result;
@@ -21,8 +23,9 @@ pub fn pad(
     [texts, fillers]: [&Strings; 2],
     lengths: &Integers,
     side: Side,
+    to: &DataType,
     limit: Limit,
-) -> Result<NewStrings> {
+) -> Result<ArrayRef> {
     // Counting bytes is right if the result turns out ASCII, and far cheaper than counting characters.
     let reader = texts.reader();
     let in_bytes = move |row: usize| {
@@ -43,7 +46,7 @@ pub fn pad(
         };
         if dispatch!(simd::level(), _simd => is_ascii(&padded.bytes)) {
             // SAFETY: any run of ASCII bytes is UTF-8.
-            return Ok(unsafe { padded.known_to_be_text() });
+            return unsafe { padded.into_array_unchecked(to) };
         }
     }
     let constant = fillers.constant().map(|filler| (filler, count(filler)));
@@ -61,7 +64,7 @@ pub fn pad(
                 .saturating_add(skip(filler, missing % characters)),
         };
         (kept.bytes, filling)
-    }))
+    }))?.into_array(to)
 }
 
 /// Makes every row the same number of bytes, a line at most, with a constant filler that is not
@@ -165,8 +168,9 @@ pub fn repeat(
     texts: &Strings,
     counts: &Integers,
     negative: NegativeCount,
+    to: &DataType,
     limit: Limit,
-) -> Result<NewStrings> {
+) -> Result<ArrayRef> {
     let mut nulls = any_null([&texts.shape, &counts.shape]);
     if negative == NegativeCount::Null {
         let not_negative = NullBuffer::new(BooleanBuffer::collect_bool(texts.rows(), |row| {
@@ -189,8 +193,8 @@ pub fn repeat(
         }
     }));
     if !texts.is_text() {
-        return Ok(repeated);
+        return repeated.into_array(to);
     }
     // SAFETY: each row is a text, whole, some number of times.
-    Ok(unsafe { repeated.known_to_be_text() })
+    unsafe { repeated.into_array_unchecked(to) }
 }

@@ -70,7 +70,7 @@ fn pieces(
             return copies.into_array(to);
         }
         // SAFETY: each row is a part of a text, from one character boundary to another.
-        return unsafe { copies.known_to_be_text() }.into_array(to);
+        return unsafe { copies.into_array_unchecked(to) };
     }
     let mut views = vec![0; texts.rows()];
     let reader = texts.reader();

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use arrow::array::Array;
+use arrow::array::{Array, ArrayRef};
+use arrow::datatypes::DataType;
 use fearless_simd::dispatch;
 
 use super::find::Needles;
@@ -20,8 +21,9 @@ pub fn replace(
     texts: &Strings,
     patterns: &Strings,
     replacements: &Strings,
+    to: &DataType,
     limit: Limit,
-) -> Result<NewStrings> {
+) -> Result<ArrayRef> {
     let nulls = any_null([&texts.shape, &patterns.shape, &replacements.shape]);
     let needles = Needles::new(patterns);
     let size = |row: usize, matches: &dyn Fn(&[u8]) -> usize| {
@@ -74,7 +76,8 @@ pub fn replace(
             }
             out.push(&text[start..]);
             Ok(())
-        });
+        })?
+        .into_array(to);
     };
     let replacement = Padded::new(replacements.get(0));
     let rule = Rule {
@@ -90,11 +93,11 @@ pub fn replace(
         replace_in_groups(texts, rule, &mut replaced);
     }
     if !(texts.is_text() && patterns.is_text() && replacements.is_text()) {
-        return Ok(replaced);
+        return replaced.into_array(to);
     }
     // SAFETY: a text can match within another only from one character boundary to another, so each
     // row is made of whole characters.
-    Ok(unsafe { replaced.known_to_be_text() })
+    unsafe { replaced.into_array_unchecked(to) }
 }
 
 /// For any layout: the rows are put end to end, searched, and copied from match to match.

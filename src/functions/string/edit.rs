@@ -78,8 +78,13 @@ impl Function for Edit {
             }
             Self::Pad(side) => {
                 let (lengths, fillers) = (call.integers(1)?, call.strings(2)?);
-                let padded = pad([&texts, &fillers], &lengths, side, call.limit)?
-                    .into_array(call.result_type)?;
+                let padded = pad(
+                    [&texts, &fillers],
+                    &lengths,
+                    side,
+                    call.result_type,
+                    call.limit,
+                )?;
                 let is_null =
                     (0..call.rows).map(|row| lengths.get(row) < 0 || fillers.get(row).is_empty());
                 Ok(nullif(
@@ -132,9 +137,13 @@ fn substring(call: &Call) -> Result<ArrayRef> {
 fn replace_anywhere(call: &Call) -> Result<ArrayRef> {
     let [texts, patterns, replacements] = [call.strings(0)?, call.strings(1)?, call.strings(2)?];
     if !(0..call.rows).any(|row| patterns.try_get(row).is_some_and(<[u8]>::is_empty)) {
-        return Ok(
-            replace(&texts, &patterns, &replacements, call.limit)?.into_array(call.result_type)?
-        );
+        return Ok(replace(
+            &texts,
+            &patterns,
+            &replacements,
+            call.result_type,
+            call.limit,
+        )?);
     }
     call.texts(|row, out| {
         for (place, piece) in texts.text(row)?.split(patterns.text(row)?).enumerate() {

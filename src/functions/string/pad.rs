@@ -40,9 +40,9 @@ impl Function for Pad {
             [&call.strings(0)?, &call.strings_or(2, " ")?],
             &call.integers(1)?,
             self.0,
+            call.result_type,
             call.limit,
-        )?
-        .into_array(call.result_type)?)
+        )?)
     }
 }
 
@@ -74,9 +74,9 @@ impl Function for Repeat {
             &call.strings(0)?,
             &call.integers(1)?,
             NegativeCount::Empty,
+            call.result_type,
             call.limit,
-        )?
-        .into_array(call.result_type)?)
+        )?)
     }
 }
 
@@ -104,8 +104,8 @@ impl Function for Space {
             &call.strings_or(1, " ")?,
             &call.integers(0)?,
             NegativeCount::Null,
+            call.result_type,
             call.limit,
-        )?
-        .into_array(call.result_type)?)
+        )?)
     }
 }

@@ -28,9 +28,9 @@ impl Function for Replace {
             &call.strings(0)?,
             &call.strings(1)?,
             &call.strings(2)?,
+            call.result_type,
             call.limit,
-        )?
-        .into_array(call.result_type)?)
+        )?)
     }
 }
 
