@@ -6,6 +6,7 @@ pub mod concat;
 pub mod encode;
 pub mod find;
 mod first_match;
+pub mod java;
 pub mod pad;
 pub mod piece;
 pub mod print;

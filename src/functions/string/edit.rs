@@ -3,13 +3,12 @@
 use arrow::array::{BooleanArray, Int64Array};
 use arrow::compute::nullif;
 use arrow::datatypes::Int64Type;
-use memchr::memmem;
 
 use crate::adapter::prelude::*;
-use kernels::column::characters::{count, skip, skip_back};
 use kernels::column::rows::put;
-use kernels::column::{Integers, Operand, to_count};
+use kernels::column::{Integers, Operand};
 use kernels::string::concat::concat;
+use kernels::string::java;
 use kernels::string::pad::{Side, pad};
 use kernels::string::piece::{Cut, cut};
 use kernels::string::replace::replace;
@@ -102,15 +101,7 @@ impl Function for Edit {
             Self::Overlay => overlay(call),
             Self::Translate => translate(call),
             Self::InitCap => call.texts(|row, out| {
-                let mut in_word = false;
-                out.extend(texts.get(row).iter().map(|byte| {
-                    let is_first = !std::mem::replace(&mut in_word, byte.is_ascii_alphanumeric());
-                    if is_first {
-                        byte.to_ascii_uppercase()
-                    } else {
-                        byte.to_ascii_lowercase()
-                    }
-                }));
+                java::push_title(texts.get(row), out);
                 Ok(true)
             }),
             Self::Field => field(call),
@@ -122,15 +113,8 @@ fn substring(call: &Call) -> Result<ArrayRef> {
     let texts = call.strings(0)?;
     let [starts, counts] = [call.integers(1)?, call.integers_or(2, i64::MAX)?];
     call.texts(|row, out| {
-        let text = texts.get(row);
-        let from_end = to_count(starts.get(row).saturating_neg());
-        let start = match starts.get(row) {
-            0.. => skip(text, starts.count(row).saturating_sub(1)),
-            _ if from_end > count(text) => text.len(),
-            _ => skip_back(text, from_end),
-        };
-        let rest = &text[start..];
-        Ok(counts.get(row) >= 0 && put(out, Some(&rest[..skip(rest, counts.count(row))])))
+        let piece = java::substring(texts.get(row), starts.get(row), counts.count(row));
+        Ok(put(out, (counts.get(row) >= 0).then_some(piece)))
     })
 }
 
@@ -164,16 +148,11 @@ fn overlay(call: &Call) -> Result<ArrayRef> {
         if counts.as_ref().is_some_and(|counts| counts.get(row) < 0) {
             return refuse!("the length cannot be negative");
         }
-        if !(1..=count(text)).contains(&starts.count(row)) {
-            return Ok(put(out, Some(text)));
+        let length = counts.as_ref().map(|counts| counts.count(row));
+        for piece in java::overlay(text, replacements.get(row), starts.count(row), length) {
+            out.extend_from_slice(piece);
         }
-        let (before, rest) = text.split_at(skip(text, starts.count(row) - 1));
-        let replaced = counts
-            .as_ref()
-            .map_or_else(|| count(replacements.get(row)), |counts| counts.count(row));
-        put(out, Some(before));
-        put(out, Some(replacements.get(row)));
-        Ok(put(out, Some(&rest[skip(rest, replaced)..])))
+        Ok(true)
     })
 }
 
@@ -198,23 +177,12 @@ fn field(call: &Call) -> Result<ArrayRef> {
     let [texts, delimiters] = [call.strings(0)?, call.strings(1)?];
     let indexes = call.integers(2)?;
     call.texts(|row, out| {
-        let text = texts.get(row);
-        let found = match (delimiters.get(row), usize::try_from(indexes.get(row))) {
-            (_, Err(_)) => None,
-            _ if text.is_empty() => None,
-            ([], Ok(index)) => texts
-                .text(row)?
-                .split(char::is_whitespace)
-                .nth(index)
-                .map(str::as_bytes),
-            ([delimiter], Ok(index)) => text.split(|byte| byte == delimiter).nth(index),
-            (_, Ok(index)) => texts
-                .text(row)?
-                .split(delimiters.text(row)?)
-                .nth(index)
-                .map(str::as_bytes),
-        };
-        Ok(put(out, found))
+        let (text, delimiter) = (texts.text(row)?, delimiters.text(row)?);
+        let index = usize::try_from(indexes.get(row)).ok();
+        Ok(put(
+            out,
+            index.and_then(|index| java::field(text, delimiter, index)),
+        ))
     })
 }
 
@@ -262,39 +230,10 @@ impl Function for Locate {
             } else {
                 starts.get(row)
             };
-            let text = texts.get(row);
-            let found = match needles.get(row) {
-                [] => Some(0),
-                needle => nth_match(text, needle, start, occurrences.count(row)),
-            };
+            let (text, needle) = (texts.get(row), needles.get(row));
             Ok(Some(
-                found.map_or(0, |offset| count(&text[..offset]) as i64 + 1),
+                java::position(text, needle, start, occurrences.count(row)) as i64,
             ))
         })?)
     }
-}
-
-/// Matches may overlap.
-fn nth_match(text: &[u8], needle: &[u8], start: i64, occurrence: usize) -> Option<usize> {
-    let mut found = None;
-    let mut range = match start {
-        0 => return None,
-        1.. => skip(text, to_count(start) - 1)..text.len(),
-        _ => 0..skip_back(text, to_count(-(start + 1))),
-    };
-    for _ in 0..occurrence {
-        let search = if start > 0 {
-            memmem::find
-        } else {
-            memmem::rfind
-        };
-        let offset = range.start + search(&text[range.clone()], needle)?;
-        range = if start > 0 {
-            offset + 1..range.end
-        } else {
-            0..offset + needle.len() - 1
-        };
-        found = Some(offset);
-    }
-    found
 }
