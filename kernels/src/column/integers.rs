@@ -19,6 +19,7 @@ impl Integers {
     }
 
     /// Unsigned values past `i64::MAX` keep their bits.
+    #[inline]
     pub fn bits(operand: &Operand) -> Result<Self> {
         Self::read(operand, u64::cast_signed)
     }

@@ -30,6 +30,7 @@ impl<'a> Json<'a> {
         Some(Self(text.trim()))
     }
 
+    #[inline]
     pub fn shape(self) -> Shape {
         match self.0.as_bytes()[0] {
             b'n' => Shape::Null,

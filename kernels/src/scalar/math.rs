@@ -41,6 +41,7 @@ pub fn round_half_even(numbers: &ArrayRef, to: &DataType) -> Result<ArrayRef> {
 }
 
 /// The factorial, and 1 for any number below 2.
+#[inline]
 pub fn factorial(numbers: &ArrayRef) -> Result<ArrayRef> {
     let factorial = |n: i64| {
         (2..=n)

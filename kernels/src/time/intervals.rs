@@ -31,6 +31,7 @@ impl Intervals {
         })
     }
 
+    #[inline]
     pub fn get(&self, row: usize) -> Interval {
         self.values[self.shape.slot(row)]
     }
@@ -74,6 +75,7 @@ pub(crate) fn total_nanos(interval: Interval) -> i128 {
 }
 
 /// In days and the rest, both of one sign.
+#[inline]
 pub fn between(start: NaiveDateTime, end: NaiveDateTime) -> Interval {
     let span = end - start;
     let nanos =
@@ -82,6 +84,7 @@ pub fn between(start: NaiveDateTime, end: NaiveDateTime) -> Interval {
 }
 
 /// How many whole units lie from `start` to `end`.
+#[inline]
 pub fn units_between(unit: Field, start: NaiveDateTime, end: NaiveDateTime) -> Result<i64> {
     let length = unit.length()?;
     if length.months == 0 {

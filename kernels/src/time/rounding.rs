@@ -38,6 +38,7 @@ pub fn floor(moment: NaiveDateTime, unit: Field, week_start: Weekday) -> Result<
 }
 
 /// `moment` if a unit starts there, and otherwise the start of the next.
+#[inline]
 pub fn ceiling(moment: NaiveDateTime, unit: Field, week_start: Weekday) -> Result<NaiveDateTime> {
     let start = floor(moment, unit, week_start)?;
     add(start, unit.length()?, i64::from(start != moment))

@@ -26,11 +26,13 @@ impl Zone {
         zone.parse().map(Self).map_err(unknown)
     }
 
+    #[inline]
     pub fn to_local(&self, utc: NaiveDateTime) -> Option<NaiveDateTime> {
         utc.checked_add_offset(self.0.offset_from_utc_datetime(&utc).fix())
     }
 
     /// A time that the clocks show twice is the later. One that they skip has the offset from before.
+    #[inline]
     pub fn to_utc(&self, local: NaiveDateTime) -> Option<NaiveDateTime> {
         let offset = match self.0.offset_from_local_datetime(&local).latest() {
             Some(offset) => offset,

@@ -134,6 +134,7 @@ impl<'a> Widener<'a> {
     }
 
     /// `None` if the row or any of its elements is NULL.
+    #[inline]
     pub fn get(&mut self, row: usize) -> Option<&[f64]> {
         let [integers, wide] = &mut self.scratch;
         Some(self.vectors.get(row, integers)?.widened(wide))

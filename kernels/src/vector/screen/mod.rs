@@ -68,6 +68,7 @@ pub enum Measure {
 
 impl Measure {
     /// Whether the measure times `sign` is high for vectors that are alike.
+    #[inline]
     pub fn is_alike_at(self, sign: f64) -> bool {
         (sign > 0.0) != (self == Self::Distance)
     }
@@ -103,6 +104,7 @@ pub struct Goal {
 
 impl Goal {
     /// What to add to the bar of one vector of each pair, so that the pair needs `sign * measure >= floor`.
+    #[inline]
     pub fn lift(self, floor: f64) -> f32 {
         if floor == f64::NEG_INFINITY {
             return f32::NEG_INFINITY;
