@@ -74,8 +74,8 @@ async fn outer_constants() {
         assert_mended(&script, json!([[null], [null], [1], [1]])).await;
     }
     let script =
-        format!("{T} SELECT g FROM t WHERE g = 1 GROUP BY ROLLUP(g) ORDER BY g NULLS FIRST");
-    assert_mended(&script, json!([[null], [1]])).await;
+        format!("{T} SELECT g FROM t WHERE g = 1 GROUP BY ROLLUP(g) ORDER BY g NULLS LAST");
+    assert_mended(&script, json!([[1], [null]])).await;
 }
 
 #[tokio::test]
