@@ -62,11 +62,16 @@ pub fn field<'a>(text: &'a str, delimiter: &str, index: usize) -> Option<&'a [u8
 
 /// Of a match, counted from 1; 0 without one. Matches may overlap, and a negative start searches backwards.
 pub fn position(text: &[u8], needle: &[u8], start: i64, occurrence: usize) -> usize {
-    let (search, mut range): (fn(&[u8], &[u8]) -> _, _) = match start {
+    let search = if start > 0 {
+        memmem::find
+    } else {
+        memmem::rfind
+    };
+    let mut range = match start {
         _ if needle.is_empty() => return 1,
         0 => return 0,
-        1.. => (memmem::find, skip(text, to_count(start) - 1)..text.len()),
-        _ => (memmem::rfind, 0..skip_back(text, to_count(-(start + 1)))),
+        1.. => skip(text, to_count(start) - 1)..text.len(),
+        _ => 0..skip_back(text, to_count(-(start + 1))),
     };
     let mut found = None;
     for _ in 0..occurrence {
