@@ -105,8 +105,8 @@ def print_table(times: Times) -> None:
     for name, row in times.items():
         cells = [f"{row[engine] * 1000:.0f}" if engine in row else "" for engine in engines]
         print(f"| {name} | {' | '.join(cells)} | {speedup(row):.2f} |")
-    mean = statistics.geometric_mean(map(speedup, times.values()))
-    print(f"\nGeometric mean: {mean:.2f} times the speed of the fastest peer.\n", flush=True)
+    median = statistics.median(map(speedup, times.values()))
+    print(f"\nMedian: {median:.2f} times the speed of the fastest peer.\n", flush=True)
 
 
 def draw(times: Times, path: Path) -> None:
