@@ -30,7 +30,6 @@ pub mod slice;
 pub mod sort;
 mod sort_network;
 mod sort_numbers;
-mod sort_spread;
 mod sort_words;
 mod take;
 mod tokens;

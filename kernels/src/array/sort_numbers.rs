@@ -1,6 +1,7 @@
 //! Sorts numbers in their own width, where ranking keys and tokens of them would be slower: in rows
 //! of very few, in long rows, and in rows that are in order or hard to rank.
 
+use std::cmp::Reverse;
 use std::hint::select_unpredictable;
 
 use arrow::array::{Array, BooleanBufferBuilder};
@@ -11,7 +12,6 @@ use fearless_simd::dispatch;
 use super::order::{Direction, NullOrder, Ordered, Orders, ordered_32, ordered_64};
 use super::reverse::reverse;
 use super::sort_network::{sort_eight, sort_four, sort_two};
-use super::sort_spread::Dealer;
 use super::sort_words::is_hard_to_rank;
 use super::window::WINDOW;
 use crate::Result;
@@ -195,13 +195,19 @@ fn sort_rows<T: Ordered>(
     } else if mean_length <= SHORT as f64 {
         keys = sort_short(lists, orders, &keys, sort_eight);
     } else {
-        let mut dealer = Dealer::default();
         for row in 0..lists.rows() {
-            dealer.sort(&mut keys[lists.row(row)], orders.get(row).0);
+            sort_row(&mut keys[lists.row(row)], orders.get(row).0);
         }
     }
     convert(&mut keys);
     (keys.into(), nulls)
+}
+
+fn sort_row<T: Ordered>(keys: &mut [T], direction: Direction) {
+    match direction {
+        Direction::Ascending => keys.sort_unstable(),
+        Direction::Descending => keys.sort_unstable_by_key(|&key| Reverse(key)),
+    }
 }
 
 /// A row of up to `FEW` keys is filled up to that many, and sorted without a branch.
@@ -214,7 +220,6 @@ fn sort_short<T: Ordered, const FEW: usize>(
 ) -> Vec<T> {
     let mut sorted = vec![T::ZERO; keys.len()];
     let places = sorted.as_mut_slice();
-    let mut dealer = Dealer::default();
     lists.map_rows(
         #[inline(always)]
         |row, range| {
@@ -240,7 +245,7 @@ fn sort_short<T: Ordered, const FEW: usize>(
                 }
                 _ => {
                     places[range.clone()].copy_from_slice(&keys[range.clone()]);
-                    dealer.sort(&mut places[range], direction);
+                    sort_row(&mut places[range], direction);
                 }
             }
         },
@@ -256,7 +261,6 @@ fn sort_with_nulls<T: Ordered>(
     keys: &mut [T],
 ) -> NullBuffer {
     let mut validity = BooleanBufferBuilder::new(keys.len());
-    let mut dealer = Dealer::default();
     for row in 0..lists.rows() {
         let range = lists.row(row);
         let (direction, null_order) = orders.get(row);
@@ -266,7 +270,7 @@ fn sort_with_nulls<T: Ordered>(
         for (place, index) in nulls.valid_indices().enumerate() {
             keys[place] = keys[index];
         }
-        dealer.sort(&mut keys[..count], direction);
+        sort_row(&mut keys[..count], direction);
         let leading_nulls = match null_order {
             NullOrder::First => nulls.null_count(),
             NullOrder::Last => 0,
