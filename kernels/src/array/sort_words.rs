@@ -21,8 +21,6 @@ const LEADING_BITS: u32 = i32::BITS - 1 - POSITION_BITS;
 const PAUSE: usize = 16;
 /// How many such keys are compared at once.
 const NARROW_WINDOW: usize = 2 * WINDOW;
-/// More buckets than this would no longer share the first-level cache.
-const MOST_BUCKETS: usize = 1024;
 
 /// `keys` starts with one for each token. There are at most [`TINY`] tokens.
 #[inline(always)]
@@ -168,19 +166,10 @@ impl Default for Narrow {
     }
 }
 
-/// The keys and tokens that the buckets of one level of dealing hold.
-#[derive(Default)]
-struct Buckets {
-    keys: Vec<i64>,
-    tokens: Vec<u64>,
-    ends: Vec<usize>,
-}
-
 /// Room for sorting, which is kept from row to row.
 #[derive(Default)]
 pub(super) struct Sorter {
     narrow: Narrow,
-    spare: Vec<Buckets>,
     pairs: Vec<(i64, u64)>,
     rows_to_pause: usize,
 }
@@ -200,12 +189,12 @@ impl Sorter {
         } else if tokens.len() <= WINDOW {
             sort_short(simd, keys, tokens, sorted);
         } else {
-            self.sort_long(&keys[..tokens.len()], tokens, sorted, 0);
+            self.sort_long(&keys[..tokens.len()], tokens, sorted);
         }
     }
 
     #[inline(never)]
-    fn sort_long(&mut self, keys: &[i64], tokens: &[u64], sorted: &mut [u64], depth: usize) {
+    fn sort_long(&mut self, keys: &[i64], tokens: &[u64], sorted: &mut [u64]) {
         if keys.is_sorted() {
             return sorted.copy_from_slice(tokens);
         }
@@ -220,30 +209,7 @@ impl Sorter {
                 self.rows_to_pause = PAUSE;
             }
         }
-        // Keys that are spread very unevenly would be dealt again and again.
-        if depth > 3 || keys.len() <= MEDIUM {
-            return self.sort_by_comparing(keys, tokens, sorted);
-        }
-        let mut buckets = self.spare.pop().unwrap_or_default();
-        dispatch!(level, _simd => buckets.deal(keys, tokens));
-        // Neighbouring buckets are sorted together, as many as are compared at once.
-        let mut start = 0;
-        let mut ends = buckets.ends.iter().copied().peekable();
-        while let Some(mut end) = ends.next() {
-            while let Some(later) = ends.next_if(|&later| later <= start + NARROW_WINDOW) {
-                end = later;
-            }
-            let group = start..end;
-            let keys = &buckets.keys[group.clone()];
-            self.sort_long(
-                keys,
-                &buckets.tokens[group.clone()],
-                &mut sorted[group],
-                depth + 1,
-            );
-            start = end;
-        }
-        self.spare.push(buckets);
+        self.sort_by_comparing(keys, tokens, sorted);
     }
 
     fn sort_by_comparing(&mut self, keys: &[i64], tokens: &[u64], sorted: &mut [u64]) {
@@ -252,40 +218,6 @@ impl Sorter {
         self.pairs.sort_by_key(|&(key, _)| key);
         for (place, &(_, token)) in sorted.iter_mut().zip(&self.pairs) {
             *place = token;
-        }
-    }
-}
-
-impl Buckets {
-    /// Each bucket gets an equal part of the keys' range, and keeps the order of its keys.
-    #[inline(always)]
-    fn deal(&mut self, keys: &[i64], tokens: &[u64]) {
-        let bits = (keys.len() / 4).clamp(2, MOST_BUCKETS).ilog2();
-        let (least, shift) = scale(keys, bits);
-        let bucket_of = |key: i64| (key.wrapping_sub(least) as u64 >> shift) as usize;
-
-        self.ends.clear();
-        self.ends.resize(1 << bits, 0);
-        let ends = self.ends.as_mut_slice();
-        for &key in keys {
-            ends[bucket_of(key)] += 1;
-        }
-        // Each starts as its bucket's start, and moves up as the bucket fills.
-        let mut total = 0;
-        for end in ends.iter_mut() {
-            total += std::mem::replace(end, total);
-        }
-        if self.tokens.len() < keys.len() {
-            self.keys.resize(keys.len(), 0);
-            self.tokens.resize(keys.len(), 0);
-        }
-        let dealt_keys = &mut self.keys[..keys.len()];
-        let dealt_tokens = &mut self.tokens[..keys.len()];
-        for (&key, &token) in keys.iter().zip(tokens) {
-            let end = &mut ends[bucket_of(key)];
-            dealt_keys[*end] = key;
-            dealt_tokens[*end] = token;
-            *end += 1;
         }
     }
 }
