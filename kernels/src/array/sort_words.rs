@@ -12,7 +12,6 @@ use super::window::{WINDOW, Window};
 
 use crate::simd;
 
-const TINY: usize = 4;
 /// Up to this length, a key's leading bits and its position fit 31 bits.
 const MEDIUM: usize = 1 << POSITION_BITS;
 const POSITION_BITS: u32 = 8;
@@ -21,29 +20,6 @@ const LEADING_BITS: u32 = i32::BITS - 1 - POSITION_BITS;
 const PAUSE: usize = 16;
 /// How many such keys are compared at once.
 const NARROW_WINDOW: usize = 2 * WINDOW;
-
-/// `keys` starts with one for each token. There are at most [`TINY`] tokens.
-#[inline(always)]
-fn sort_tiny(keys: &[i64; TINY], tokens: &[u64], sorted: &mut [u64]) {
-    let Some(last) = tokens.len().checked_sub(1) else {
-        return;
-    };
-    let keys: [_; TINY] =
-        std::array::from_fn(|place| select_unpredictable(place <= last, keys[place], i64::MAX));
-    let mut ranks = [0; TINY];
-    for late in 1..TINY {
-        for early in 0..late {
-            let is_ordered = keys[early] <= keys[late];
-            ranks[late] += usize::from(is_ordered);
-            ranks[early] += usize::from(!is_ordered);
-        }
-    }
-    // Places past the row come first and write to its last place, which its owner then overwrites.
-    let sorted = &mut sorted[..=last];
-    for place in (0..TINY).rev() {
-        sorted[ranks[place].min(last)] = tokens[place.min(last)];
-    }
-}
 
 /// `keys` starts with one for each token. There are at most [`WINDOW`] tokens.
 #[inline(always)]
@@ -184,9 +160,7 @@ impl Sorter {
         tokens: &[u64],
         sorted: &mut [u64],
     ) {
-        if let Some(keys) = keys.first_chunk().filter(|_| tokens.len() <= TINY) {
-            sort_tiny(keys, tokens, sorted);
-        } else if tokens.len() <= WINDOW {
+        if tokens.len() <= WINDOW {
             sort_short(simd, keys, tokens, sorted);
         } else {
             self.sort_long(&keys[..tokens.len()], tokens, sorted);
