@@ -1,6 +1,5 @@
 //! Sorts within each list. Equal elements keep their order.
 
-use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use fearless_simd::{Simd, dispatch};
@@ -10,7 +9,7 @@ use super::order::{Direction, NullOrder, Orders};
 use super::selection::Selection;
 use super::sort_numbers::sort_numbers;
 use super::sort_words::Sorter;
-use super::window::{FEW, WINDOW, mostly_few};
+use super::window::WINDOW;
 use crate::Result;
 use crate::column::bits::set_bits;
 use crate::column::keys::{Encoding, Keys, LEADING_BYTES, leading_key};
@@ -29,12 +28,6 @@ pub fn sort(lists: &Lists, orders: &Orders, limit: Limit) -> Result<NewLists> {
     }
     let keys = Keys::new(&lists.elements)?;
     let selection = Selection::whole(&[lists], limit)?;
-    if let (Encoding::Bytes(values), &[order]) = (&keys.encoding, orders.0.as_slice())
-        && mostly_few(lists)
-        && values.rows() <= 2 * lists.element_count()
-    {
-        return sort_few_texts(lists, &keys, values, order, selection);
-    }
     let mut room = Room::default();
     dispatch!(simd::level(), simd => selection.build(lists.shape.nulls(), #[inline(always)] |row, selection| {
         let range = lists.row(row);
@@ -43,61 +36,6 @@ pub fn sort(lists: &Lists, orders: &Orders, limit: Limit) -> Result<NewLists> {
             tokens.len()
         })
     }))
-}
-
-/// For very short rows. One loop makes the keys of all rows, NULL's too, which spares each row several.
-fn sort_few_texts(
-    lists: &Lists,
-    keys: &Keys,
-    values: &Strings,
-    (direction, null_order): (Direction, NullOrder),
-    selection: Selection,
-) -> Result<NewLists> {
-    let shared = shared_start((0..values.rows()).filter_map(|index| values.try_get(index)));
-    let null_key = match null_order {
-        NullOrder::First => i64::MIN,
-        NullOrder::Last => i64::MAX,
-    };
-    let mut words = vec![0; values.rows() + WINDOW];
-    values.each_row(
-        #[inline(always)]
-        |index, value| {
-            // Adding one keeps the empty text's key apart from NULL's.
-            let key = (leading_key(value, shared) + 1) ^ direction.flip();
-            words[index] = select_unpredictable(keys.is_valid(index), key, null_key);
-        },
-    );
-    let mut room = Room::default();
-    dispatch!(simd::level(), simd => selection.build(lists.shape.nulls(), #[inline(always)] |row, selection| {
-        let range = lists.row(row);
-        let words = &words[range.start..];
-        selection.choose(0, range, #[inline(always)] |tokens, sorted| {
-            let count = tokens.len();
-            room.sorter.sort(simd, words, tokens, sorted);
-            if may_tie(words, count, null_key) {
-                let null_count = words[..count].iter().filter(|&&word| word == null_key).count();
-                let present = match null_order {
-                    NullOrder::First => null_count..count,
-                    NullOrder::Last => 0..count - null_count,
-                };
-                room.make_room(count);
-                room.order_ties(values, shared, direction, &mut sorted[present], 0);
-            }
-            count
-        })
-    }))
-}
-
-/// Whether two of the first `count` keys may be equal, other than NULL's.
-#[inline(always)]
-fn may_tie(keys: &[i64], count: usize, null_key: i64) -> bool {
-    let mut ties = count > FEW;
-    for late in 1..FEW {
-        for early in 0..late {
-            ties |= (late < count) & (keys[early] == keys[late]) & (keys[late] != null_key);
-        }
-    }
-    ties
 }
 
 /// Kept from row to row.
@@ -222,14 +160,6 @@ impl Room {
         dispatch!(simd::level(), simd => self.sorter.sort(simd, &self.keys, tokens, ties));
     }
 
-    #[inline(always)]
-    fn make_room(&mut self, count: usize) {
-        if self.tokens.len() < count {
-            self.keys.resize(count + WINDOW, 0);
-            self.tokens.resize(count, 0);
-        }
-    }
-
     /// Takes the keys and tokens of the elements that are not NULL, and counts them. The other
     /// tokens go to the start of `nulls`.
     #[inline(always)]
@@ -241,7 +171,10 @@ impl Room {
         nulls: &mut [u64],
         key: impl Fn(usize) -> i64,
     ) -> usize {
-        self.make_room(tokens.len());
+        if self.tokens.len() < tokens.len() {
+            self.keys.resize(tokens.len() + WINDOW, 0);
+            self.tokens.resize(tokens.len(), 0);
+        }
         let own_keys = &mut self.keys[..tokens.len()];
         let own_tokens = &mut self.tokens[..tokens.len()];
         let mut count = 0;
