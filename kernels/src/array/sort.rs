@@ -18,10 +18,6 @@ use crate::column::values::mapped;
 use crate::column::{Lists, NewLists, Strings};
 use crate::simd;
 
-/// More values than this with one key are sorted by the key of their next bytes, up to so many times.
-const FEW_TIES: usize = 3;
-const MOST_ROUNDS: usize = 4;
-
 pub fn sort(lists: &Lists, orders: &Orders, limit: Limit) -> Result<NewLists> {
     if let Some(sorted) = sort_numbers(lists, orders)? {
         return Ok(sorted);
@@ -104,60 +100,8 @@ impl Room {
             sorted.copy_from_slice(&self.tokens[..count]);
         }
         if let Encoding::Bytes(values) = &keys.encoding {
-            self.order_ties(values, shared, direction, sorted, 0);
+            order_ties(values, shared, direction, sorted);
         }
-    }
-
-    /// Finishes the order of values whose keys are equal. The tokens of such values are their indexes.
-    #[inline(never)]
-    fn order_ties(
-        &mut self,
-        values: &Strings,
-        shared: usize,
-        direction: Direction,
-        sorted: &mut [u64],
-        depth: usize,
-    ) {
-        let reader = values.reader();
-        let key = |token: u64| leading_key(reader.get(token as usize), shared);
-        let value = |token: &u64| &reader.get(*token as usize).value()[shared..];
-        let mut start = 0;
-        while start < sorted.len() {
-            let first = key(sorted[start]);
-            let others = sorted[start + 1..].iter();
-            let end = start + 1 + others.take_while(|&&token| key(token) == first).count();
-            let ties = &mut sorted[start..end];
-            start = end;
-            if ties.len() == 1 || usize::from(first as u8) <= LEADING_BYTES {
-                continue;
-            }
-            if ties.len() > FEW_TIES && depth < MOST_ROUNDS {
-                let shared = shared + shared_start(ties.iter().map(value));
-                self.sort_by_later_keys(values, shared, direction, ties);
-                self.order_ties(values, shared, direction, ties, depth + 1);
-                continue;
-            }
-            match direction {
-                Direction::Ascending => ties.sort_by(|a, b| value(a).cmp(value(b))),
-                Direction::Descending => ties.sort_by(|a, b| value(b).cmp(value(a))),
-            }
-        }
-    }
-
-    fn sort_by_later_keys(
-        &mut self,
-        values: &Strings,
-        shared: usize,
-        direction: Direction,
-        ties: &mut [u64],
-    ) {
-        let reader = values.reader();
-        let tokens = &mut self.tokens[..ties.len()];
-        tokens.copy_from_slice(ties);
-        for (key, &token) in self.keys.iter_mut().zip(&*tokens) {
-            *key = leading_key(reader.get(token as usize), shared) ^ direction.flip();
-        }
-        dispatch!(simd::level(), simd => self.sorter.sort(simd, &self.keys, tokens, ties));
     }
 
     /// Takes the keys and tokens of the elements that are not NULL, and counts them. The other
@@ -195,6 +139,23 @@ impl Room {
             start += VALID_BITS;
         }
         count
+    }
+}
+
+/// Finishes the order of values whose keys are equal. The tokens of such values are their indexes.
+#[inline(never)]
+fn order_ties(values: &Strings, shared: usize, direction: Direction, sorted: &mut [u64]) {
+    let reader = values.reader();
+    let key = |token: &u64| leading_key(reader.get(*token as usize), shared);
+    let value = |token: &u64| &reader.get(*token as usize).value()[shared..];
+    for ties in sorted.chunk_by_mut(|a, b| key(a) == key(b)) {
+        if ties.len() == 1 || usize::from(key(&ties[0]) as u8) <= LEADING_BYTES {
+            continue;
+        }
+        match direction {
+            Direction::Ascending => ties.sort_by(|a, b| value(a).cmp(value(b))),
+            Direction::Descending => ties.sort_by(|a, b| value(b).cmp(value(a))),
+        }
     }
 }
 
