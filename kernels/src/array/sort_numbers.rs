@@ -11,7 +11,7 @@ use fearless_simd::dispatch;
 
 use super::order::{Direction, NullOrder, Ordered, Orders, ordered_32, ordered_64};
 use super::reverse::reverse;
-use super::sort_network::{sort_eight, sort_four, sort_two};
+use super::sort_network::sort_eight;
 use super::sort_words::is_hard_to_rank;
 use super::window::WINDOW;
 use crate::Result;
@@ -185,15 +185,10 @@ fn sort_rows<T: Ordered>(
     };
     convert(&mut keys);
     let mut nulls = None;
-    let mean_length = keys.len() as f64 / lists.rows() as f64;
     if let Some(own) = lists.elements.nulls().filter(|own| own.null_count() > 0) {
         nulls = Some(sort_with_nulls(lists, orders, own, &mut keys));
-    } else if mean_length <= 1.25 {
-        keys = sort_short(lists, orders, &keys, sort_two);
-    } else if mean_length <= 2.5 {
-        keys = sort_short(lists, orders, &keys, sort_four);
-    } else if mean_length <= SHORT as f64 {
-        keys = sort_short(lists, orders, &keys, sort_eight);
+    } else if keys.len() <= SHORT * lists.rows() {
+        keys = sort_short(lists, orders, &keys);
     } else {
         for row in 0..lists.rows() {
             sort_row(&mut keys[lists.row(row)], orders.get(row).0);
@@ -210,14 +205,10 @@ fn sort_row<T: Ordered>(keys: &mut [T], direction: Direction) {
     }
 }
 
-/// A row of up to `FEW` keys is filled up to that many, and sorted without a branch.
+/// A row of up to eight keys is filled up to that many, and sorted without a branch.
 #[inline(never)]
-fn sort_short<T: Ordered, const FEW: usize>(
-    lists: &Lists,
-    orders: &Orders,
-    keys: &[T],
-    sort_few: impl Fn(&mut [T; FEW]),
-) -> Vec<T> {
+fn sort_short<T: Ordered>(lists: &Lists, orders: &Orders, keys: &[T]) -> Vec<T> {
+    const FEW: usize = 8;
     let mut sorted = vec![T::ZERO; keys.len()];
     let places = sorted.as_mut_slice();
     lists.map_rows(
@@ -237,7 +228,7 @@ fn sort_short<T: Ordered, const FEW: usize>(
                     for (place, key) in few.iter_mut().enumerate() {
                         *key = select_unpredictable(place < count, *key ^ flip, T::MAX_TOTAL_ORDER);
                     }
-                    sort_few(&mut few);
+                    sort_eight(&mut few);
                     // What this writes past the row, the later rows overwrite.
                     for (place, key) in places[range.start..][..FEW].iter_mut().zip(few) {
                         *place = key ^ flip;
