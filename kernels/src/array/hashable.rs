@@ -126,10 +126,6 @@ pub(crate) struct BytesElements {
 }
 
 impl BytesElements {
-    pub(super) fn values(&self) -> &Strings {
-        &self.values
-    }
-
     pub(super) fn as_keys(&self) -> &Keys {
         &self.keys
     }

@@ -25,7 +25,6 @@ pub mod search;
 pub(crate) mod selection;
 pub mod series;
 pub mod sets;
-mod sieve;
 pub mod slice;
 pub mod sort;
 mod sort_network;

@@ -9,11 +9,10 @@ use arrow::datatypes::ToByteSlice;
 use fearless_simd::{Simd, dispatch};
 
 use super::flags::pack;
-use super::hashable::{BytesElements, Comparable, Elements};
+use super::hashable::{Comparable, Elements};
 use super::matcher::{Matcher, Ranges, Words};
 use super::search::Search;
 use super::sets::RowSets;
-use super::sieve::Sieve;
 use super::window::{WINDOW, Window};
 use crate::Result;
 use crate::column::keys::Keys;
@@ -58,9 +57,6 @@ pub fn overlaps(first: &Lists, second: &Lists, overlap: Overlap) -> Result<Boole
     }
     let is_long_constant = held.shape.is_constant() && held.row(0).len() > WINDOW;
     let answers = match Comparable::new(&[&held.elements, &sought.elements])? {
-        Comparable::Bytes(bytes) if held.shape.is_constant() && overlap == Overlap::Any => {
-            by_sifting(RowSets::new(held, &bytes[0]), sought, &bytes[1])
-        }
         Comparable::Bytes(bytes) if held.shape.is_constant() => {
             by_hashing(RowSets::new(held, &bytes[0]), sought, &bytes[1], overlap)
         }
@@ -112,37 +108,6 @@ fn has_any_of(lists: &Lists, constant: &Lists) -> Result<BooleanBuffer> {
         }
     }));
     Ok(pack(&answers))
-}
-
-/// Whether each row has a value of a constant. Only the values that pass a sieve are looked up.
-fn by_sifting(
-    mut constant: RowSets<&BytesElements>,
-    lists: &Lists,
-    elements: &BytesElements,
-) -> Vec<bool> {
-    let members = constant.lists.row(0);
-    let member_keys = constant.elements.as_keys();
-    let has_null = members.clone().any(|index| !member_keys.is_valid(index));
-    let sieve = Sieve::new(constant.elements.values(), members);
-    let set = constant.members(0);
-
-    let keys = elements.as_keys();
-    let reader = elements.values().reader();
-    let matcher = Matcher::new(keys, member_keys, Words::AreKeys, Ranges::Longer);
-    let are_long = lists.element_count() > WINDOW * lists.rows();
-    lists.map_rows(|row, range| {
-        if are_long {
-            matcher.look_ahead(lists, row);
-        }
-        for index in range {
-            let passes = sieve.passes(reader.get(index));
-            let may_match = select_unpredictable(keys.is_valid(index), passes, has_null);
-            if may_match && set.has_any(elements, index..index + 1, true) {
-                return true;
-            }
-        }
-        false
-    })
 }
 
 fn by_hashing<E: Elements>(
