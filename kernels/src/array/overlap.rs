@@ -131,11 +131,8 @@ fn look_up<E: Elements>(
 
 /// A search of one list takes about a third as long as hashing it.
 const SEARCHED: usize = 2;
-/// Searching stops after up to so many rows that it did not settle, and is tried again now and then.
-const MOST_LUCK: usize = 8;
-const RETRY: usize = 32;
 
-/// Searches for a few elements one by one, if they are all there are or may well settle the answer.
+/// Searches for a few elements one by one first, since they often settle the answer.
 #[inline(always)]
 fn by_searching<S: Simd, E: Elements>(
     simd: S,
@@ -157,8 +154,6 @@ fn by_searching<S: Simd, E: Elements>(
         Words::AreKeys,
         Ranges::of_rows(sought),
     );
-    // It rises while searches settle rows, as they do where lists draw on few values.
-    let mut luck = 0_usize;
     sought.map_rows(
         #[inline(always)]
         |row, range| {
@@ -172,19 +167,14 @@ fn by_searching<S: Simd, E: Elements>(
             } else {
                 (&in_held, held_range, range.clone())
             };
-            let is_worth_a_try = overlap == Overlap::All || luck > 0 || row % RETRY == 0;
-            if is_worth_a_try || needles.len() <= SEARCHED {
-                for needle in needles.clone().take(SEARCHED) {
-                    let found = matcher.first(simd, searched.clone(), needle);
-                    if (found < searched.end) == overlap.settled() {
-                        luck = MOST_LUCK.min(luck + 1);
-                        return overlap.settled();
-                    }
+            for needle in needles.clone().take(SEARCHED) {
+                let found = matcher.first(simd, searched.clone(), needle);
+                if (found < searched.end) == overlap.settled() {
+                    return overlap.settled();
                 }
-                if needles.len() <= SEARCHED {
-                    return !overlap.settled();
-                }
-                luck = luck.saturating_sub(1);
+            }
+            if needles.len() <= SEARCHED {
+                return !overlap.settled();
             }
             look_up(&mut held, row, elements, range, overlap)
         },
