@@ -4,7 +4,6 @@ use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use arrow::buffer::NullBuffer;
-use arrow::datatypes::ToByteSlice;
 use fearless_simd::Simd;
 
 use super::flags::{BitWriter, low_bits, valid_bits};
@@ -14,8 +13,6 @@ use super::probe::{
 use super::window::{FEW, mostly_few};
 use crate::column::bits::set_bits;
 use crate::column::keys::{Encoding, Keys};
-use crate::column::prefetch::prefetch_at;
-use crate::column::views::VIEW;
 use crate::column::{Bounds, Lists, RowReader, is_valid, make_view};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -57,7 +54,6 @@ enum Layout<'a> {
 /// Elements, and the needles that are looked for among them.
 #[derive(Clone, Copy)]
 pub(super) struct Matcher<'a> {
-    elements: &'a Keys,
     layout: Layout<'a>,
     ranges: Ranges,
     has_one_length: bool,
@@ -108,7 +104,6 @@ impl<'a> Matcher<'a> {
             _ => Layout::Unlike,
         };
         Self {
-            elements,
             layout,
             ranges,
             has_one_length: has_one_length(elements),
@@ -121,33 +116,6 @@ impl<'a> Matcher<'a> {
     #[inline(always)]
     pub(super) fn first<S: Simd>(&self, simd: S, range: Range<usize>, needle: usize) -> usize {
         self.scan(needle, First(simd, range))
-    }
-
-    /// Asks for the start of a row a little after `row`. A search that stops early jumps too far
-    /// for the CPU to foresee. `lists` has the elements.
-    #[inline(always)]
-    pub(super) fn look_ahead(&self, lists: &Lists, row: usize) {
-        let start_of = |ahead: usize| lists.row((row + ahead).min(lists.rows() - 1)).start;
-        let (slots, width) = match self.layout {
-            Layout::Words(words, ..) => (words.to_byte_slice(), size_of::<i64>()),
-            Layout::Offsets(offsets, ..) => (offsets.to_byte_slice(), size_of::<i32>()),
-            Layout::LargeOffsets(offsets, ..) => (offsets.to_byte_slice(), size_of::<i64>()),
-            Layout::Views(_, halves, _) => (halves.to_byte_slice(), VIEW),
-            Layout::Fixed(..) | Layout::Unlike => return,
-        };
-        let far = start_of(16);
-        for line in 0..3 {
-            prefetch_at(slots, width * far + 64 * line);
-        }
-        // This row's slots were asked for earlier, so by now they can tell where its bytes are.
-        let near = start_of(6);
-        if let Encoding::Bytes(values) = &self.elements.encoding
-            && near < values.rows()
-        {
-            let bytes = values.with_tail(near).bytes;
-            prefetch_at(bytes, 0);
-            prefetch_at(bytes, 64);
-        }
     }
 
     /// Adds a bit for each element in `range`, which is set if it equals the needle.

@@ -5,7 +5,6 @@ use std::ops::Range;
 
 use arrow::array::{Array, BooleanArray};
 use arrow::buffer::BooleanBuffer;
-use arrow::datatypes::ToByteSlice;
 use fearless_simd::{Simd, dispatch};
 
 use super::flags::pack;
@@ -16,7 +15,7 @@ use super::sets::RowSets;
 use super::window::{WINDOW, Window};
 use crate::Result;
 use crate::column::keys::Keys;
-use crate::column::prefetch::{prefetch_at, prefetch_words};
+use crate::column::prefetch::prefetch_words;
 use crate::column::{Lists, any_null};
 use crate::simd;
 
@@ -88,8 +87,7 @@ fn has_any_of(lists: &Lists, constant: &Lists) -> Result<BooleanBuffer> {
     let elements = Keys::new(&lists.elements)?;
     let needles = Keys::new(&constant.elements)?;
     let matcher = Matcher::new(&elements, &needles, Words::AreKeys, Ranges::Longer);
-    let answers = dispatch!(simd::level(), simd => lists.map_rows(#[inline(always)] |row, range| {
-        matcher.look_ahead(lists, row);
+    let answers = dispatch!(simd::level(), simd => lists.map_rows(#[inline(always)] |_, range| {
         // Pieces grow, so that a frequent needle ends the search before a rare one has gone far.
         let mut start = range.start;
         let mut size = PIECE;
@@ -157,9 +155,6 @@ fn by_searching<S: Simd, E: Elements>(
     sought.map_rows(
         #[inline(always)]
         |row, range| {
-            if overlap == Overlap::All {
-                in_sought.look_ahead(sought, row);
-            }
             let held_range = held.lists.row(row);
             let is_swapped = (overlap == Overlap::Any) & (held_range.len() < range.len());
             let (matcher, searched, needles) = if is_swapped {
@@ -181,18 +176,6 @@ fn by_searching<S: Simd, E: Elements>(
     )
 }
 
-/// Asks for the start of a row a little after `row`. A long row is mostly left early, with a jump
-/// that the CPU does not foresee.
-#[inline(always)]
-fn prefetch_row(lists: &Lists, words: &[i64], row: usize) {
-    const ROWS_AHEAD: usize = 3;
-    const LINES: usize = 4;
-    let start = lists.row((row + ROWS_AHEAD).min(lists.rows() - 1)).start;
-    for line in 0..LINES {
-        prefetch_at(words.to_byte_slice(), size_of::<i64>() * start + 64 * line);
-    }
-}
-
 #[inline(always)]
 fn by_comparing<'a, S: Simd>(
     simd: S,
@@ -201,18 +184,12 @@ fn by_comparing<'a, S: Simd>(
     words: &'a [i64],
     overlap: Overlap,
 ) -> Vec<bool> {
-    let are_long = sought.element_count() > WINDOW * sought.rows();
     sought.map_rows(
         #[inline(always)]
         |row, range| {
             let held_range = held.lists.row(row);
-            if are_long {
-                prefetch_row(sought, words, row);
-                prefetch_row(held.lists, held.elements, row);
-            } else {
-                prefetch_words(words, range.start, 16);
-                prefetch_words(held.elements, held_range.start, 16);
-            }
+            prefetch_words(words, range.start, 16);
+            prefetch_words(held.elements, held_range.start, 16);
             let own = (&words[range.start..], range.len());
             let other = (&held.elements[held_range.start..], held_range.len());
             // Each key outside the window takes a step, so those should be the fewer.

@@ -13,7 +13,7 @@ use super::flags::{BitWriter, count_before, equal_bits, pack};
 use super::keep::keep_flagged;
 use super::matcher::{Matcher, Ranges, Words, first_of_few, has_one_form};
 use super::runs::Runs;
-use super::window::{WINDOW, mostly_few};
+use super::window::mostly_few;
 use crate::Result;
 use crate::column::bits::set_bits;
 use crate::column::keys::{Encoding, Keys};
@@ -172,16 +172,12 @@ impl<'a> Search<'a> {
                 position(range, found)
             });
         }
-        let are_long = self.lists.element_count() > WINDOW * self.lists.rows();
         dispatch!(simd::level(), simd => match self.finder() {
             Finder::Bits(bits) => self.lists.map_rows(#[inline(always)] |row, range| {
                 let found = first_bit(bits, rest(row, &range));
                 position(range, found)
             }),
             Finder::PerRow(matcher) => self.lists.map_rows(#[inline(always)] |row, range| {
-                if are_long {
-                    matcher.look_ahead(self.lists, row);
-                }
                 let found = matcher.first(simd, rest(row, &range), row);
                 position(range, found)
             }),
