@@ -56,7 +56,6 @@ enum Layout<'a> {
 pub(super) struct Matcher<'a> {
     layout: Layout<'a>,
     ranges: Ranges,
-    has_one_length: bool,
     nulls: Option<&'a NullBuffer>,
     needle_nulls: Option<&'a NullBuffer>,
 }
@@ -106,7 +105,6 @@ impl<'a> Matcher<'a> {
         Self {
             layout,
             ranges,
-            has_one_length: has_one_length(elements),
             nulls: elements.nulls.as_ref(),
             needle_nulls: needles.nulls.as_ref(),
         }
@@ -175,25 +173,10 @@ impl<'a> Matcher<'a> {
         scan: T,
     ) -> T::Output {
         match self.ranges {
-            Ranges::Few => scan.run(InEnds::<_, { FEW + 1 }>(probe), eligible),
-            Ranges::Longer if self.has_one_length => {
-                scan.run(InEnds::<_, { 2 * FEW + 1 }>(probe), eligible)
-            }
+            Ranges::Few => scan.run(InEnds(probe), eligible),
             Ranges::Longer => scan.run(probe, eligible),
         }
     }
-}
-
-/// Whether a sample of the values has one length, as ids and codes do. NULLs are mostly empty.
-fn has_one_length(elements: &Keys) -> bool {
-    const SAMPLE: usize = 16;
-    let Encoding::Bytes(values) = &elements.encoding else {
-        return false;
-    };
-    let sample = (0..values.rows()).step_by(values.rows() / SAMPLE + 1);
-    let mut lengths = (sample.map(|index| values.get(index).len())).filter(|&length| length > 0);
-    let first = lengths.next();
-    lengths.all(|length| Some(length) == first)
 }
 
 struct First<S>(S, Range<usize>);

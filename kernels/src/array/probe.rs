@@ -8,7 +8,7 @@ use fearless_simd::{i32x16, i64x8};
 
 use super::flags::low_bits;
 use super::window::{FEW, WINDOW, Window};
-use crate::column::prefetch::{prefetch, prefetch_words};
+use crate::column::prefetch::prefetch_words;
 use crate::column::views::is_inline;
 use crate::column::{RowReader, Tailed, word_at};
 
@@ -277,28 +277,23 @@ impl Probe for InViews<'_> {
     }
 }
 
-/// The candidates have the needle's ends too, which leaves few to branch on. It is for very short
-/// rows, and for values of one length. A step reads so many offsets.
+/// The candidates have the needle's ends too, which leaves few to branch on. It is for very short rows.
 #[derive(Clone, Copy)]
-pub(super) struct InEnds<'a, O, const OFFSETS: usize>(pub(super) InOffsets<'a, O>);
+pub(super) struct InEnds<'a, O>(pub(super) InOffsets<'a, O>);
 
-impl<O: Offset, const OFFSETS: usize> Probe for InEnds<'_, O, OFFSETS> {
-    const STEP: usize = OFFSETS - 1;
+impl<O: Offset> Probe for InEnds<'_, O> {
+    const STEP: usize = FEW;
 
     #[inline(always)]
     fn candidates<S: Simd>(self, _: S, start: usize) -> u64 {
         let InOffsets(offsets, bytes, needle) = self.0;
-        with_step::<_, OFFSETS>(
+        with_step::<_, { FEW + 1 }>(
             &offsets[start..],
             #[inline(always)]
             |step| {
                 let mut bits = 0;
                 for bit in 0..Self::STEP {
                     let start = step[bit].as_usize();
-                    // Longer rows read most of the bytes, which are about two values to a line.
-                    if Self::STEP > FEW && bit % 2 == 0 {
-                        prefetch(bytes, start);
-                    }
                     let length = step[bit + 1].as_usize().wrapping_sub(start);
                     let ends = needle.difference_in_ends(bytes, start);
                     bits |= u64::from(ends | (length ^ needle.value.length) as u64 == 0) << bit;
