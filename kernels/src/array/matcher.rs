@@ -1,6 +1,5 @@
 //! Finds the elements in a range that equal a value. NULL equals NULL.
 
-use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use arrow::buffer::NullBuffer;
@@ -10,7 +9,7 @@ use super::flags::{BitWriter, low_bits, valid_bits};
 use super::probe::{
     Everything, InEnds, InFixed, InFloats, InOffsets, InViews, InWords, Needle, Offset, Probe,
 };
-use super::window::{FEW, mostly_few};
+use super::window::mostly_few;
 use crate::column::bits::set_bits;
 use crate::column::keys::{Encoding, Keys};
 use crate::column::{Bounds, Lists, RowReader, is_valid, make_view};
@@ -233,21 +232,6 @@ impl<S: Simd> Scan for All<'_, S> {
 
 /// Whether no other bits than these make an equal Float64.
 #[inline(always)]
-pub(super) fn has_one_form(bits: i64) -> bool {
+fn has_one_form(bits: i64) -> bool {
     f64::from_bits(bits as u64).abs() > 0.0
-}
-
-/// Like [`Matcher::first`], for a row that most likely has few words, none of them NULL.
-#[inline(always)]
-pub(super) fn first_of_few(words: &[i64], range: Range<usize>, sought: i64) -> usize {
-    match words[range.start..].first_chunk::<FEW>() {
-        Some(few) if range.end <= range.start + FEW => {
-            let mut first = FEW;
-            for (place, &word) in few.iter().enumerate().rev() {
-                first = select_unpredictable(word == sought, place, first);
-            }
-            range.start + first
-        }
-        _ => (range.clone().find(|&index| words[index] == sought)).unwrap_or(range.end),
-    }
 }

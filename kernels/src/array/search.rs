@@ -11,9 +11,8 @@ use fearless_simd::dispatch;
 
 use super::flags::{BitWriter, count_before, equal_bits, pack};
 use super::keep::keep_flagged;
-use super::matcher::{Matcher, Ranges, Words, first_of_few, has_one_form};
+use super::matcher::{Matcher, Ranges, Words};
 use super::runs::Runs;
-use super::window::mostly_few;
 use crate::Result;
 use crate::column::bits::set_bits;
 use crate::column::keys::{Encoding, Keys};
@@ -125,29 +124,6 @@ impl<'a> Search<'a> {
         }
     }
 
-    /// Elements and needles, if they are words without NULLs and the rows are very short.
-    fn few_words(&self) -> Option<(&[i64], &[i64])> {
-        let Matches::PerRow(compared) = &self.matches else {
-            return None;
-        };
-        let Compared {
-            elements,
-            needles,
-            words,
-        } = &**compared;
-        if elements.nulls.is_some() || needles.nulls.is_some() || !mostly_few(self.lists) {
-            return None;
-        }
-        match (&elements.encoding, &needles.encoding) {
-            (Encoding::Words(elements), Encoding::Words(needles))
-                if *words == Words::AreKeys || needles.iter().all(|&bits| has_one_form(bits)) =>
-            {
-                Some((elements, needles))
-            }
-            _ => None,
-        }
-    }
-
     /// The position of each row's first match, counted from 1; 0 without one. `skipped` gets a row
     /// and its length, and tells how many of its first elements are passed over.
     #[inline(always)]
@@ -166,12 +142,6 @@ impl<'a> Search<'a> {
                 0,
             ))
         };
-        if let Some((elements, needles)) = self.few_words() {
-            return self.lists.map_rows(|row, range| {
-                let found = first_of_few(elements, rest(row, &range), needles[row]);
-                position(range, found)
-            });
-        }
         dispatch!(simd::level(), simd => match self.finder() {
             Finder::Bits(bits) => self.lists.map_rows(#[inline(always)] |row, range| {
                 let found = first_bit(bits, rest(row, &range));
