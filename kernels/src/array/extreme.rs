@@ -13,7 +13,7 @@ use fearless_simd::{dispatch, u8x64};
 use super::flags::{low_bits, pack, valid_bits};
 use super::order::{Ordered, ordered_32, ordered_64};
 use super::pick::pick;
-use super::window::{FEW, WINDOW, mostly_few};
+use super::window::WINDOW;
 use crate::Result;
 use crate::column::keys::{Encoding, Keys, inline_leading_key, leading_key};
 use crate::column::limit::Limit;
@@ -81,50 +81,14 @@ fn of_numbers<K: Ordered>(
     let nulls = (lists.elements.nulls()).filter(|nulls| nulls.null_count() > 0);
     let mut is_found = vec![false; lists.rows()];
     let key_of = |value| key_of(value) ^ flip;
-    let best = if nulls.is_none() && mostly_few(lists) {
-        lists.map_rows(|row, range| {
-            is_found[row] = !range.is_empty();
-            value_of(least_of_few::<K, FEW>(values, range, key_of) ^ flip)
-        })
-    } else if nulls.is_none() && lists.element_count() <= FEW * lists.rows() {
-        lists.map_rows(|row, range| {
-            is_found[row] = !range.is_empty();
-            value_of(least_of_few::<K, { 2 * FEW }>(values, range, key_of) ^ flip)
-        })
-    } else {
-        dispatch!(simd::level(), _simd => lists.map_rows(#[inline(always)] |row, range| {
-            let least;
-            (least, is_found[row]) = least_key(values, nulls, range, key_of);
-            value_of(least ^ flip)
-        }))
-    };
+    let best = dispatch!(simd::level(), _simd => lists.map_rows(#[inline(always)] |row, range| {
+        let least;
+        (least, is_found[row]) = least_key(values, nulls, range, key_of);
+        value_of(least ^ flip)
+    }));
     let validity = NullBuffer::new(pack(&is_found));
     let data_type = lists.elements.data_type();
     from_raw_values(data_type, lists.rows(), best.into(), Some(validity))
-}
-
-/// A row of up to `MOST` values takes no branch.
-#[inline(always)]
-fn least_of_few<K: Ordered, const MOST: usize>(
-    values: &[K],
-    range: Range<usize>,
-    key_of: impl Fn(K) -> K,
-) -> K {
-    let count = range.end - range.start;
-    let mut least = K::MAX_TOTAL_ORDER;
-    match values[range.start..].first_chunk::<MOST>() {
-        Some(few) if count <= MOST => {
-            for (place, &value) in few.iter().enumerate() {
-                least = select_unpredictable(place < count, least.min(key_of(value)), least);
-            }
-        }
-        _ => {
-            for &value in &values[range] {
-                least = least.min(key_of(value));
-            }
-        }
-    }
-    least
 }
 
 /// Also tells whether any value is not NULL.
