@@ -15,16 +15,14 @@ use super::order::{Ordered, ordered_32, ordered_64};
 use super::pick::pick;
 use super::window::WINDOW;
 use crate::Result;
-use crate::column::keys::{Encoding, Keys, inline_leading_key, leading_key};
+use crate::column::keys::{Encoding, Keys, leading_key};
 use crate::column::limit::Limit;
 use crate::column::values::{from_raw_values, raw_values};
-use crate::column::{Bounds, Lists, Strings, Tailed};
+use crate::column::{Lists, Strings, Tailed};
 use crate::simd;
 
 /// How many values tell what a column is like.
 const SAMPLE: usize = 32;
-/// In a longer row so few elements are the best so far that a branch beats a selection.
-const LONG_ROW: usize = 128;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Extreme {
@@ -149,14 +147,6 @@ fn of_keys(lists: &Lists, extreme: Extreme, limit: Limit) -> Result<ArrayRef> {
         }
         Encoding::Bytes(values) => {
             let wins_tie = |index, best| values.get(index).cmp(values.get(best)) == better;
-            // Without a buffer besides that of the views, every value lies in its view.
-            if let (Bounds::Views(views), [_]) = (values.bounds(), values.buffers()) {
-                let views: &[u128] = views;
-                let key_of = |index: usize| inline_leading_key(views[index]) ^ flip;
-                return pick(lists, limit, |_, range| {
-                    best_index(&keys, range, key_of, wins_tie)
-                });
-            }
             let reader = values.reader();
             let key_of = |index| leading_key(reader.get(index), 0) ^ flip;
             pick(lists, limit, |_, range| {
@@ -237,17 +227,6 @@ fn best_index(
 ) -> Option<usize> {
     let mut best = range.find(|&index| keys.is_valid(index))?;
     let mut least = key_of(best);
-    if range.len() > LONG_ROW {
-        for index in range {
-            let key = key_of(index);
-            let is_rival = (key <= least) & keys.is_valid(index);
-            if is_rival && (key < least || wins_tie(index, best)) {
-                best = index;
-                least = key;
-            }
-        }
-        return Some(best);
-    }
     for index in range {
         let key = key_of(index);
         let is_better = keys.is_valid(index)

@@ -117,14 +117,6 @@ pub(crate) fn leading_key(value: Tailed, skipped: usize) -> i64 {
     (bytes | length.min(LEADING_BYTES + 1) as u64) as i64 ^ i64::MIN
 }
 
-/// The [`leading_key`] of a short value, from its view, which fills the value up with zeros.
-#[inline(always)]
-pub(crate) fn inline_leading_key(view: u128) -> i64 {
-    let bytes = ((view >> 32) as u64).swap_bytes() & !0xff;
-    let length = (view as u32).min(LEADING_BYTES as u32 + 1);
-    (bytes | u64::from(length)) as i64 ^ i64::MIN
-}
-
 /// Gives equal values equal bytes at every depth, which `arrow-row` alone does not.
 fn canonical(array: ArrayRef) -> Result<ArrayRef> {
     fn floats<T: ArrowPrimitiveType>(array: &ArrayRef, nan: T::Native) -> ArrayRef {
