@@ -1,13 +1,11 @@
 //! Keeps some of each list's elements, in their order.
 
-use arrow::array::{Array, ArrayRef, BooleanArray};
-use arrow::buffer::{BooleanBuffer, NullBuffer};
+use arrow::array::{Array, BooleanArray};
+use arrow::buffer::NullBuffer;
 use arrow::compute::filter;
-use arrow::datatypes::DataType;
 use fearless_simd::dispatch;
 
 use super::flags::{count_before, to_buffer};
-use super::runs::copy_flagged;
 use super::selection::Selection;
 use crate::Result;
 use crate::column::limit::Limit;
@@ -38,21 +36,8 @@ pub(super) fn keep_flagged(
     let offsets = dispatch!(simd::level(), _simd => count_before(ends, &bits));
     let flags = to_buffer(bits, lists.elements.len());
     Ok(NewLists {
-        elements: flagged_elements(lists, flags)?,
+        elements: filter(&lists.elements, &BooleanArray::new(flags, None))?,
         offsets,
         nulls,
     })
-}
-
-fn flagged_elements(lists: &Lists, flags: BooleanBuffer) -> Result<ArrayRef> {
-    let has_offsets = matches!(
-        lists.elements.data_type(),
-        DataType::Utf8 | DataType::LargeUtf8
-    );
-    let dropped = flags.len() - flags.count_set_bits();
-    // With few dropped, the kept texts form runs that are worth copying in one piece.
-    if has_offsets && (1..flags.len() / 4).contains(&dropped) {
-        return copy_flagged(lists, &flags);
-    }
-    filter(&lists.elements, &BooleanArray::new(flags, None))
 }

@@ -8,7 +8,7 @@ use arrow::array::{
     Array, ArrayRef, ArrowNativeTypeOp, AsArray, Capacities, GenericStringArray, MutableArrayData,
     OffsetSizeTrait, UInt64Array, make_array,
 };
-use arrow::buffer::{BooleanBuffer, Buffer, MutableBuffer, NullBuffer, OffsetBuffer};
+use arrow::buffer::{Buffer, MutableBuffer, NullBuffer, OffsetBuffer};
 use arrow::compute::concat;
 use arrow::datatypes::DataType;
 use fearless_simd::dispatch;
@@ -271,22 +271,6 @@ impl<'a> Runs<'a> {
         let limit = (limit.bytes != usize::MAX).then_some(limit);
         take(&concat(&arrays)?, &UInt64Array::from(indexes), limit)
     }
-}
-
-/// The elements whose flag is set, whatever rows they are in.
-pub(super) fn copy_flagged(lists: &Lists, flags: &BooleanBuffer) -> Result<ArrayRef> {
-    let mut runs = Runs {
-        parts: &[lists],
-        runs: Vec::new(),
-        count: 0,
-    };
-    let mut start = 0;
-    for dropped in (!flags).set_indices() {
-        runs.push(0, start..dropped);
-        start = dropped + 1;
-    }
-    runs.push(0, start..flags.len());
-    runs.copy(Limit::NONE)
 }
 
 /// Arrow's buffers would abort where a vector reports that memory has run out.
