@@ -11,17 +11,14 @@ use arrow::array::{
 use arrow::buffer::{Buffer, MutableBuffer, NullBuffer, OffsetBuffer};
 use arrow::compute::concat;
 use arrow::datatypes::DataType;
-use fearless_simd::dispatch;
 
 use super::flags::{BitWriter, VALID_BITS, low_bits, to_buffer, valid_bits};
 use super::take::{check_nested_offsets, take};
-use super::window::WINDOW;
 use crate::Result;
 use crate::column::limit::{Limit, bytes_of, check_offsets, out_of_memory, slot_bytes};
 use crate::column::values::from_raw_values;
 use crate::column::views::{VIEW, from_view_parts, is_inline, view_parts};
-use crate::column::{CHUNK, LINE, Lists, NewLists, is_valid};
-use crate::simd;
+use crate::column::{LINE, Lists, NewLists, is_valid};
 
 #[derive(Clone, Copy)]
 pub(super) struct Run {
@@ -122,18 +119,9 @@ impl<'a> Runs<'a> {
             .collect();
         let sources: Vec<_> = buffers.iter().map(Buffer::as_slice).collect();
         let mut values = room(self.count * width)?;
-        // Such as the element that is appended to each row.
-        let are_single: Vec<_> = (self.parts.iter())
-            .map(|part| part.elements.len() <= part.rows())
-            .collect();
-        dispatch!(simd::level(), _simd => for run in &self.runs {
-            let source = &sources[run.part][run.start * width..];
-            if are_single[run.part] {
-                push_run::<CHUNK>(&mut values, source, run.length * width);
-            } else {
-                push_run::<LINE>(&mut values, source, run.length * width);
-            }
-        });
+        for run in &self.runs {
+            values.extend_from_slice(&sources[run.part][run.start * width..][..run.length * width]);
+        }
         from_raw_values(data_type, self.count, values.into(), self.validity())
     }
 
@@ -206,15 +194,16 @@ impl<'a> Runs<'a> {
         }
         let mut bytes = room(size)?;
         let mut offsets = Vec::new();
-        (offsets.try_reserve_exact(self.count + 1 + WINDOW)).map_err(|_| out_of_memory())?;
+        (offsets.try_reserve_exact(self.count + 1)).map_err(|_| out_of_memory())?;
         offsets.push(O::ZERO);
-        dispatch!(simd::level(), _simd => for run in &self.runs {
+        for run in &self.runs {
             let (own_offsets, own_bytes) = sources[run.part];
             let span = span(run);
             let shift = O::usize_as(bytes.len()) - O::usize_as(span.start);
-            push_shifted(&mut offsets, &own_offsets[run.start + 1..], run.length, shift);
-            push_run::<LINE>(&mut bytes, &own_bytes[span.start..], span.len());
-        });
+            let ends = &own_offsets[run.start + 1..][..run.length];
+            offsets.extend(ends.iter().map(|end| end.add_wrapping(shift)));
+            bytes.extend_from_slice(&own_bytes[span]);
+        }
         // SAFETY: each value is a copy of a whole value of a text array, and its offsets have moved
         // with its bytes, so they ascend from 0 to the end of the buffer. `validity` has a bit for each.
         Ok(Arc::new(unsafe {
@@ -276,29 +265,9 @@ impl<'a> Runs<'a> {
 /// Arrow's buffers would abort where a vector reports that memory has run out.
 fn room(size: usize) -> Result<MutableBuffer> {
     let mut room = Vec::<u128>::new();
-    let reserved = room.try_reserve_exact((size + LINE).div_ceil(size_of::<u128>()));
+    let reserved = room.try_reserve_exact(size.div_ceil(size_of::<u128>()));
     reserved.map_err(|_| out_of_memory())?;
     Ok(room.into())
-}
-
-#[inline(always)]
-fn push_shifted<O: ArrowNativeTypeOp>(offsets: &mut Vec<O>, source: &[O], count: usize, shift: O) {
-    let end = offsets.len() + count;
-    match source.first_chunk::<WINDOW>() {
-        Some(window) if count <= WINDOW => {
-            let mut window = *window;
-            for offset in &mut window {
-                *offset = offset.add_wrapping(shift);
-            }
-            offsets.extend_from_slice(&window);
-        }
-        _ => offsets.extend(
-            source[..count]
-                .iter()
-                .map(|offset| offset.add_wrapping(shift)),
-        ),
-    }
-    offsets.truncate(end);
 }
 
 /// The bytes of a primitive array. A short one, such as a constant, gets a tail to read past.
@@ -309,17 +278,6 @@ pub(super) fn padded_values(array: &ArrayRef, width: usize) -> Buffer {
         return values;
     }
     Buffer::from_vec([values.as_slice(), &[0; LINE]].concat())
-}
-
-/// A short run is copied with what follows it, which saves a mispredicted loop exit.
-#[inline(always)]
-fn push_run<const COPIED: usize>(values: &mut MutableBuffer, source: &[u8], length: usize) {
-    let end = values.len() + length;
-    match source.first_chunk::<COPIED>() {
-        Some(bytes) if length <= COPIED => values.extend_from_slice(bytes),
-        _ => values.extend_from_slice(&source[..length]),
-    }
-    values.truncate(end);
 }
 
 /// Whether `MutableArrayData` copies the type safely. It panics when dictionaries outgrow their keys.
