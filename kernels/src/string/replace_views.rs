@@ -3,7 +3,6 @@
 //! A window of a buffer is searched where it lies, and its rows are then copied once, straight into
 //! the result. Most have no match, and take a few comparisons and one copy of a fixed size.
 
-use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use arrow::array::{Array, StringViewArray};
@@ -21,8 +20,8 @@ const WINDOW_BYTES: usize = 32 << 10;
 const LEAST_MEAN_BYTES: usize = 24;
 /// How many views are searched at a time.
 const VIEWS_AHEAD: usize = 1024;
-/// Copying a line from within a view reads so many further views.
-const TAIL_VIEWS: usize = LINE / VIEW;
+/// Copying a chunk from within a view reads so many further views.
+const TAIL_VIEWS: usize = CHUNK / VIEW;
 
 /// What to look for, and what to put in its place.
 #[derive(Clone, Copy)]
@@ -176,13 +175,7 @@ impl<'a> Window<'a> {
         out: &mut Appender,
     ) -> usize {
         let count = ends.len().min(views.len().saturating_sub(TAIL_VIEWS));
-        let ends = &mut ends[..count];
-        let mut row = 0;
-        loop {
-            row = self.push_unchanged(views, row, ends, out);
-            if row >= count {
-                return row;
-            }
+        for row in 0..count {
             let view = u128::from_le_bytes(views[row]);
             let length = view as u32 as usize;
             if is_inline(view) {
@@ -195,50 +188,8 @@ impl<'a> Window<'a> {
                 return row;
             }
             ends[row] = out.length();
-            row += 1;
         }
-    }
-
-    /// Adds the rows from `row` on that fit a line and end before the next match, and gives the first
-    /// other. Most rows are such, and a loop of their own keeps its state in registers.
-    #[inline(always)]
-    fn push_unchanged(
-        &self,
-        views: &[[u8; VIEW]],
-        mut row: usize,
-        ends: &mut [usize],
-        out: &mut Appender,
-    ) -> usize {
-        let Some(before_match) = self.bytes.get(self.used_bytes..self.next_match + LINE) else {
-            return row;
-        };
-        let origin = self.place + self.used_bytes as u64;
-        let with_tails = views[row..].array_windows::<{ 1 + TAIL_VIEWS }>();
-        for (end, with_tail) in ends[row..].iter_mut().zip(with_tails) {
-            let view = u128::from_le_bytes(with_tail[0]);
-            let length = view as u32 as usize;
-            // A short row is tested as if it lay at the origin.
-            let offset = place(view).wrapping_sub(origin) as usize;
-            let start = select_unpredictable(is_inline(view), 0, offset);
-            let (Some(short_line), Some((long_line, rest))) = (
-                with_tail.as_flattened()[INLINE_START..].first_chunk::<LINE>(),
-                before_match
-                    .get(start..)
-                    .and_then(<[u8]>::split_first_chunk),
-            ) else {
-                break;
-            };
-            // `rest` is as long as the way from the row's start to the match.
-            if length > rest.len().min(LINE) {
-                break;
-            }
-            prefetch_next_window(long_line);
-            let line = select_unpredictable(is_inline(view), short_line, long_line);
-            out.put_chunks(line, length);
-            *end = out.length();
-            row += 1;
-        }
-        row
+        count
     }
 
     #[inline(always)]
