@@ -55,11 +55,11 @@ fn join<T: ArrowPrimitiveType>(
         let mut gap = 0;
         for index in lists.row(row) {
             if numbers.is_valid(index) {
-                out.push_word(separator.part(0..gap));
+                out.push(separator.part(0..gap).value());
                 push(numbers.value(index), out)?;
             } else if let Some(placeholder) = placeholder {
-                out.push_word(separator.part(0..gap));
-                out.push_word(placeholder);
+                out.push(separator.part(0..gap).value());
+                out.push(placeholder.value());
             } else {
                 continue;
             }

@@ -1,6 +1,5 @@
 //! A column's texts end to end, for kernels that work on many rows at once.
 
-use super::copy::copy_upwards;
 use super::prefetch::prefetch;
 use super::strings::{LINE, Strings, Tailed};
 
@@ -56,13 +55,7 @@ pub(crate) fn each_group(texts: &Strings, mut visit: impl FnMut(Tailed, &[usize]
             }
             prefetch(text.bytes, 0);
             prefetch(text.bytes, 64);
-            match (
-                text.bytes.first_chunk::<LINE>(),
-                room[length..].first_chunk_mut::<LINE>(),
-            ) {
-                (Some(line), Some(place)) if text.length <= LINE => copy_upwards(line, place),
-                _ => copy_exactly(text.value(), &mut room[length..]),
-            }
+            room[length..][..text.length].copy_from_slice(text.value());
             length += text.length;
             ends[count] = length;
             count += 1;
@@ -75,10 +68,4 @@ pub(crate) fn each_group(texts: &Strings, mut visit: impl FnMut(Tailed, &[usize]
         },
         &ends[..count],
     );
-}
-
-/// Apart from the copy of a fixed size, with which the compiler would merge it.
-#[inline(never)]
-fn copy_exactly(text: &[u8], room: &mut [u8]) {
-    room[..text.len()].copy_from_slice(text);
 }

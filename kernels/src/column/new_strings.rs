@@ -109,23 +109,6 @@ impl NewStrings {
     }
 
     #[inline(always)]
-    pub(crate) fn push_and_cut<const COPIED: usize>(&mut self, value: Tailed) {
-        match value.bytes.first_chunk::<COPIED>() {
-            Some(chunk) if value.length <= COPIED => {
-                let end = self.bytes.len() + value.length;
-                self.bytes.extend_from_slice(chunk);
-                self.bytes.truncate(end);
-            }
-            _ => self.push(value.value()),
-        }
-    }
-
-    #[inline(always)]
-    pub(crate) fn push_word(&mut self, value: Tailed) {
-        self.push_and_cut::<WORD>(value);
-    }
-
-    #[inline(always)]
     pub(crate) fn push_char(&mut self, character: char) {
         let mut bytes = [0; 4];
         let end = self.bytes.len() + character.encode_utf8(&mut bytes).len();

@@ -13,7 +13,7 @@ pub fn concat(parts: &[Strings], nulls: Option<NullBuffer>, limit: Limit) -> Res
         parts
             .iter()
             .filter(|part| part.shape.is_valid(row))
-            .for_each(|part| out.push_word(part.with_tail(row)));
+            .for_each(|part| out.push(part.get(row)));
         Ok(())
     })
 }

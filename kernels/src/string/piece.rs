@@ -62,7 +62,7 @@ fn pieces(
                 if is_text {
                     check_whole(text, &piece)?;
                 }
-                out.push_word(text.part(piece));
+                out.push(text.part(piece).value());
                 Ok(())
             },
         )?;
@@ -345,7 +345,7 @@ pub fn split(
             let length = text.length;
             let mut start = 0;
             let mut end_field = |end: usize| {
-                fields.push_word(text.part(start..end));
+                fields.push(text.part(start..end).value());
                 fields.end_row();
                 start = end + width;
             };

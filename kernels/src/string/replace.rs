@@ -12,7 +12,7 @@ use crate::Result;
 use crate::column::characters::{count, skip};
 use crate::column::limit::Limit;
 use crate::column::{
-    Integers, NewStrings, Padded, Strings, Tailed, WORD, any_null, each_group, is_valid,
+    Integers, NewStrings, Padded, Strings, Tailed, any_null, each_group, is_valid,
 };
 use crate::simd;
 
@@ -138,8 +138,8 @@ fn push_replaced(
         }
         // A match may reach into the next row, or overlap the last.
         if found >= copied && found + width <= ends[row] {
-            out.push_and_cut::<{ 2 * WORD }>(texts.part(copied..found));
-            out.push_word(replacement);
+            out.push(texts.part(copied..found).value());
+            out.push(replacement.value());
             copied = found + width;
         }
     }

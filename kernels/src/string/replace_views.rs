@@ -112,7 +112,7 @@ fn push_any_row<S: Simd>(simd: S, text: Tailed, rule: Rule, out: &mut NewStrings
     let mut matches = 0;
     while let Some(found) = rule.scanner.find(simd, text, copied) {
         out.push(&text.value()[copied..found]);
-        out.push_word(rule.replacement);
+        out.push(rule.replacement.value());
         copied = found + rule.scanner.width();
         matches += 1;
     }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::buffer::Leftovers;
 use super::table::{Class, TABLE, UNKNOWN};
 use super::{Case, Mapping, Words};
-use crate::column::{NewStrings, Tailed, WORD};
+use crate::column::{NewStrings, Tailed};
 
 /// A buffer in which all letters but the leftovers are converted.
 #[derive(Clone, Copy)]
@@ -39,7 +39,7 @@ impl Converted<'_> {
         let mut done = 0;
         while let Some(place) = self.leftovers.first_in(start + done..start + text.len()) {
             let offset = place - start;
-            out.push_and_cut::<{ 4 * WORD }>(row.part(done..offset));
+            out.push(row.part(done..offset).value());
             done = offset + push_leftover(text, offset, case == Case::Upper, mapping, out);
         }
         out.push(&row.value()[done..]);
