@@ -15,7 +15,7 @@ use super::copy::{CHUNK, copy_upwards};
 use super::limit::check_offsets;
 use super::offsets::{ascend, offset_buffer};
 use super::operand::{is_valid, strict_cast};
-use super::strings::{LINE, Tailed, WORD};
+use super::strings::{LINE, Tailed};
 use super::values::mapped;
 use crate::Result;
 use crate::simd;
@@ -233,16 +233,6 @@ impl Cursor<'_> {
             None => self.bytes[self.end..self.end + value.length].copy_from_slice(value.value()),
         }
         self.end += value.length;
-    }
-
-    /// Like [`Self::put`] for a line, with less copying where the values seem to be short.
-    #[inline(always)]
-    pub(crate) fn put_line(&mut self, value: Tailed, are_short: bool) {
-        if are_short {
-            self.put::<{ 2 * WORD }>(value);
-        } else {
-            self.put::<LINE>(value);
-        }
     }
 
     /// Puts the first `length` bytes of `unit` repeated for ever, by doubling what is there.

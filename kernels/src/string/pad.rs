@@ -9,7 +9,7 @@ use crate::Result;
 use crate::column::characters::{count, is_ascii, skip, walk};
 use crate::column::limit::Limit;
 use crate::column::prefetch::prefetch;
-use crate::column::{CHUNK, Integers, LINE, NewStrings, Strings, Tailed, WORD, any_null, is_valid};
+use crate::column::{CHUNK, Integers, LINE, NewStrings, Strings, Tailed, any_null, is_valid};
 use crate::simd;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -132,26 +132,21 @@ fn fill(
         .collect();
     let reader = texts.reader();
     let sizes = sizes.as_slice();
-    let texts_are_short = sizes.iter().take(32).all(|&(kept, _)| kept <= 2 * WORD);
-    let fillings_are_short = sizes
-        .iter()
-        .take(32)
-        .all(|&(_, filling)| filling <= 2 * WORD);
     let laid_out = laid_out.as_slice();
     Ok(
         dispatch!(simd::level(), _simd => NewStrings::fill(texts.rows(), nulls, total, #[inline(always)] |row, out| {
             let (kept, filling) = sizes[row];
             let text = Tailed { length: kept, ..reader.get(row) };
             if side == Side::Right {
-                out.put_line(text, texts_are_short);
+                out.put::<LINE>(text);
             }
             if filling <= laid_out.len() {
-                out.put_line(Tailed { bytes: laid_out, length: filling }, fillings_are_short);
+                out.put::<LINE>(Tailed { bytes: laid_out, length: filling });
             } else {
                 out.put_cycle(fillers.get(row), filling);
             }
             if side == Side::Left {
-                out.put_line(text, texts_are_short);
+                out.put::<LINE>(text);
             }
         })),
     )
