@@ -106,9 +106,6 @@ pub fn position(
 #[inline(always)]
 fn first_positions<S: Simd>(simd: S, texts: &Strings, needles: &Needles, positions: &mut [i64]) {
     if let Some(scanner) = needles.scanner() {
-        if are_long(texts) {
-            return first_positions_in_long(simd, texts, needles, positions);
-        }
         return each_first(
             simd,
             scanner,
@@ -131,30 +128,4 @@ fn first_positions<S: Simd>(simd: S, texts: &Strings, needles: &Needles, positio
             *position = characters::count_wide(simd, text.part(0..found)) as i64 + 1;
         }
     }
-}
-
-/// Whether the first rows are so long that `memmem`, which is slow to start, beats the scanner.
-pub(super) fn are_long(texts: &Strings) -> bool {
-    const SAMPLE_ROWS: usize = 16;
-    const LONG_BYTES: usize = 1024;
-    let sample = (0..texts.rows().min(SAMPLE_ROWS)).map(|row| texts.get(row).len());
-    sample.sum::<usize>() >= SAMPLE_ROWS * LONG_BYTES
-}
-
-/// The needle is constant and not empty.
-#[inline(always)]
-fn first_positions_in_long<S: Simd>(
-    simd: S,
-    texts: &Strings,
-    needles: &Needles,
-    positions: &mut [i64],
-) {
-    texts.each_row(
-        #[inline(always)]
-        |row, text| {
-            if let Some(found) = needles.matches(row, text.value()).next() {
-                positions[row] = characters::count_wide(simd, text.part(0..found)) as i64 + 1;
-            }
-        },
-    );
 }

@@ -10,11 +10,10 @@ use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, u8x64};
 use memchr::memmem;
 
-use super::find::{Needles, are_long};
+use super::find::Needles;
 use crate::Result;
 use crate::column::characters::{is_boundary, skip, skip_back, starts_character};
 use crate::column::limit::Limit;
-use crate::column::prefetch::prefetch_at;
 use crate::column::{
     Integers, NewLists, NewStrings, Strings, Tailed, WORD, any_null, as_text, is_valid, make_view,
 };
@@ -188,24 +187,12 @@ pub fn split_part(
         (Some(&[byte]), _) if fields.shape.is_constant() && number < 0 => {
             pieces(texts, nulls, to, limit, #[inline(always)] |_, text| Ok(late_field(simd, text, byte, number)))
         }
-        (Some(delimiter), Some(scanner)) if is_early_field && are_long(texts) => pieces(texts, nulls, to, limit, #[inline(always)] |_, text| {
-            prefetch_next_row(text);
-            Ok(found_field(text.length, delimiter.len(), number, |start| scanner.find_far(text, start)))
-        }),
         (Some(delimiter), Some(scanner)) => pieces(texts, nulls, to, limit, #[inline(always)] |row, text| match fields.get(row) {
             number @ 1.. => Ok(found_field(text.length, delimiter.len(), number, #[inline(always)] |start| scanner.find(simd, text, start))),
             number => field(&needles, row, text.value(), number, backwards),
         }),
         _ => pieces(texts, nulls, to, limit, |row, text| field(&needles, row, text.value(), fields.get(row), backwards)),
     })
-}
-
-/// A search mostly stops early in a long row, so the CPU does not foresee the jump to the next.
-#[inline(always)]
-fn prefetch_next_row(text: Tailed) {
-    for line in 0..4 {
-        prefetch_at(text.bytes, text.length + 64 * line);
-    }
 }
 
 /// `find` gives the first delimiter, of `width` bytes, from an offset on. `number` is at least 1.

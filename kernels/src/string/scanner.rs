@@ -121,17 +121,6 @@ impl<'a> Scanner<'a> {
         Some(start + find_exactly(self.needle, self.finder, &text.value()[start..])?)
     }
 
-    /// Like [`Self::find`], for a match that is most likely hundreds of bytes away.
-    #[inline(always)]
-    pub(super) fn find_far(self, text: Tailed, start: usize) -> Option<usize> {
-        let rest = &text.value()[start..];
-        let found = match self.finder {
-            Some(finder) => finder.find(rest),
-            None => memmem::find(rest, self.needle),
-        };
-        Some(start + found?)
-    }
-
     /// Puts the offsets of the matches in `found`, in order. `texts` are rows that end at `ends`. For a
     /// needle of up to [`HEAD`] bytes it also gives those that overlap others or reach into the next row.
     #[inline(always)]
