@@ -18,20 +18,11 @@ use super::walk::{input_schema, node_contains, our_call, plan_contains, rewrite_
 /// The outer query is planned a second time, so nested uses would double without this bound.
 const MAX_OUTER_NODES: usize = 200;
 
-#[derive(Debug)]
-pub(crate) struct RestrictSubqueries;
-
-impl AnalyzerRule for RestrictSubqueries {
-    fn name(&self) -> &str {
-        "dialects_restrict_subqueries"
+pub(crate) fn restrict_all(plan: LogicalPlan) -> Result<LogicalPlan> {
+    if changes_rows(&plan) || !plan_contains(&plan, |expr| our_call(expr).is_some()) {
+        return Ok(plan);
     }
-
-    fn analyze(&self, plan: LogicalPlan, _: &ConfigOptions) -> Result<LogicalPlan> {
-        if changes_rows(&plan) || !plan_contains(&plan, |expr| our_call(expr).is_some()) {
-            return Ok(plan);
-        }
-        Ok(rewrite_nodes(plan, restrict_subqueries)?.data)
-    }
+    Ok(rewrite_nodes(plan, restrict_subqueries)?.data)
 }
 
 /// Restricts the subqueries in the node's expressions, or on its `LATERAL` side.

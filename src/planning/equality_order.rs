@@ -48,26 +48,17 @@ fn is_mark(expr: &Expr) -> bool {
     matches!(expr, Expr::Cast(cast) if cast.field.name() == MARK)
 }
 
-#[derive(Debug)]
-pub(crate) struct RefuseEqualityOrder;
-
-impl AnalyzerRule for RefuseEqualityOrder {
-    fn name(&self) -> &str {
-        "dialects_refuse_equality_order"
+pub(crate) fn refuse(plan: LogicalPlan) -> Result<LogicalPlan> {
+    if !plan_contains(&plan, is_mark) {
+        return Ok(plan);
     }
-
-    fn analyze(&self, plan: LogicalPlan, _: &ConfigOptions) -> Result<LogicalPlan> {
-        if !plan_contains(&plan, is_mark) {
-            return Ok(plan);
+    plan.apply_with_subqueries(|node| {
+        if sorts_by_mark(node) {
+            return Err(refusal());
         }
-        plan.apply_with_subqueries(|node| {
-            if sorts_by_mark(node) {
-                return Err(refusal());
-            }
-            Ok(TreeNodeRecursion::Continue)
-        })?;
-        Ok(plan)
-    }
+        Ok(TreeNodeRecursion::Continue)
+    })?;
+    Ok(plan)
 }
 
 fn sorts_by_mark(node: &LogicalPlan) -> bool {

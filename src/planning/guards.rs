@@ -23,26 +23,13 @@ use super::pin::{pin, pinned_part};
 use super::risk::{can_be_repeated, changes_rows, is_risky, risky_calls, risky_places};
 use super::walk::{contains, input_schema, node_contains, our_call, rewrite_nodes, rewrite_roots};
 
-#[derive(Debug)]
-pub(crate) struct ApplyGuards;
-
-impl OptimizerRule for ApplyGuards {
-    fn name(&self) -> &str {
-        "dialects_apply_guards"
+pub(crate) fn apply(plan: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
+    if !changes_rows(&plan) {
+        return rewrite_nodes(plan, guard_node);
     }
-
-    fn rewrite(
-        &self,
-        plan: LogicalPlan,
-        _: &dyn OptimizerConfig,
-    ) -> Result<Transformed<LogicalPlan>> {
-        if !changes_rows(&plan) {
-            return rewrite_nodes(plan, guard_node);
-        }
-        rewrite_nodes(plan, |node| {
-            guard_node(node)?.transform_data(keep_in_one_piece)
-        })
-    }
+    rewrite_nodes(plan, |node| {
+        guard_node(node)?.transform_data(keep_in_one_piece)
+    })
 }
 
 /// DataFusion would move a repeated guard into a column of its own, which the table does not have.

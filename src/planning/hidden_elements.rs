@@ -15,35 +15,15 @@ use super::walk::replace_exprs;
 use crate::functions::internal::COMPACT;
 use kernels::column::element_field;
 
-const NAME: &str = "dialects_compact_operands";
-
-/// It runs on constants before they are folded, and on columns once the optimizer has made its casts.
-#[derive(Debug)]
-pub(crate) struct CompactOperands;
-
-impl AnalyzerRule for CompactOperands {
-    fn name(&self) -> &str {
-        NAME
-    }
-
-    fn analyze(&self, plan: LogicalPlan, _: &ConfigOptions) -> Result<LogicalPlan> {
-        let is_constant = |expr: &Expr| may_read_hidden(expr) && !expr.any_column_refs();
-        Ok(replace_exprs(plan, is_constant, compacted)?.data)
-    }
+/// Before they are folded.
+pub(crate) fn in_constants(plan: LogicalPlan) -> Result<LogicalPlan> {
+    let is_constant = |expr: &Expr| may_read_hidden(expr) && !expr.any_column_refs();
+    Ok(replace_exprs(plan, is_constant, compacted)?.data)
 }
 
-impl OptimizerRule for CompactOperands {
-    fn name(&self) -> &str {
-        NAME
-    }
-
-    fn rewrite(
-        &self,
-        plan: LogicalPlan,
-        _: &dyn OptimizerConfig,
-    ) -> Result<Transformed<LogicalPlan>> {
-        replace_exprs(plan, may_read_hidden, compacted)
-    }
+/// Once the optimizer has made its casts.
+pub(crate) fn in_columns(plan: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
+    replace_exprs(plan, may_read_hidden, compacted)
 }
 
 fn may_read_hidden(expr: &Expr) -> bool {

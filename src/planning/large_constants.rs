@@ -20,32 +20,23 @@ use crate::functions::internal::UNFOLDED;
 
 const LARGEST_FOLDED: usize = 16 << 20;
 
-#[derive(Debug)]
-pub(crate) struct KeepLargeCallsUnfolded;
-
-impl AnalyzerRule for KeepLargeCallsUnfolded {
-    fn name(&self) -> &str {
-        "dialects_keep_large_calls_unfolded"
-    }
-
-    fn analyze(&self, plan: LogicalPlan, config: &ConfigOptions) -> Result<LogicalPlan> {
-        let is_candidate = |expr: &Expr| {
-            our_call(expr).is_some_and(|(_, function)| function.can_expand())
-                && !expr.any_column_refs()
-                && !expr.is_volatile()
-                && !contains(expr, |part| matches!(part, Expr::Placeholder(_)))
+pub(crate) fn keep_unfolded(plan: LogicalPlan, config: &ConfigOptions) -> Result<LogicalPlan> {
+    let is_candidate = |expr: &Expr| {
+        our_call(expr).is_some_and(|(_, function)| function.can_expand())
+            && !expr.any_column_refs()
+            && !expr.is_volatile()
+            && !contains(expr, |part| matches!(part, Expr::Placeholder(_)))
+    };
+    let unfolded = replace_exprs(plan, is_candidate, |expr, _| {
+        let (Expr::ScalarFunction(call), Ok(false)) = (expr, runs_in_little_room(expr, config))
+        else {
+            return Ok(None);
         };
-        let unfolded = replace_exprs(plan, is_candidate, |expr, _| {
-            let (Expr::ScalarFunction(call), Ok(false)) = (expr, runs_in_little_room(expr, config))
-            else {
-                return Ok(None);
-            };
-            let mut args = call.args.clone();
-            args[0] = UNFOLDED.call(vec![args[0].clone()]);
-            Ok(Some(call.func.call(args)))
-        });
-        Ok(unfolded?.data)
-    }
+        let mut args = call.args.clone();
+        args[0] = UNFOLDED.call(vec![args[0].clone()]);
+        Ok(Some(call.func.call(args)))
+    });
+    Ok(unfolded?.data)
 }
 
 /// These functions work out their size before they allocate, so a failure costs nothing. A call that

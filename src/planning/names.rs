@@ -10,34 +10,17 @@ use datafusion::optimizer::{ApplyOrder, OptimizerConfig, OptimizerRule};
 
 use super::walk::{contains, our_call};
 
-#[derive(Debug)]
-pub(crate) struct KeepColumnNames;
-
-impl OptimizerRule for KeepColumnNames {
-    fn name(&self) -> &str {
-        "dialects_keep_column_names"
+pub(crate) fn keep(node: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
+    if !matches!(node, LogicalPlan::Projection(_)) {
+        return Ok(Transformed::no(node));
     }
-
-    fn apply_order(&self) -> Option<ApplyOrder> {
-        Some(ApplyOrder::TopDown)
-    }
-
-    fn rewrite(
-        &self,
-        node: LogicalPlan,
-        _: &dyn OptimizerConfig,
-    ) -> Result<Transformed<LogicalPlan>> {
-        if !matches!(node, LogicalPlan::Projection(_)) {
-            return Ok(Transformed::no(node));
+    node.map_expressions(|column| {
+        if matches!(column, Expr::Alias(_)) || !contains(&column, has_fragile_name) {
+            return Ok(Transformed::no(column));
         }
-        node.map_expressions(|column| {
-            if matches!(column, Expr::Alias(_)) || !contains(&column, has_fragile_name) {
-                return Ok(Transformed::no(column));
-            }
-            let name = column.schema_name().to_string();
-            Ok(Transformed::yes(column.alias(name)))
-        })
-    }
+        let name = column.schema_name().to_string();
+        Ok(Transformed::yes(column.alias(name)))
+    })
 }
 
 fn has_fragile_name(expr: &Expr) -> bool {

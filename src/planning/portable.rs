@@ -17,23 +17,6 @@ use crate::dialect::catalog::{self, BUILTIN_PREFIX};
 
 pub(crate) const NAME: &str = "dialects_name_calls_portably";
 
-#[derive(Debug)]
-pub(crate) struct NameCallsPortably;
-
-impl OptimizerRule for NameCallsPortably {
-    fn name(&self) -> &str {
-        NAME
-    }
-
-    fn rewrite(
-        &self,
-        plan: LogicalPlan,
-        _: &dyn OptimizerConfig,
-    ) -> Result<Transformed<LogicalPlan>> {
-        rename_calls(plan)
-    }
-}
-
 pub(crate) fn rename_calls(plan: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
     let is_ambiguous =
         |expr: &Expr| matches!(expr, Expr::ScalarFunction(call) if portable(&call.func).is_some());

@@ -16,28 +16,18 @@ use super::aggregates::is_undecided;
 use super::casts;
 use super::walk::plan_contains;
 
-#[derive(Debug)]
-pub(crate) struct HidePrepared;
-
-impl OptimizerRule for HidePrepared {
-    fn name(&self) -> &str {
-        "dialects_hide_prepared"
+pub(crate) fn hide(
+    plan: LogicalPlan,
+    config: &dyn OptimizerConfig,
+) -> Result<Transformed<LogicalPlan>> {
+    // Only `PREPARE` optimizes with neither.
+    let is_preparing =
+        config.function_registry().is_none() && config.query_execution_start_time().is_none();
+    if !is_preparing || !plan_contains(&plan, needs_analyzer) {
+        return Ok(Transformed::no(plan));
     }
-
-    fn rewrite(
-        &self,
-        plan: LogicalPlan,
-        config: &dyn OptimizerConfig,
-    ) -> Result<Transformed<LogicalPlan>> {
-        // Only `PREPARE` optimizes with neither.
-        let is_preparing =
-            config.function_registry().is_none() && config.query_execution_start_time().is_none();
-        if !is_preparing || !plan_contains(&plan, needs_analyzer) {
-            return Ok(Transformed::no(plan));
-        }
-        let node = Arc::new(Hidden(plan));
-        Ok(Transformed::yes(LogicalPlan::Extension(Extension { node })))
-    }
+    let node = Arc::new(Hidden(plan));
+    Ok(Transformed::yes(LogicalPlan::Extension(Extension { node })))
 }
 
 /// Built-ins count too: `power($1, $2)` would become NULL.
@@ -47,26 +37,13 @@ fn needs_analyzer(expr: &Expr) -> bool {
     is_our_cast || is_undecided(expr) || matches!(expr, Expr::ScalarFunction(_))
 }
 
-#[derive(Debug)]
-pub(crate) struct RevealPrepared;
-
-impl OptimizerRule for RevealPrepared {
-    fn name(&self) -> &str {
-        "dialects_reveal_prepared"
+pub(crate) fn reveal(plan: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
+    if let LogicalPlan::Extension(extension) = &plan
+        && let Some(Hidden(statement)) = extension.node.as_any().downcast_ref()
+    {
+        return Ok(Transformed::yes(statement.clone()));
     }
-
-    fn rewrite(
-        &self,
-        plan: LogicalPlan,
-        _: &dyn OptimizerConfig,
-    ) -> Result<Transformed<LogicalPlan>> {
-        if let LogicalPlan::Extension(extension) = &plan
-            && let Some(Hidden(statement)) = extension.node.as_any().downcast_ref()
-        {
-            return Ok(Transformed::yes(statement.clone()));
-        }
-        Ok(Transformed::no(plan))
-    }
+    Ok(Transformed::no(plan))
 }
 
 /// A leaf with the schema of the plan that it holds.

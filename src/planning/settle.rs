@@ -16,26 +16,17 @@ use crate::adapter::definition::Literals;
 use crate::adapter::scope::Scope;
 use crate::adapter::udf::Udf;
 
-#[derive(Debug)]
-pub(crate) struct Settle;
-
-impl AnalyzerRule for Settle {
-    fn name(&self) -> &str {
-        "dialects_settle"
+pub(crate) fn settle_calls(plan: LogicalPlan, config: &ConfigOptions) -> Result<LogicalPlan> {
+    let promised = Arc::clone(plan.schema());
+    let settled = settle(plan, Udf::has_a_choice)?;
+    if !settled.transformed {
+        return Ok(settled.data);
     }
-
-    fn analyze(&self, plan: LogicalPlan, config: &ConfigOptions) -> Result<LogicalPlan> {
-        let promised = Arc::clone(plan.schema());
-        let settled = settle(plan, Udf::has_a_choice)?;
-        if !settled.transformed {
-            return Ok(settled.data);
-        }
-        // The caller has seen the result's types already.
-        with_types(
-            TypeCoercion::new().analyze(settled.data, config)?,
-            &promised,
-        )
-    }
+    // The caller has seen the result's types already.
+    with_types(
+        TypeCoercion::new().analyze(settled.data, config)?,
+        &promised,
+    )
 }
 
 /// Settles the calls whose result type can change, for a plan whose schema nobody has seen yet.

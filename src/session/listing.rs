@@ -33,29 +33,20 @@ pub(super) fn internal_functions() -> [&'static Arc<ScalarUDF>; 11] {
     ]
 }
 
-#[derive(Debug)]
-pub(super) struct HideInternalNames;
-
-impl AnalyzerRule for HideInternalNames {
-    fn name(&self) -> &str {
-        "dialects_hide_internal_names"
-    }
-
-    fn analyze(&self, plan: LogicalPlan, _: &ConfigOptions) -> Result<LogicalPlan> {
-        let hidden = plan.transform_up_with_subqueries(|node| {
-            let Some(name) = function_name_column(&node) else {
-                return Ok(Transformed::no(node));
-            };
-            let name = Expr::Column(name);
-            let is_listed = (name.clone().not_like(lit("dialects.%")))
-                .and(name.in_list(spellings().map(lit).collect(), true));
-            Ok(Transformed::yes(LogicalPlan::Filter(Filter::try_new(
-                is_listed,
-                Arc::new(node),
-            )?)))
-        });
-        Ok(hidden?.data)
-    }
+pub(super) fn hide_internal_names(plan: LogicalPlan) -> Result<LogicalPlan> {
+    let hidden = plan.transform_up_with_subqueries(|node| {
+        let Some(name) = function_name_column(&node) else {
+            return Ok(Transformed::no(node));
+        };
+        let name = Expr::Column(name);
+        let is_listed = (name.clone().not_like(lit("dialects.%")))
+            .and(name.in_list(spellings().map(lit).collect(), true));
+        Ok(Transformed::yes(LogicalPlan::Filter(Filter::try_new(
+            is_listed,
+            Arc::new(node),
+        )?)))
+    });
+    Ok(hidden?.data)
 }
 
 fn function_name_column(node: &LogicalPlan) -> Option<Column> {

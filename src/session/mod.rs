@@ -4,6 +4,7 @@ mod listing;
 mod names;
 mod places;
 mod rules;
+mod steps;
 
 use std::collections::HashMap;
 use std::sync::{Arc, LazyLock};

@@ -5,77 +5,63 @@ use std::sync::Arc;
 use datafusion::optimizer::{AnalyzerRule, OptimizerRule};
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
 
-use super::listing::HideInternalNames;
+use super::listing;
 use super::places::Place::{Around, Before, First, Last};
 use super::places::Row;
 use super::places::Scope::{Bare, Every};
-use crate::functions::aggregate::group_id::ResolveGroupId;
-use crate::planning::correlated::RestrictSubqueries;
-use crate::planning::equality_order::RefuseEqualityOrder;
-use crate::planning::guards::ApplyGuards;
-use crate::planning::hidden_elements::CompactOperands;
-use crate::planning::large_constants::KeepLargeCallsUnfolded;
-use crate::planning::names::KeepColumnNames;
+use super::steps::{analysis, each_node, physical_step, whole_plan};
+use crate::functions::aggregate::group_id;
 use crate::planning::pin::PushDownSafeFilters;
-use crate::planning::portable::NameCallsPortably;
-use crate::planning::prepare::{HidePrepared, RevealPrepared};
-use crate::planning::settle::Settle;
-use crate::search::join::UseSimilarityJoin;
-use crate::search::plan::carry::CarryScores;
-use crate::search::plan::hint::{AddHints, RemoveHints};
-use crate::search::plan::query_filters::FilterQueriesFirst;
-use crate::search::plan::rewrite::RewriteSearches;
-use crate::search::scan::filter::ScoreBelowFilter;
-use crate::search::scan::memory::EvenPartitions;
-#[cfg(feature = "parquet")]
-use crate::search::scan::parquet::UseVectorScan;
-use crate::upstream::MendMarked;
+use crate::planning::{
+    correlated, equality_order, guards, hidden_elements, large_constants, names, portable, prepare,
+    settle,
+};
+use crate::search::plan::{carry, hint, query_filters, rewrite};
+use crate::search::{join, scan};
 use crate::upstream::extreme_filters::WithoutPartialBounds;
 use crate::upstream::filter_columns::OnTheRightColumns;
-#[cfg(feature = "parquet")]
-use crate::upstream::float_statistics::AllowForNan;
-use crate::upstream::other_changes::ChangeNoRows;
-use crate::upstream::outer_constants::HideOuterConstants;
+use crate::upstream::{self, other_changes, outer_constants};
 
 #[rustfmt::skip]
 pub(super) fn analyzer() -> Vec<Row<dyn AnalyzerRule + Send + Sync>> {
     vec![
         // Before DataFusion's casts hide what was written.
-        (Bare, First(Arc::new(RefuseEqualityOrder))),
+        (Bare, First(analysis("dialects_refuse_equality_order", |plan, _| equality_order::refuse(plan)))),
         // From here on, types are known.
-        (Every, Last(Arc::new(ResolveGroupId))),
-        (Every, Last(Arc::new(RewriteSearches))),
+        (Every, Last(analysis("dialects_resolve_group_id", |plan, _| group_id::resolve_all(plan)))),
+        (Every, Last(analysis("dialects_rewrite_searches", |plan, _| rewrite::rewrite_searches(plan)))),
         // A search has become a join by now, so its outer columns no longer look like constants.
-        (Every, Last(Arc::new(Settle))),
-        (Every, Last(Arc::new(CarryScores))),
-        (Every, Last(Arc::new(KeepLargeCallsUnfolded))),
+        (Every, Last(analysis("dialects_settle", settle::settle_calls))),
+        (Every, Last(analysis("dialects_carry_scores", |plan, _| carry::carry_scores(plan)))),
+        (Every, Last(analysis("dialects_keep_large_calls_unfolded", large_constants::keep_unfolded))),
         // It looks for the subqueries that the remedies turn into joins.
-        (Every, Last(Arc::new(RestrictSubqueries))),
-        (Every, Last(Arc::new(MendMarked))),
-        (Every, Last(Arc::new(HideInternalNames))),
-        (Bare, Last(Arc::new(CompactOperands))),
+        (Every, Last(analysis("dialects_restrict_subqueries", |plan, _| correlated::restrict_all(plan)))),
+        (Every, Last(analysis("dialects_mend_marked", upstream::mend_marked))),
+        (Every, Last(analysis("dialects_hide_internal_names", |plan, _| listing::hide_internal_names(plan)))),
+        (Bare, Last(analysis("dialects_compact_operands", |plan, _| hidden_elements::in_constants(plan)))),
     ]
 }
 
 #[rustfmt::skip]
 pub(super) fn optimizer() -> Vec<Row<dyn OptimizerRule + Send + Sync>> {
     const SHARING: &str = "common_sub_expression_eliminate";
+    const HINTS: &str = "dialects_add_hints";
     vec![
         // No other rule may see a statement that is being prepared, or a hint of the last pass.
-        (Every, First(Arc::new(HidePrepared))),
-        (Every, First(Arc::new(RemoveHints))),
+        (Every, First(whole_plan("dialects_hide_prepared", prepare::hide))),
+        (Every, First(each_node("dialects_remove_hints", |node, _| hint::remove_hints(node)))),
         (Every, Around("push_down_filter", |theirs| Arc::new(PushDownSafeFilters(theirs)))),
         // Filters are merged by then, and no call has been moved away from its guard or its name.
-        (Every, Before(SHARING, Arc::new(FilterQueriesFirst))),
-        (Every, Before(SHARING, Arc::new(ApplyGuards))),
-        (Every, Before(SHARING, Arc::new(KeepColumnNames))),
+        (Every, Before(SHARING, each_node("dialects_filter_queries_first", |node, _| query_filters::move_down(node)))),
+        (Every, Before(SHARING, whole_plan("dialects_apply_guards", |plan, _| guards::apply(plan)))),
+        (Every, Before(SHARING, each_node("dialects_keep_column_names", |node, _| names::keep(node)))),
         // These act on what DataFusion's rules have folded or brought in.
-        (Every, Last(Arc::new(ChangeNoRows))),
-        (Bare, Before(AddHints.name(), Arc::new(CompactOperands))),
-        (Bare, Before(AddHints.name(), Arc::new(NameCallsPortably))),
+        (Every, Last(each_node("dialects_change_no_rows", |node, _| other_changes::change_no_rows(node)))),
+        (Bare, Before(HINTS, whole_plan("dialects_compact_operands", |plan, _| hidden_elements::in_columns(plan)))),
+        (Bare, Before(HINTS, whole_plan(portable::NAME, |plan, _| portable::rename_calls(plan)))),
         // A hint holds only while nothing moves.
-        (Every, Last(Arc::new(AddHints))),
-        (Every, Last(Arc::new(RevealPrepared))),
+        (Every, Last(each_node(HINTS, |node, _| hint::add_hints(node)))),
+        (Every, Last(whole_plan("dialects_reveal_prepared", |plan, _| prepare::reveal(plan)))),
     ]
 }
 
@@ -83,23 +69,24 @@ pub(super) fn optimizer() -> Vec<Row<dyn OptimizerRule + Send + Sync>> {
 /// of which this crate changes, or lie where no mark reaches.
 #[rustfmt::skip]
 pub(super) fn physical() -> Vec<Row<dyn PhysicalOptimizerRule + Send + Sync>> {
+    const SCORES: &str = "dialects_score_below_filter";
     vec![
         // Before any rule relies on what is wrongly known.
         #[cfg(feature = "parquet")]
-        (Every, First(Arc::new(AllowForNan::InFiles))),
-        (Every, First(Arc::new(HideOuterConstants))),
+        (Every, First(physical_step("dialects_nan_in_files", |plan, _| upstream::float_statistics::in_files(plan)))),
+        (Every, First(physical_step("dialects_hide_outer_constants", outer_constants::hide_all))),
         (Every, Around("FilterPushdown", |theirs| Arc::new(OnTheRightColumns(theirs)))),
         (Every, Around("FilterPushdown(Post)", |theirs| Arc::new(WithoutPartialBounds(theirs)))),
         (Every, Around("FilterPushdown(Post)", |theirs| Arc::new(OnTheRightColumns(theirs)))),
         // Each scan has its last filter by now.
         #[cfg(feature = "parquet")]
-        (Every, Last(Arc::new(AllowForNan::InRowGroups))),
+        (Every, Last(physical_step("dialects_nan_in_row_groups", |plan, _| upstream::float_statistics::in_row_groups(plan)))),
         // Stand-ins come last, since a rule that rebuilds one gets DataFusion's operator back.
         #[cfg(feature = "parquet")]
-        (Every, Last(Arc::new(UseVectorScan))),
+        (Every, Last(physical_step("dialects_vector_scan", scan::parquet::use_vector_scan))),
         // Other partitions can change the last digit of any sum of floats.
-        (Bare, Before(ScoreBelowFilter.name(), Arc::new(EvenPartitions))),
-        (Every, Last(Arc::new(ScoreBelowFilter))),
-        (Every, Last(Arc::new(UseSimilarityJoin))),
+        (Bare, Before(SCORES, physical_step("dialects_even_partitions", scan::memory::even_partitions))),
+        (Every, Last(physical_step(SCORES, |plan, _| scan::filter::score_below_filters(plan)))),
+        (Every, Last(physical_step("dialects_similarity_join", join::use_similarity_join))),
     ]
 }

@@ -28,45 +28,29 @@ use kernels::column::decoded_type;
 type Expr = Arc<dyn PhysicalExpr>;
 type Plan = Arc<dyn ExecutionPlan>;
 
-#[derive(Debug)]
-pub(crate) enum AllowForNan {
-    /// Before any rule draws conclusions from the files' statistics.
-    InFiles,
-    /// Once the scan has all its conditions.
-    InRowGroups,
+pub(crate) fn in_files(plan: Plan) -> Result<Plan> {
+    mend_scans(plan, |files, _| Ok(without_maximums(files)))
 }
 
-impl PhysicalOptimizerRule for AllowForNan {
-    fn name(&self) -> &str {
-        match self {
-            Self::InFiles => "dialects_nan_in_files",
-            Self::InRowGroups => "dialects_nan_in_row_groups",
-        }
-    }
+pub(crate) fn in_row_groups(plan: Plan) -> Result<Plan> {
+    mend_scans(plan, with_conditions_hidden)
+}
 
-    fn optimize(&self, plan: Plan, _: &ConfigOptions) -> Result<Plan> {
-        let mended = plan.transform_up(|node| {
-            let scan = node.downcast_ref::<DataSourceExec>();
-            let mended = match (
-                scan.and_then(|scan| scan.downcast_to_file_source::<ParquetSource>()),
-                self,
-            ) {
-                (Some((files, _)), Self::InFiles) => without_maximums(files),
-                (Some((files, parquet)), Self::InRowGroups) => {
-                    with_conditions_hidden(files, parquet)?
-                }
-                (None, _) => None,
-            };
-            Ok(mended.map_or(Transformed::no(node), |files| {
-                Transformed::yes(DataSourceExec::from_data_source(files))
-            }))
-        })?;
-        Ok(mended.data)
-    }
-
-    fn schema_check(&self) -> bool {
-        true
-    }
+fn mend_scans(
+    plan: Plan,
+    mend: fn(&FileScanConfig, &ParquetSource) -> Result<Option<FileScanConfig>>,
+) -> Result<Plan> {
+    let mended = plan.transform_up(|node| {
+        let scan = node.downcast_ref::<DataSourceExec>();
+        let parts = scan.and_then(|scan| scan.downcast_to_file_source());
+        let mended = parts
+            .map(|(files, parquet)| mend(files, parquet))
+            .transpose()?;
+        Ok(mended.flatten().map_or(Transformed::no(node), |files| {
+            Transformed::yes(DataSourceExec::from_data_source(files))
+        }))
+    })?;
+    Ok(mended.data)
 }
 
 fn without_maximums(files: &FileScanConfig) -> Option<FileScanConfig> {

@@ -90,38 +90,29 @@ fn may_need_a_remedy(query: &LogicalPlan) -> bool {
     }) || matches!(query.exists(is_suspect_node), Ok(true))
 }
 
-#[derive(Debug)]
-pub(crate) struct MendMarked;
-
-impl AnalyzerRule for MendMarked {
-    fn name(&self) -> &str {
-        "dialects_mend_marked"
-    }
-
-    fn analyze(&self, plan: LogicalPlan, config: &ConfigOptions) -> Result<LogicalPlan> {
-        let mut joins = subqueries::Joins::default();
-        let mended = plan.transform_down_with_subqueries(|node| {
-            if !mark::is_mark(&node) {
-                return Ok(Transformed::no(node));
-            }
-            let mut query = rewrite_nodes(mark::without_marks(node)?, keys::forget)?.data;
-            let joined = rewrite_nodes(query, |node| joins.mend(node))?;
-            query = joined.data;
-            if joined.transformed {
-                query = TypeCoercion::new().analyze(query, config)?;
-            }
-            query = unsigned_differences::check(narrowing_casts::keep(query)?)?;
-            query = signed_nans::avoid(query)?;
-            query = rewrite_nodes(query, |node| {
-                in_lists::keep_apart(node)?
-                    .transform_data(aggregates::mend)?
-                    .transform_data(zeros_in_vectors::mend)
-            })?
-            .data;
-            Ok(Transformed::new(query, true, TreeNodeRecursion::Jump))
-        })?;
-        Ok(mended.data)
-    }
+pub(crate) fn mend_marked(plan: LogicalPlan, config: &ConfigOptions) -> Result<LogicalPlan> {
+    let mut joins = subqueries::Joins::default();
+    let mended = plan.transform_down_with_subqueries(|node| {
+        if !mark::is_mark(&node) {
+            return Ok(Transformed::no(node));
+        }
+        let mut query = rewrite_nodes(mark::without_marks(node)?, keys::forget)?.data;
+        let joined = rewrite_nodes(query, |node| joins.mend(node))?;
+        query = joined.data;
+        if joined.transformed {
+            query = TypeCoercion::new().analyze(query, config)?;
+        }
+        query = unsigned_differences::check(narrowing_casts::keep(query)?)?;
+        query = signed_nans::avoid(query)?;
+        query = rewrite_nodes(query, |node| {
+            in_lists::keep_apart(node)?
+                .transform_data(aggregates::mend)?
+                .transform_data(zeros_in_vectors::mend)
+        })?
+        .data;
+        Ok(Transformed::new(query, true, TreeNodeRecursion::Jump))
+    })?;
+    Ok(mended.data)
 }
 
 /// The aggregates that remedies put in a plan.

@@ -65,32 +65,15 @@ pub(super) fn refuse_explaining(plan: &LogicalPlan) -> Result<()> {
 }
 
 /// Only the optimizer sees that a condition is never true, perhaps for its parameters' values.
-#[derive(Debug)]
-pub(crate) struct ChangeNoRows;
-
-impl OptimizerRule for ChangeNoRows {
-    fn name(&self) -> &str {
-        "dialects_change_no_rows"
+pub(crate) fn change_no_rows(plan: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
+    if !changes_rows(&plan) || !has_no_rows(&plan) {
+        return Ok(Transformed::no(plan));
     }
-
-    fn apply_order(&self) -> Option<ApplyOrder> {
-        Some(ApplyOrder::TopDown)
-    }
-
-    fn rewrite(
-        &self,
-        plan: LogicalPlan,
-        _: &dyn OptimizerConfig,
-    ) -> Result<Transformed<LogicalPlan>> {
-        if !changes_rows(&plan) || !has_no_rows(&plan) {
-            return Ok(Transformed::no(plan));
-        }
-        let none = lit(0u64).alias(plan.schema().field(0).name());
-        LogicalPlanBuilder::empty(true)
-            .project([none])?
-            .build()
-            .map(Transformed::yes)
-    }
+    let none = lit(0u64).alias(plan.schema().field(0).name());
+    LogicalPlanBuilder::empty(true)
+        .project([none])?
+        .build()
+        .map(Transformed::yes)
 }
 
 fn has_no_rows(plan: &LogicalPlan) -> bool {

@@ -28,37 +28,24 @@ use crate::planning::mark::MENDED;
 
 type Plan = Arc<dyn ExecutionPlan>;
 
-#[derive(Debug)]
-pub(crate) struct HideOuterConstants;
-
-impl PhysicalOptimizerRule for HideOuterConstants {
-    fn name(&self) -> &str {
-        "dialects_hide_outer_constants"
-    }
-
-    fn optimize(&self, plan: Plan, config: &ConfigOptions) -> Result<Plan> {
-        let mended = plan.transform_up(|node| {
-            let mut inputs: Vec<Plan> = node.children().into_iter().cloned().collect();
-            let mut has_changed = false;
-            for &place in inputs_filled_with_nulls(&node) {
-                let known = columns_with_facts(&inputs[place]);
-                if !known.is_empty() {
-                    inputs[place] = hide(&known, &inputs[place], config)?;
-                    has_changed = true;
-                }
+pub(crate) fn hide_all(plan: Plan, config: &ConfigOptions) -> Result<Plan> {
+    let mended = plan.transform_up(|node| {
+        let mut inputs: Vec<Plan> = node.children().into_iter().cloned().collect();
+        let mut has_changed = false;
+        for &place in inputs_filled_with_nulls(&node) {
+            let known = columns_with_facts(&inputs[place]);
+            if !known.is_empty() {
+                inputs[place] = hide(&known, &inputs[place], config)?;
+                has_changed = true;
             }
-            if !has_changed {
-                return Ok(Transformed::no(node));
-            }
-            let options = ReplaceChildrenOptions::new(ChildrenPropertiesMode::Recompute);
-            node.replace_children(inputs, options).map(Transformed::yes)
-        })?;
-        Ok(mended.data)
-    }
-
-    fn schema_check(&self) -> bool {
-        true
-    }
+        }
+        if !has_changed {
+            return Ok(Transformed::no(node));
+        }
+        let options = ReplaceChildrenOptions::new(ChildrenPropertiesMode::Recompute);
+        node.replace_children(inputs, options).map(Transformed::yes)
+    })?;
+    Ok(mended.data)
 }
 
 fn inputs_filled_with_nulls(node: &Plan) -> &'static [usize] {

@@ -64,23 +64,14 @@ impl AggregateUDFImpl for GroupId {
     }
 }
 
-#[derive(Debug)]
-pub(crate) struct ResolveGroupId;
-
-impl AnalyzerRule for ResolveGroupId {
-    fn name(&self) -> &str {
-        "dialects_resolve_group_id"
-    }
-
-    fn analyze(&self, plan: LogicalPlan, _: &ConfigOptions) -> Result<LogicalPlan> {
-        let resolved = plan.transform_up_with_subqueries(|plan| match plan {
-            LogicalPlan::Aggregate(aggregate) if aggregate.aggr_expr.iter().any(is_group_id) => {
-                resolve(aggregate).map(Transformed::yes)
-            }
-            other => Ok(Transformed::no(other)),
-        });
-        Ok(resolved?.data)
-    }
+pub(crate) fn resolve_all(plan: LogicalPlan) -> Result<LogicalPlan> {
+    let resolved = plan.transform_up_with_subqueries(|plan| match plan {
+        LogicalPlan::Aggregate(aggregate) if aggregate.aggr_expr.iter().any(is_group_id) => {
+            resolve(aggregate).map(Transformed::yes)
+        }
+        other => Ok(Transformed::no(other)),
+    });
+    Ok(resolved?.data)
 }
 
 fn is_group_id(expr: &Expr) -> bool {

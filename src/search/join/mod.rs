@@ -79,20 +79,6 @@ pub fn with_similarity_join(
     replace::replace_joins(plan, simd::level())
 }
 
-/// The last physical rule.
-#[derive(Debug)]
-pub(crate) struct UseSimilarityJoin;
-
-impl PhysicalOptimizerRule for UseSimilarityJoin {
-    fn name(&self) -> &str {
-        "dialects_similarity_join"
-    }
-
-    fn optimize(&self, plan: Plan, config: &ConfigOptions) -> Result<Plan> {
-        with_similarity_join(numbering::skip_sorts(plan)?, config)
-    }
-
-    fn schema_check(&self) -> bool {
-        true
-    }
+pub(crate) fn use_similarity_join(plan: Plan, config: &ConfigOptions) -> Result<Plan> {
+    with_similarity_join(numbering::skip_sorts(plan)?, config)
 }

@@ -15,27 +15,18 @@ use crate::planning::walk::{columns_of, plan_contains, rewrite_roots};
 
 const SCORE: &str = "__dialects_score";
 
-#[derive(Debug)]
-pub(crate) struct CarryScores;
-
-impl AnalyzerRule for CarryScores {
-    fn name(&self) -> &str {
-        "dialects_carry_scores"
+pub(crate) fn carry_scores(plan: LogicalPlan) -> Result<LogicalPlan> {
+    if !plan_contains(&plan, is_pair_score) {
+        return Ok(plan);
     }
-
-    fn analyze(&self, plan: LogicalPlan, _: &ConfigOptions) -> Result<LogicalPlan> {
-        if !plan_contains(&plan, is_pair_score) {
-            return Ok(plan);
-        }
-        let carried = plan.transform_down_with_subqueries(|node| {
-            let Some(Carried { plan, .. }) = carry(&node)? else {
-                return Ok(Transformed::no(node));
-            };
-            let as_before = Projection::try_new(columns_of(&node), Arc::new(plan))?;
-            Ok(Transformed::yes(LogicalPlan::Projection(as_before)))
-        })?;
-        Ok(carried.data)
-    }
+    let carried = plan.transform_down_with_subqueries(|node| {
+        let Some(Carried { plan, .. }) = carry(&node)? else {
+            return Ok(Transformed::no(node));
+        };
+        let as_before = Projection::try_new(columns_of(&node), Arc::new(plan))?;
+        Ok(Transformed::yes(LogicalPlan::Projection(as_before)))
+    })?;
+    Ok(carried.data)
 }
 
 /// A plan with the further column [`SCORE`].

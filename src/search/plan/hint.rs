@@ -28,69 +28,31 @@ use crate::planning::risk::can_be_repeated;
 use crate::planning::walk::{columns_of, contains, inlined, uses_only};
 use kernels::column::keys::is_sortable;
 
-#[derive(Debug)]
-pub(crate) struct AddHints;
-
-impl OptimizerRule for AddHints {
-    fn name(&self) -> &str {
-        "dialects_add_hints"
+pub(crate) fn add_hints(node: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
+    if numbers_queries(&node) {
+        let order = repeatable_order(node.inputs()[0]);
+        return number_in(order, node);
     }
-
-    fn apply_order(&self) -> Option<ApplyOrder> {
-        Some(ApplyOrder::TopDown)
-    }
-
-    fn rewrite(
-        &self,
-        node: LogicalPlan,
-        _: &dyn OptimizerConfig,
-    ) -> Result<Transformed<LogicalPlan>> {
-        if numbers_queries(&node) {
-            let order = repeatable_order(node.inputs()[0]);
-            return number_in(order, node);
+    let wanted = match &node {
+        LogicalPlan::Filter(filter) => {
+            let predicate = filter.predicate.clone();
+            return node.map_children(|input| hint_window(input, &predicate));
         }
-        let wanted = match &node {
-            LogicalPlan::Filter(filter) => {
-                let predicate = filter.predicate.clone();
-                return node.map_children(|input| hint_window(input, &predicate));
-            }
-            LogicalPlan::Aggregate(aggregate) => match Wanted::by_aggregate(aggregate) {
-                Some(wanted) => return hint_aggregate(node, &wanted),
-                None => None,
-            },
-            LogicalPlan::Sort(sort) => sort.fetch.map(|count| Wanted {
-                groups: Vec::new(),
-                order: sort.expr.clone(),
-                count,
-                with_ties: false,
-            }),
-            _ => None,
-        };
-        match wanted {
-            Some(wanted) => hint_input(node, &wanted),
-            None => Ok(Transformed::no(node)),
-        }
-    }
-}
-
-#[derive(Debug)]
-pub(crate) struct RemoveHints;
-
-impl OptimizerRule for RemoveHints {
-    fn name(&self) -> &str {
-        "dialects_remove_hints"
-    }
-
-    fn apply_order(&self) -> Option<ApplyOrder> {
-        Some(ApplyOrder::TopDown)
-    }
-
-    fn rewrite(
-        &self,
-        node: LogicalPlan,
-        _: &dyn OptimizerConfig,
-    ) -> Result<Transformed<LogicalPlan>> {
-        remove_hints(node)
+        LogicalPlan::Aggregate(aggregate) => match Wanted::by_aggregate(aggregate) {
+            Some(wanted) => return hint_aggregate(node, &wanted),
+            None => None,
+        },
+        LogicalPlan::Sort(sort) => sort.fetch.map(|count| Wanted {
+            groups: Vec::new(),
+            order: sort.expr.clone(),
+            count,
+            with_ties: false,
+        }),
+        _ => None,
+    };
+    match wanted {
+        Some(wanted) => hint_input(node, &wanted),
+        None => Ok(Transformed::no(node)),
     }
 }
 

@@ -13,50 +13,33 @@ use crate::planning::pin::filtered;
 use crate::planning::risk::can_be_repeated;
 use crate::planning::walk::uses_only;
 
-#[derive(Debug)]
-pub(crate) struct FilterQueriesFirst;
-
-impl OptimizerRule for FilterQueriesFirst {
-    fn name(&self) -> &str {
-        "dialects_filter_queries_first"
+pub(crate) fn move_down(plan: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
+    let LogicalPlan::Filter(filter) = &plan else {
+        return Ok(Transformed::no(plan));
+    };
+    let Some(queries) = queries_below(&filter.input) else {
+        return Ok(Transformed::no(plan));
+    };
+    let conditions = split_conjunction(&filter.predicate).into_iter().cloned();
+    let is_on_queries =
+        |condition: &Expr| uses_only(condition, queries.schema()) && can_be_repeated(condition);
+    let (moved, left): (Vec<_>, Vec<_>) = conditions.partition(is_on_queries);
+    if moved.is_empty() {
+        return Ok(Transformed::no(plan));
     }
-
-    fn apply_order(&self) -> Option<ApplyOrder> {
-        Some(ApplyOrder::TopDown)
-    }
-
-    fn rewrite(
-        &self,
-        plan: LogicalPlan,
-        _: &dyn OptimizerConfig,
-    ) -> Result<Transformed<LogicalPlan>> {
-        let LogicalPlan::Filter(filter) = &plan else {
-            return Ok(Transformed::no(plan));
-        };
-        let Some(queries) = queries_below(&filter.input) else {
-            return Ok(Transformed::no(plan));
-        };
-        let conditions = split_conjunction(&filter.predicate).into_iter().cloned();
-        let is_on_queries =
-            |condition: &Expr| uses_only(condition, queries.schema()) && can_be_repeated(condition);
-        let (moved, left): (Vec<_>, Vec<_>) = conditions.partition(is_on_queries);
-        if moved.is_empty() {
-            return Ok(Transformed::no(plan));
+    let search = filter.input.as_ref().clone().transform_down(|node| {
+        if !numbers_queries(&node) {
+            return Ok(Transformed::no(node));
         }
-        let search = filter.input.as_ref().clone().transform_down(|node| {
-            if !numbers_queries(&node) {
-                return Ok(Transformed::no(node));
-            }
-            let numbered = node
-                .map_children(|queries| filtered(queries, moved.clone()).map(Transformed::yes))?;
-            Ok(Transformed::new(
-                numbered.data,
-                true,
-                TreeNodeRecursion::Stop,
-            ))
-        })?;
-        filtered(search.data, left).map(Transformed::yes)
-    }
+        let numbered =
+            node.map_children(|queries| filtered(queries, moved.clone()).map(Transformed::yes))?;
+        Ok(Transformed::new(
+            numbered.data,
+            true,
+            TreeNodeRecursion::Stop,
+        ))
+    })?;
+    filtered(search.data, left).map(Transformed::yes)
 }
 
 /// If `node` works on each query's rows apart: the plan of the queries.

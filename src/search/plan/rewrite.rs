@@ -15,32 +15,23 @@ use super::window::Search;
 use crate::planning::risk::changes_rows;
 use crate::planning::walk::{columns_of, inlined, node_contains, rewrite_nodes, rewrite_roots};
 
-#[derive(Debug)]
-pub(crate) struct RewriteSearches;
-
-impl AnalyzerRule for RewriteSearches {
-    fn name(&self) -> &str {
-        "dialects_rewrite_searches"
+pub(crate) fn rewrite_searches(plan: LogicalPlan) -> Result<LogicalPlan> {
+    if changes_rows(&plan) {
+        return Ok(plan);
     }
-
-    fn analyze(&self, plan: LogicalPlan, _: &ConfigOptions) -> Result<LogicalPlan> {
-        if changes_rows(&plan) {
-            return Ok(plan);
-        }
-        let rewritten = rewrite_nodes(plan, |node| {
-            let replacement = match &node {
-                LogicalPlan::Join(join) => rewrite_join(join)?,
-                LogicalPlan::Projection(_)
-                | LogicalPlan::Filter(_)
-                | LogicalPlan::Sort(_)
-                | LogicalPlan::Window(_)
-                | LogicalPlan::Aggregate(_) => rewrite_scalar_subqueries(&node)?,
-                _ => None,
-            };
-            Ok(replacement.map_or(Transformed::no(node), Transformed::yes))
-        })?;
-        Ok(rewritten.data)
-    }
+    let rewritten = rewrite_nodes(plan, |node| {
+        let replacement = match &node {
+            LogicalPlan::Join(join) => rewrite_join(join)?,
+            LogicalPlan::Projection(_)
+            | LogicalPlan::Filter(_)
+            | LogicalPlan::Sort(_)
+            | LogicalPlan::Window(_)
+            | LogicalPlan::Aggregate(_) => rewrite_scalar_subqueries(&node)?,
+            _ => None,
+        };
+        Ok(replacement.map_or(Transformed::no(node), Transformed::yes))
+    })?;
+    Ok(rewritten.data)
 }
 
 fn rewrite_join(join: &Join) -> Result<Option<LogicalPlan>> {

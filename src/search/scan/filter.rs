@@ -26,33 +26,20 @@ use crate::search::stand_in::StandIn;
 type Expr = Arc<dyn PhysicalExpr>;
 type Plan = Arc<dyn ExecutionPlan>;
 
-#[derive(Debug)]
-pub(crate) struct ScoreBelowFilter;
-
-impl PhysicalOptimizerRule for ScoreBelowFilter {
-    fn name(&self) -> &str {
-        "dialects_score_below_filter"
+pub(crate) fn score_below_filters(plan: Plan) -> Result<Plan> {
+    if !uses_vector_function(&plan)? || uses_lambda(&plan)? {
+        return Ok(plan);
     }
-
-    fn optimize(&self, plan: Plan, _: &ConfigOptions) -> Result<Plan> {
-        if !uses_vector_function(&plan)? || uses_lambda(&plan)? {
-            return Ok(plan);
-        }
-        let rewritten = plan.transform_down(|node| {
-            let replacement = match (node.downcast_ref(), node.downcast_ref()) {
-                _ if StandIn::is(&node) => None,
-                (Some(projection), _) => score_below(projection)?,
-                (_, Some(filter)) => without_refilling(filter)?,
-                _ => None,
-            };
-            Ok(replacement.map_or(Transformed::no(node), Transformed::yes))
-        })?;
-        Ok(rewritten.data)
-    }
-
-    fn schema_check(&self) -> bool {
-        true
-    }
+    let rewritten = plan.transform_down(|node| {
+        let replacement = match (node.downcast_ref(), node.downcast_ref()) {
+            _ if StandIn::is(&node) => None,
+            (Some(projection), _) => score_below(projection)?,
+            (_, Some(filter)) => without_refilling(filter)?,
+            _ => None,
+        };
+        Ok(replacement.map_or(Transformed::no(node), Transformed::yes))
+    })?;
+    Ok(rewritten.data)
 }
 
 /// Spares the second copy where the vectors themselves must pass. A filter hands on, as it is, any

@@ -16,28 +16,14 @@ use datafusion::physical_plan::ExecutionPlan;
 
 use super::consumer::{Consumer, RowOrder, replace_scans};
 
-#[derive(Debug)]
-pub(crate) struct EvenPartitions;
-
-impl PhysicalOptimizerRule for EvenPartitions {
-    fn name(&self) -> &str {
-        "dialects_even_partitions"
+pub(crate) fn even_partitions(
+    plan: Arc<dyn ExecutionPlan>,
+    config: &ConfigOptions,
+) -> Result<Arc<dyn ExecutionPlan>> {
+    if !config.optimizer.repartition_file_scans {
+        return Ok(plan);
     }
-
-    fn optimize(
-        &self,
-        plan: Arc<dyn ExecutionPlan>,
-        config: &ConfigOptions,
-    ) -> Result<Arc<dyn ExecutionPlan>> {
-        if !config.optimizer.repartition_file_scans {
-            return Ok(plan);
-        }
-        replace_scans(plan, |scan, consumer| even_scan(scan, consumer, config))
-    }
-
-    fn schema_check(&self) -> bool {
-        true
-    }
+    replace_scans(plan, |scan, consumer| even_scan(scan, consumer, config))
 }
 
 fn even_scan(

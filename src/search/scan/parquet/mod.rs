@@ -81,21 +81,8 @@ pub fn with_vector_scan(
     })
 }
 
-#[derive(Debug)]
-pub(crate) struct UseVectorScan;
-
-impl PhysicalOptimizerRule for UseVectorScan {
-    fn name(&self) -> &str {
-        "dialects_vector_scan"
-    }
-
-    fn optimize(&self, plan: Plan, config: &ConfigOptions) -> Result<Plan> {
-        replace_vector_scans(plan, config, Consumer::clone)
-    }
-
-    fn schema_check(&self) -> bool {
-        true
-    }
+pub(crate) fn use_vector_scan(plan: Plan, config: &ConfigOptions) -> Result<Plan> {
+    replace_vector_scans(plan, config, Consumer::clone)
 }
 
 /// Replaces the Parquet scans that read vectors, if the plan uses a vector function.
