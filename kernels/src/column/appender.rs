@@ -5,7 +5,10 @@
 use std::mem::{MaybeUninit, take};
 use std::sync::atomic::{Ordering, compiler_fence};
 
-use super::copy::CHUNK;
+use super::strings::{LINE, Tailed};
+
+/// The bytes that one instruction copies.
+pub(crate) const CHUNK: usize = 32;
 
 /// Lets `write` fill the spare capacity of `bytes`. It panics if that runs out.
 #[inline(always)]
@@ -34,7 +37,7 @@ impl Appender<'_> {
         self.capacity - self.room.len()
     }
 
-    /// Copies all of `bytes`, and steps over the first `length`. The order is that of `copy_upwards`.
+    /// Copies all of `bytes`, and steps over the first `length`.
     #[inline(always)]
     pub(crate) fn put_chunks<const COPIED: usize>(&mut self, bytes: &[u8; COPIED], length: usize) {
         const { assert!(COPIED < CHUNK || COPIED.is_multiple_of(CHUNK)) };
@@ -43,11 +46,7 @@ impl Appender<'_> {
         if COPIED <= CHUNK {
             room.write_copy_of_slice(bytes);
         } else {
-            let places = room.as_chunks_mut::<CHUNK>().0;
-            for (place, chunk) in places.iter_mut().zip(bytes.as_chunks::<CHUNK>().0) {
-                place.write_copy_of_slice(chunk);
-                compiler_fence(Ordering::SeqCst);
-            }
+            copy_upwards(bytes, room);
         }
         self.room = &mut take(&mut self.room)[length..];
     }
@@ -61,12 +60,58 @@ impl Appender<'_> {
         }
     }
 
+    #[inline(always)]
+    pub(crate) fn put_line(&mut self, value: Tailed) {
+        self.put::<LINE>(value.bytes, value.length);
+    }
+
+    /// Like [`Self::put`], for a value that fits in so many `chunks`, which make a line at most.
+    #[inline(always)]
+    pub(crate) fn put_within(&mut self, value: Tailed, chunks: usize) {
+        match value.bytes.get(..chunks * CHUNK) {
+            Some(bytes) if value.length <= bytes.len() => {
+                copy_upwards(bytes, &mut self.room[..bytes.len()]);
+                self.room = &mut take(&mut self.room)[value.length..];
+            }
+            _ => self.put_all(value.value()),
+        }
+    }
+
+    /// Puts the first `length` bytes of `unit` repeated for ever, by doubling what is there.
+    #[inline(always)]
+    pub(crate) fn put_cycle(&mut self, unit: &[u8], length: usize) {
+        assert!(length == 0 || !unit.is_empty());
+        let (place, rest) = take(&mut self.room).split_at_mut(length);
+        let mut done = unit.len().min(length);
+        place[..done].write_copy_of_slice(&unit[..done]);
+        while done < length {
+            place.copy_within(..done.min(length - done), done);
+            done *= 2;
+        }
+        self.room = rest;
+    }
+
     /// For bytes that are mostly too many for a copy of a fixed size.
     #[inline(always)]
     pub(crate) fn put_all(&mut self, bytes: &[u8]) {
         let (place, rest) = take(&mut self.room).split_at_mut(bytes.len());
         place.write_copy_of_slice(bytes);
         self.room = rest;
+    }
+}
+
+/// Both have the same whole number of chunks. The fence keeps the compiler from storing the highest
+/// bytes first, which makes overlapping copies slower: `replace` then takes about a fifth more time.
+#[inline(always)]
+fn copy_upwards(bytes: &[u8], room: &mut [MaybeUninit<u8>]) {
+    for (place, chunk) in room
+        .as_chunks_mut::<CHUNK>()
+        .0
+        .iter_mut()
+        .zip(bytes.as_chunks::<CHUNK>().0)
+    {
+        place.write_copy_of_slice(chunk);
+        compiler_fence(Ordering::SeqCst);
     }
 }
 

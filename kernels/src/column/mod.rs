@@ -3,7 +3,6 @@
 pub(crate) mod appender;
 pub mod bits;
 pub mod characters;
-mod copy;
 mod integers;
 mod joined;
 pub mod keys;
@@ -20,9 +19,9 @@ mod strings;
 pub mod values;
 pub mod views;
 
+pub(crate) use appender::CHUNK;
 pub(crate) use characters::as_text;
 pub use characters::excerpt;
-pub(crate) use copy::CHUNK;
 pub use integers::{Integers, to_count};
 pub(crate) use joined::each_group;
 pub use lists::{Lists, element_field};

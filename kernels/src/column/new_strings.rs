@@ -10,8 +10,8 @@ use arrow::buffer::{Buffer, NullBuffer};
 use arrow::datatypes::DataType;
 use fearless_simd::dispatch;
 
+use super::appender::{Appender, append};
 use super::characters::{is_ascii, is_boundary};
-use super::copy::{CHUNK, copy_upwards};
 use super::limit::check_offsets;
 use super::offsets::{ascend, offset_buffer};
 use super::operand::{is_valid, strict_cast};
@@ -59,26 +59,26 @@ impl NewStrings {
 
     /// Like `build`, and quicker, for a result known to take at most `size` bytes.
     #[inline(always)]
-    pub fn fill(
+    pub(crate) fn fill(
         rows: usize,
         nulls: Option<NullBuffer>,
         size: usize,
-        mut write: impl FnMut(usize, &mut Cursor),
+        mut write: impl FnMut(usize, &mut Appender),
     ) -> Self {
-        let mut bytes = vec![0; size + LINE];
+        let mut bytes = Vec::with_capacity(size + LINE);
         let mut offsets = vec![0; rows + 1];
-        let mut cursor = Cursor {
-            bytes: &mut bytes,
-            end: 0,
-        };
-        let validity = nulls.as_ref();
-        for (row, offset) in offsets[1..].iter_mut().enumerate() {
-            if is_valid(validity, row) {
-                write(row, &mut cursor);
-            }
-            *offset = cursor.end;
-        }
-        bytes.truncate(offsets[rows]);
+        append(
+            &mut bytes,
+            #[inline(always)]
+            |out| {
+                for (row, offset) in offsets[1..].iter_mut().enumerate() {
+                    if is_valid(nulls.as_ref(), row) {
+                        write(row, out);
+                    }
+                    *offset = out.length();
+                }
+            },
+        );
         Self {
             bytes,
             offsets,
@@ -97,15 +97,6 @@ impl NewStrings {
     #[inline(always)]
     pub fn push(&mut self, bytes: &[u8]) {
         self.bytes.extend_from_slice(bytes);
-    }
-
-    /// For a separator, which is mostly one byte.
-    #[inline(always)]
-    pub(crate) fn push_short(&mut self, bytes: &[u8]) {
-        match bytes {
-            [byte] => self.bytes.push(*byte),
-            _ => self.push(bytes),
-        }
     }
 
     #[inline(always)]
@@ -196,56 +187,6 @@ impl NewStrings {
                 }
             }
         })
-    }
-}
-
-/// Writes into room that exists already, and so lives in registers.
-pub struct Cursor<'a> {
-    bytes: &'a mut [u8],
-    end: usize,
-}
-
-impl Cursor<'_> {
-    /// Copies `COPIED` bytes if the value is no longer, and then steps over the value alone.
-    #[inline(always)]
-    pub(crate) fn put<const COPIED: usize>(&mut self, value: Tailed) {
-        match value.bytes.first_chunk::<COPIED>() {
-            Some(chunk) if value.length <= COPIED => {
-                let place = &mut self.bytes[self.end..self.end + COPIED];
-                if COPIED > CHUNK && COPIED.is_multiple_of(CHUNK) {
-                    copy_upwards(chunk, place);
-                } else {
-                    place.copy_from_slice(chunk);
-                }
-            }
-            _ => self.bytes[self.end..self.end + value.length].copy_from_slice(value.value()),
-        }
-        self.end += value.length;
-    }
-
-    /// Like [`Self::put`], for a value that fits in so many `chunks`, which make a line at most.
-    #[inline(always)]
-    pub(crate) fn put_within(&mut self, value: Tailed, chunks: usize) {
-        let copied = chunks * CHUNK;
-        debug_assert!(value.length <= copied);
-        match value.bytes.get(..copied) {
-            Some(bytes) => copy_upwards(bytes, &mut self.bytes[self.end..self.end + copied]),
-            None => self.bytes[self.end..self.end + value.length].copy_from_slice(value.value()),
-        }
-        self.end += value.length;
-    }
-
-    /// Puts the first `length` bytes of `unit` repeated for ever, by doubling what is there.
-    #[inline(always)]
-    pub(crate) fn put_cycle(&mut self, unit: &[u8], length: usize) {
-        let room = &mut self.bytes[self.end..self.end + length];
-        let mut done = unit.len().min(length);
-        room[..done].copy_from_slice(&unit[..done]);
-        while done < length {
-            room.copy_within(..done.min(length - done), done);
-            done *= 2;
-        }
-        self.end += length;
     }
 }
 

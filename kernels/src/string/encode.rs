@@ -59,7 +59,7 @@ pub(super) fn push_encoded(bytes: &[u8], format: Format, out: &mut NewStrings) {
         }
         Format::Base64Lines => bytes.chunks(LINE_BYTES).for_each(|line| {
             push_encoded(line, Format::Base64, out);
-            out.push_short(if line.len() == LINE_BYTES { b"\n" } else { b"" });
+            out.push(if line.len() == LINE_BYTES { b"\n" } else { b"" });
         }),
         Format::Escape => bytes.iter().for_each(|&byte| match byte {
             0 | 128.. => out.push(&[

@@ -138,15 +138,15 @@ fn fill(
             let (kept, filling) = sizes[row];
             let text = Tailed { length: kept, ..reader.get(row) };
             if side == Side::Right {
-                out.put::<LINE>(text);
+                out.put_line(text);
             }
             if filling <= laid_out.len() {
-                out.put::<LINE>(Tailed { bytes: laid_out, length: filling });
+                out.put_line(Tailed { bytes: laid_out, length: filling });
             } else {
                 out.put_cycle(fillers.get(row), filling);
             }
             if side == Side::Left {
-                out.put::<LINE>(text);
+                out.put_line(text);
             }
         })),
     )
@@ -183,7 +183,7 @@ pub fn repeat(
     let repeated = dispatch!(simd::level(), _simd => NewStrings::fill(texts.rows(), nulls, total, #[inline(always)] |row, out| {
         let text = reader.get(row);
         match counts.count(row) {
-            few @ ..8 => (0..few).for_each(#[inline(always)] |_| out.put::<LINE>(text)),
+            few @ ..8 => (0..few).for_each(#[inline(always)] |_| out.put_line(text)),
             _ => out.put_cycle(text.value(), size(row)),
         }
     }));

@@ -4,7 +4,7 @@ use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, u8x64};
 
 use crate::column::characters::is_ascii;
-use crate::column::{LINE, NewStrings, Strings};
+use crate::column::{NewStrings, Strings};
 use crate::simd;
 
 /// How far a byte can move within its character.
@@ -17,7 +17,7 @@ pub fn reverse(texts: &Strings) -> NewStrings {
     let size = texts.total_bytes();
     dispatch!(simd::level(), simd => {
         let mut out = NewStrings::fill(rows, None, size, #[inline(always)] |row, out| {
-            out.put::<LINE>(reader.get(rows - 1 - row));
+            out.put_line(reader.get(rows - 1 - row));
         });
         out.offsets.reverse();
         for offset in &mut out.offsets {

@@ -129,7 +129,7 @@ pub fn convert(
 fn copy(texts: &Strings) -> NewStrings {
     let reader = texts.reader();
     let size = texts.total_bytes();
-    let copies = dispatch!(simd::level(), _simd => NewStrings::fill(texts.rows(), None, size, #[inline(always)] |row, out| out.put::<LINE>(reader.get(row))));
+    let copies = dispatch!(simd::level(), _simd => NewStrings::fill(texts.rows(), None, size, #[inline(always)] |row, out| out.put_line(reader.get(row))));
     copies.with_nulls(texts.shape.nulls())
 }
 
