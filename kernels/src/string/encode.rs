@@ -6,7 +6,7 @@ use base64::engine::general_purpose::{STANDARD, STANDARD_PAD_INDIFFERENT};
 
 use crate::Result;
 use crate::column::limit::Limit;
-use crate::column::{Integers, NewStrings, Strings, WORD, excerpt};
+use crate::column::{Integers, NewStrings, Strings, excerpt};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Format {
@@ -74,11 +74,6 @@ pub(super) fn push_encoded(bytes: &[u8], format: Format, out: &mut NewStrings) {
     }
 }
 
-#[inline(always)]
-fn hex_digit(value: u8) -> u8 {
-    value + if value < 10 { b'0' } else { b'a' - 10 }
-}
-
 /// The rows that `more_nulls` marks are NULL too.
 pub fn encode(
     data: &Strings,
@@ -99,20 +94,7 @@ pub fn encode(
     }
     let reader = data.reader();
     NewStrings::build(data.rows(), nulls, size, |row, out| {
-        let value = reader.get(row);
-        match (format(row)?, value.bytes.first_chunk::<WORD>()) {
-            // A short value is encoded with what follows it, in one step.
-            (Format::Hex, Some(word)) if value.length <= WORD => {
-                let mut digits = [0; 2 * WORD];
-                for (pair, &byte) in digits.as_chunks_mut().0.iter_mut().zip(word) {
-                    *pair = [hex_digit(byte >> 4), hex_digit(byte & 15)];
-                }
-                let end = out.bytes() + 2 * value.length;
-                out.push(&digits);
-                out.bytes.truncate(end);
-            }
-            (format, _) => push_encoded(value.value(), format, out),
-        }
+        push_encoded(reader.get(row).value(), format(row)?, out);
         Ok(())
     })
 }
