@@ -3,22 +3,22 @@
 use std::sync::Arc;
 
 use arrow::array::{
-    ArrayRef, ArrowPrimitiveType, AsArray, BinaryArray, BinaryBuilder, FixedSizeListArray,
-    LargeListArray, LargeListViewArray, ListArray, NullBufferBuilder, PrimitiveArray, make_array,
+    ArrayRef, ArrowPrimitiveType, AsArray, BinaryArray, BinaryBuilder, LargeListViewArray,
+    NullBufferBuilder, PrimitiveArray, make_array,
 };
-use arrow::buffer::{NullBuffer, OffsetBuffer};
 use arrow::datatypes::Field;
 use arrow::datatypes::{DataType, Float16Type, Float32Type, Float64Type};
 use half::f16;
 
+use super::elementwise::Precision;
 use super::reader::{Vectors, check_lengths};
 use super::rescale;
 use super::score::Scorer;
 use crate::Result;
 use crate::array::compact::compact;
-use crate::column::limit::{Limit, check_offsets};
+use crate::column::limit::Limit;
 use crate::column::strict_cast;
-use crate::column::{Lists, element_field, is_valid};
+use crate::column::{Lists, NewLists};
 use crate::scalar::math::map_floats;
 use crate::simd;
 
@@ -44,53 +44,20 @@ pub fn round_to(constant: &Lists, precision: &DataType) -> Result<Lists> {
 
 /// Scales to length 1; a zero vector stays. `to` is a List, LargeList or FixedSizeList of floats.
 pub fn normalize(lists: &Lists, to: &DataType, limit: Limit) -> Result<ArrayRef> {
-    let Some(field) = element_field(to).map(Arc::clone) else {
-        return refuse!("{to} is no vector");
-    };
     // A NULL row of a FixedSizeList takes as much room as any other.
     let null_length = if let DataType::FixedSizeList(_, size) = to {
         *size as usize
     } else {
         0
     };
-    let (values, nulls) = match field.data_type() {
-        DataType::Float16 => normalize_to::<Float16Type>(lists, null_length, limit, f16::from_f64),
-        DataType::Float32 => {
+    let normalized = match Precision::of(to) {
+        Precision::Half => normalize_to::<Float16Type>(lists, null_length, limit, f16::from_f64),
+        Precision::Single => {
             normalize_to::<Float32Type>(lists, null_length, limit, |value| value as f32)
         }
-        _ => normalize_to::<Float64Type>(lists, null_length, limit, |value| value),
-    }?;
-    let lengths = (0..lists.rows()).map(|row| {
-        if is_valid(nulls.as_ref(), row) {
-            lists.row(row).len()
-        } else {
-            0
-        }
-    });
-    Ok(match to {
-        DataType::FixedSizeList(_, size) => Arc::new(FixedSizeListArray::try_new_with_length(
-            field,
-            *size,
-            values,
-            nulls,
-            lists.rows(),
-        )?),
-        DataType::LargeList(_) => Arc::new(LargeListArray::try_new(
-            field,
-            OffsetBuffer::from_lengths(lengths),
-            values,
-            nulls,
-        )?),
-        _ => {
-            check_offsets(values.len())?;
-            Arc::new(ListArray::try_new(
-                field,
-                OffsetBuffer::from_lengths(lengths),
-                values,
-                nulls,
-            )?)
-        }
-    })
+        Precision::Double => normalize_to::<Float64Type>(lists, null_length, limit, |value| value),
+    };
+    normalized?.into_array(to)
 }
 
 fn normalize_to<T: ArrowPrimitiveType>(
@@ -98,7 +65,7 @@ fn normalize_to<T: ArrowPrimitiveType>(
     null_length: usize,
     limit: Limit,
     narrow: impl Fn(f64) -> T::Native,
-) -> Result<(ArrayRef, Option<NullBuffer>)> {
+) -> Result<NewLists> {
     if lists.shares_elements() {
         limit.check(lists.element_count().saturating_mul(size_of::<T::Native>()))?;
     }
@@ -106,6 +73,7 @@ fn normalize_to<T: ArrowPrimitiveType>(
     let mut scorer = Scorer::new(simd::level());
     let [mut scratch, mut widened] = Default::default();
     let mut values = Vec::with_capacity(lists.element_count());
+    let mut offsets = vec![0];
     let mut nulls = NullBufferBuilder::new(lists.rows());
     for row in 0..lists.rows() {
         let vector = vectors.get(row, &mut scratch);
@@ -126,11 +94,13 @@ fn normalize_to<T: ArrowPrimitiveType>(
             values.resize(values.len() + null_length, T::Native::default());
         }
         nulls.append(vector.is_some());
+        offsets.push(values.len() as i64);
     }
-    Ok((
-        Arc::new(PrimitiveArray::<T>::new(values.into(), None)),
-        nulls.finish(),
-    ))
+    Ok(NewLists {
+        elements: Arc::new(PrimitiveArray::<T>::new(values.into(), None)),
+        offsets,
+        nulls: nulls.finish(),
+    })
 }
 
 /// One bit for each element, set where it exceeds its threshold or else zero. Element `i` is bit
