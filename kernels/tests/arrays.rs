@@ -153,3 +153,18 @@ fn joins() {
         assert_eq!(result.as_string::<i32>(), &expected);
     });
 }
+
+#[test]
+fn bytes_do_not_become_text() {
+    let rng = &mut StdRng::seed_from_u64(1);
+    let [texts, bytes] = [DataType::Utf8View, DataType::BinaryView]
+        .map(|element| Lists::new(&Operand::column(column(rng, &element, 4, 0.0))).unwrap());
+    assert!(
+        concat(
+            &[&texts, &bytes],
+            None,
+            Limit::new(1 << 30, &DataType::Utf8View)
+        )
+        .is_err()
+    );
+}

@@ -43,26 +43,3 @@ pub fn flatten(lists: &Lists, limit: Limit) -> Result<Lists> {
     });
     flatten(&flat?.into_lists()?, limit)
 }
-
-#[cfg(test)]
-mod tests {
-    use std::sync::Arc;
-
-    use arrow::array::{ArrayRef, BinaryViewArray, FixedSizeListArray, StringViewArray};
-    use arrow::datatypes::Field;
-
-    use super::*;
-
-    fn one_row(elements: ArrayRef) -> Lists {
-        let field = Arc::new(Field::new_list_field(elements.data_type().clone(), true));
-        let lists = FixedSizeListArray::new(field, 1, elements, None);
-        Lists::new(&Operand::column(Arc::new(lists))).unwrap()
-    }
-
-    #[test]
-    fn bytes_do_not_become_text() {
-        let text = one_row(Arc::new(StringViewArray::from(vec!["a"])));
-        let bytes = one_row(Arc::new(BinaryViewArray::from(vec![&[0xff][..]])));
-        assert!(concat(&[&text, &bytes], None, Limit::NONE).is_err());
-    }
-}
