@@ -9,14 +9,14 @@ use foldhash::fast::RandomState;
 use hashbrown::HashTable;
 
 use super::Result;
-use super::array::concat::concat;
-use super::array::hashable::{Comparable, Elements, Key};
-use super::array::members::Members;
-use super::array::pick;
 use super::array::search::Search;
-use super::array::selection::Selection;
 use super::column::limit::Limit;
 use super::column::{Lists, NewLists, Operand, any_null, is_valid, strict_cast};
+use crate::array::copy::concat::concat;
+use crate::array::copy::pick;
+use crate::array::copy::selection::Selection;
+use crate::array::sets::hashable::{Comparable, Elements, Key};
+use crate::array::sets::members::Members;
 
 /// The keys (0) or values (1) of each map.
 fn part(maps: &Lists, column: usize) -> Lists {

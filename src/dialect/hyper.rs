@@ -24,7 +24,7 @@ use crate::functions::time::round::Justify;
 use crate::functions::vector::bits::{BitString, CompareBits};
 use crate::functions::vector::score::{MixedFloats, Score};
 use crate::functions::vector::transform::Quantize;
-use kernels::array::parse::{Malformed, Unbracketed};
+use kernels::array::text::parse::{Malformed, Unbracketed};
 use kernels::string::encode::Format;
 use kernels::string::pad::Side;
 use kernels::string::piece::{Backwards, Ends};

@@ -6,7 +6,7 @@ use crate::functions::array::parse::ParseArray;
 use crate::functions::map;
 use crate::functions::scalar::math::Math;
 use crate::functions::vector::score::HalfCosineDistance;
-use kernels::array::parse::{Malformed, Unbracketed};
+use kernels::array::text::parse::{Malformed, Unbracketed};
 
 #[rustfmt::skip]
 pub(super) fn table() -> Vec<Row> {

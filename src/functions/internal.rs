@@ -14,7 +14,7 @@ use crate::adapter::definition::Definition;
 use crate::adapter::invoke::to_scalar;
 use crate::adapter::naming::Naming;
 use crate::adapter::udf::Udf;
-use kernels::array::compact::compact;
+use kernels::array::copy::compact::compact;
 use kernels::vector::transform::with_plain_zeros;
 
 /// Its argument, without the elements that the argument's buffers hide.

@@ -13,7 +13,7 @@ use half::f16;
 
 use super::reader::{Vectors, check_lengths};
 use crate::Result;
-use crate::array::concat::concat;
+use crate::array::copy::concat::concat;
 use crate::column::limit::Limit;
 use crate::column::{Integers, Lists, NewLists, element_field};
 

@@ -15,7 +15,7 @@ use super::reader::{Vectors, check_lengths};
 use super::rescale;
 use super::score::Scorer;
 use crate::Result;
-use crate::array::compact::compact;
+use crate::array::copy::compact::compact;
 use crate::column::limit::Limit;
 use crate::column::strict_cast;
 use crate::column::{Lists, NewLists};

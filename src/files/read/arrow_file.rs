@@ -12,7 +12,7 @@ use arrow::ipc::writer::FileWriter;
 use datafusion::common::exec_err;
 use datafusion::error::Result;
 
-use kernels::array::compact::compact;
+use kernels::array::copy::compact::compact;
 use kernels::column::strict_cast;
 
 /// A batch of text ends at either of these.

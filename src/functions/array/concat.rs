@@ -6,7 +6,7 @@ use datafusion::logical_expr::expr::ScalarFunction;
 use datafusion::logical_expr::{Expr, ExprSchemable, cast};
 
 use crate::adapter::prelude::*;
-use kernels::array::concat::concat;
+use kernels::array::copy::concat::concat;
 use kernels::column::{Lists, element_field};
 
 /// What a NULL array does to a result made of several parts.

@@ -1,9 +1,9 @@
 //! Functions that return one element of an array.
 
 use crate::adapter::prelude::*;
-use kernels::array::extreme::{self, Extreme};
-use kernels::array::pick;
-use kernels::array::pick::Negative;
+use kernels::array::copy::pick;
+use kernels::array::copy::pick::Negative;
+use kernels::array::sort::extreme::{self, Extreme};
 
 #[derive(Debug)]
 pub(crate) enum Element {

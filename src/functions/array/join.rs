@@ -1,9 +1,9 @@
 //! `array_to_string`, `array_join`.
 
 use crate::adapter::prelude::*;
-use kernels::array::concat::flatten;
-use kernels::array::join::{Fillers, join};
-use kernels::array::join_numbers::join_numbers;
+use kernels::array::copy::concat::flatten;
+use kernels::array::text::join::{Fillers, join};
+use kernels::array::text::join_numbers::join_numbers;
 use kernels::column::any_null;
 use kernels::string::print::{Notation, print};
 

@@ -1,7 +1,7 @@
 //! The function behind a cast from text to an array.
 
 use crate::adapter::prelude::*;
-use kernels::array::parse::{Malformed, Unbracketed, parse};
+use kernels::array::text::parse::{Malformed, Unbracketed, parse};
 
 #[derive(Debug)]
 pub(crate) struct ParseArray(pub(crate) Unbracketed, pub(crate) Malformed);

@@ -1,7 +1,7 @@
 //! Functions that treat arrays as sets.
 
 use crate::adapter::prelude::*;
-use kernels::array::overlap::{Overlap, overlaps};
+use kernels::array::sets::overlap::{Overlap, overlaps};
 use kernels::array::sets::{self, Operation, Order, Repeats};
 
 #[derive(Debug)]

@@ -3,9 +3,9 @@
 use arrow::array::AsArray;
 
 use crate::adapter::prelude::*;
-use kernels::array::reverse::reverse;
-use kernels::array::slice;
-use kernels::array::slice::LowBounds;
+use kernels::array::copy::reverse::reverse;
+use kernels::array::copy::slice;
+use kernels::array::copy::slice::LowBounds;
 
 #[derive(Debug)]
 pub(crate) enum Keep {

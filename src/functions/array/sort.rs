@@ -4,7 +4,7 @@ use arrow::array::AsArray;
 use datafusion::common::exec_err;
 
 use crate::adapter::prelude::*;
-use kernels::array::order::{Direction, NullOrder, Orders};
+use kernels::array::sort::order::{Direction, NullOrder, Orders};
 use kernels::array::sort::sort;
 use kernels::column::{NewLists, Operand, Strings, excerpt};
 

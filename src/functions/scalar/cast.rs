@@ -9,7 +9,7 @@ use chrono::{NaiveDate, NaiveDateTime, SubsecRound};
 
 use crate::adapter::prelude::*;
 use crate::functions::style::Style;
-use kernels::array::concat::concat;
+use kernels::array::copy::concat::concat;
 use kernels::column::limit::Limit;
 use kernels::column::rows::{Rows, put};
 use kernels::column::{Lists, Operand, Strings, decoded, element_field, excerpt, strict_cast};

@@ -17,7 +17,7 @@ use crate::adapter::naming::Naming;
 use crate::adapter::prelude::*;
 use crate::adapter::scope::Scope;
 use crate::adapter::udf::Udf;
-use kernels::array::concat::concat;
+use kernels::array::copy::concat::concat;
 use kernels::column::limit::Limit;
 use kernels::column::{Lists, Operand, decoded_type, strict_cast};
 use kernels::string::print::{Notation, print};

@@ -6,7 +6,7 @@ use std::collections::VecDeque;
 use arrow::datatypes::Field;
 
 use crate::adapter::prelude::*;
-use kernels::array::parse::{Malformed, Unbracketed, parse};
+use kernels::array::text::parse::{Malformed, Unbracketed, parse};
 use kernels::column::{Lists, Operand, Strings, decoded, decoded_type, element_field};
 use kernels::vector::transform::views;
 

@@ -7,7 +7,7 @@
 //! | Step | Module |
 //! | --- | --- |
 //! | Put the operator in the plan | `replace`, `numbering` |
-//! | Read DataFusion's join, and work out what can be screened | `join`, `search`, `score` |
+//! | Read DataFusion's join, and work out what can be screened | `form`, `search`, `score` |
 //! | Share the work among partitions and cores | `run` |
 //! | Load the held side | `held` |
 //! | Find the pairs for some streamed rows | `worker`, `matches` |
@@ -16,8 +16,8 @@
 //! | Send rows on | `output` |
 
 mod best;
+mod form;
 mod held;
-mod join;
 mod matches;
 mod numbering;
 mod output;

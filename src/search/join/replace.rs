@@ -12,7 +12,7 @@ use datafusion::physical_plan::{DisplayFormatType, ExecutionPlanProperties};
 use kernels::simd::Level;
 
 use super::Plan;
-use super::join::Join;
+use super::form::Join;
 use super::run::{JoinRunner, NAME};
 use super::search::Search;
 use crate::search::stand_in::{Role, StandIn, below_round_robin, dealt_out, unordered};

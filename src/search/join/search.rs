@@ -16,7 +16,7 @@ use datafusion::physical_expr_common::physical_expr::is_volatile;
 use kernels::simd::Level;
 
 use super::Expr;
-use super::join::Join;
+use super::form::Join;
 use super::pairs::{BySide, Columns, Evaluator, Side, Source, evaluate_all};
 use super::score::{Score, comparison, has_comparison, literal, steps, without_masks};
 use crate::functions::vector::read::{as_views, view_type};

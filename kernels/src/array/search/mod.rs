@@ -1,5 +1,8 @@
 //! Looks for one value in each list. A NULL value matches NULL elements.
 
+pub(crate) mod matcher;
+mod probe;
+
 use std::hint::select_unpredictable;
 use std::ops::Range;
 use std::sync::Arc;
@@ -9,16 +12,16 @@ use arrow::buffer::{BooleanBuffer, NullBuffer};
 use arrow::datatypes::{ArrowNativeType, DataType};
 use fearless_simd::dispatch;
 
-use super::flags::{BitWriter, equal_bits, pack};
-use super::keep::keep_flagged;
-use super::matcher::{Matcher, Ranges, Words};
-use super::runs::Runs;
 use crate::Result;
+use crate::array::copy::keep::keep_flagged;
+use crate::array::copy::runs::Runs;
+use crate::array::flags::{BitWriter, equal_bits, pack};
 use crate::column::keys::{Encoding, Keys};
 use crate::column::limit::Limit;
 use crate::column::values::raw_values;
 use crate::column::{Integers, Lists, NewLists, Operand};
 use crate::simd;
+use matcher::{Matcher, Ranges, Words};
 
 enum Matches {
     /// A constant is compared with all elements at once: one bit each, and two words of padding.
@@ -102,7 +105,7 @@ impl<'a> Search<'a> {
     }
 
     /// Looks for all of `needles` at once.
-    pub(super) fn for_any_of(lists: &'a Lists, needles: &ArrayRef) -> Result<Self> {
+    pub(crate) fn for_any_of(lists: &'a Lists, needles: &ArrayRef) -> Result<Self> {
         let mut bits = vec![0; lists.elements.len() / 64 + 2];
         for index in 0..needles.len() {
             let found = match_bits(&lists.elements, &needles.slice(index, 1))?;

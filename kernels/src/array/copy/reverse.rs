@@ -1,7 +1,5 @@
 //! Reverses each list.
 
-use arrow::array::Array;
-
 use super::selection::Selection;
 use crate::Result;
 use crate::column::limit::Limit;

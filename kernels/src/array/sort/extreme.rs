@@ -10,11 +10,11 @@ use arrow::datatypes::DataType;
 use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, u8x64};
 
-use super::flags::{low_bits, pack, valid_bits};
 use super::order::{Ordered, ordered_32, ordered_64};
-use super::pick::pick;
-use super::window::WINDOW;
 use crate::Result;
+use crate::array::copy::pick::pick;
+use crate::array::flags::{low_bits, pack, valid_bits};
+use crate::array::window::WINDOW;
 use crate::column::keys::{Encoding, Keys, leading_key};
 use crate::column::limit::Limit;
 use crate::column::values::{from_raw_values, raw_values};

@@ -9,9 +9,9 @@ use arrow::datatypes::{ArrowNativeType, DataType};
 use fearless_simd::dispatch;
 use foldhash::fast::RandomState;
 
-use super::flags::{equal_bits, to_buffer};
 use super::take::take;
 use crate::Result;
+use crate::array::flags::{equal_bits, to_buffer};
 use crate::column::limit::Limit;
 use crate::column::values::{from_raw_values, mapped, raw_values};
 use crate::simd;
@@ -24,14 +24,14 @@ enum Meaning {
 }
 
 /// For some arrays of one type.
-pub(super) struct Tokens {
-    pub(super) by_array: Vec<ScalarBuffer<u64>>,
+pub(crate) struct Tokens {
+    pub(crate) by_array: Vec<ScalarBuffer<u64>>,
     meaning: Meaning,
     data_type: DataType,
 }
 
 impl Tokens {
-    pub(super) fn new(arrays: &[&ArrayRef]) -> Result<Self> {
+    pub(crate) fn new(arrays: &[&ArrayRef]) -> Result<Self> {
         let data_type = arrays[0].data_type().clone();
         if let Some(mut by_array) = arrays
             .iter()
@@ -62,7 +62,7 @@ impl Tokens {
     }
 
     /// The elements that `chosen` stand for. `limit` is absent if none is there twice.
-    pub(super) fn elements(self, chosen: Vec<u64>, limit: Option<Limit>) -> Result<ArrayRef> {
+    pub(crate) fn elements(self, chosen: Vec<u64>, limit: Option<Limit>) -> Result<ArrayRef> {
         let null = match self.meaning {
             Meaning::Indexes(elements) => return take(&elements, &chosen.into(), limit),
             Meaning::Values { null } => null,
@@ -99,7 +99,7 @@ fn values(array: &ArrayRef) -> Option<ScalarBuffer<u64>> {
 }
 
 /// Puts a word that none of the arrays has in the place of each NULL, and gives it if there is one.
-pub(super) fn fill_nulls<T: ArrowNativeType>(
+pub(crate) fn fill_nulls<T: ArrowNativeType>(
     arrays: &mut [ScalarBuffer<T>],
     nulls: &[Option<&NullBuffer>],
 ) -> Option<T> {

@@ -5,15 +5,15 @@ use arrow::buffer::NullBuffer;
 use arrow::compute::filter;
 use fearless_simd::dispatch;
 
-use super::flags::{count_before, to_buffer};
 use super::selection::Selection;
 use crate::Result;
+use crate::array::flags::{count_before, to_buffer};
 use crate::column::limit::Limit;
 use crate::column::{Lists, NewLists};
 use crate::simd;
 
 /// The elements whose bit is set. There is a word of bits even for the index just past the last element.
-pub(super) fn keep_flagged(
+pub(crate) fn keep_flagged(
     lists: &Lists,
     bits: Vec<u64>,
     nulls: Option<NullBuffer>,

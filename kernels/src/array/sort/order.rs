@@ -12,7 +12,7 @@ pub enum Direction {
 
 impl Direction {
     /// Xor-ed with this, keys ascend in this direction.
-    pub(super) fn flip(self) -> i64 {
+    pub(crate) fn flip(self) -> i64 {
         -i64::from(self == Self::Descending)
     }
 }
@@ -28,13 +28,13 @@ pub struct Orders(pub Vec<(Direction, NullOrder)>);
 
 impl Orders {
     #[inline(always)]
-    pub(super) fn get(&self, row: usize) -> (Direction, NullOrder) {
+    pub(crate) fn get(&self, row: usize) -> (Direction, NullOrder) {
         self.0[if self.0.len() == 1 { 0 } else { row }]
     }
 }
 
 /// An integer that is as wide as a number, and in its order.
-pub(super) trait Ordered:
+pub(crate) trait Ordered:
     ArrowNativeTypeOp + Ord + Not<Output = Self> + BitXor<Output = Self> + Into<i128>
 {
     /// How far it lies above `least`.
@@ -49,12 +49,12 @@ impl<T: ArrowNativeTypeOp + Ord + Not<Output = T> + BitXor<Output = T> + Into<i1
 /// Turns a Float32's bits into an integer in the float's order, and that back into the bits. Only
 /// those of a negative float change, since they descend as it ascends.
 #[inline(always)]
-pub(super) fn ordered_32(bits: i32) -> i32 {
+pub(crate) fn ordered_32(bits: i32) -> i32 {
     bits ^ ((bits >> 31) & i32::MAX)
 }
 
 /// [`ordered_32`] for a Float64.
 #[inline(always)]
-pub(super) fn ordered_64(bits: i64) -> i64 {
+pub(crate) fn ordered_64(bits: i64) -> i64 {
     bits ^ ((bits >> 63) & i64::MAX)
 }

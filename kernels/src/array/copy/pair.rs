@@ -16,7 +16,7 @@ use crate::column::{CHUNK, LINE, Lists, NewLists, is_valid};
 use crate::simd;
 
 /// `None` unless the elements are primitives without NULLs, and sure to stay within the limit.
-pub(super) fn concat_pair(
+pub(crate) fn concat_pair(
     parts: [&Lists; 2],
     nulls: Option<&NullBuffer>,
     limit: Limit,

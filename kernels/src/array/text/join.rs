@@ -24,19 +24,19 @@ impl Fillers {
     }
 
     #[inline(always)]
-    pub(super) fn separator(&self, row: usize) -> Tailed<'_> {
+    pub(crate) fn separator(&self, row: usize) -> Tailed<'_> {
         self.separators.with_tail(row)
     }
 
     /// `None` if the row's NULL elements are left out.
     #[inline(always)]
-    pub(super) fn placeholder(&self, row: usize) -> Option<Tailed<'_>> {
+    pub(crate) fn placeholder(&self, row: usize) -> Option<Tailed<'_>> {
         let texts = self.placeholders.as_ref()?;
         texts.shape.is_valid(row).then(|| texts.with_tail(row))
     }
 
     /// A bound on the bytes that they add to all rows.
-    pub(super) fn most_bytes(&self, lists: &Lists) -> usize {
+    pub(crate) fn most_bytes(&self, lists: &Lists) -> usize {
         let placeholders = self.placeholders.as_ref();
         let each = |row: usize| {
             self.separator(row).length + self.placeholder(row).map_or(0, |text| text.length)

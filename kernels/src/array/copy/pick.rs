@@ -26,7 +26,7 @@ pub fn take(lists: &Lists, indexes: &UInt64Array, limit: Limit) -> Result<ArrayR
 }
 
 #[inline(always)]
-pub(super) fn pick(
+pub(crate) fn pick(
     lists: &Lists,
     limit: Limit,
     mut choose: impl FnMut(usize, Range<usize>) -> Option<usize>,
@@ -45,7 +45,7 @@ pub(super) fn pick(
         lists,
         &UInt64Array::new(
             indexes.into(),
-            Some(NullBuffer::new(super::flags::pack(&chosen))),
+            Some(NullBuffer::new(crate::array::flags::pack(&chosen))),
         ),
         limit,
     )

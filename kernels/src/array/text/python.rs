@@ -3,7 +3,7 @@
 use std::str::SplitAsciiWhitespace;
 
 /// NumPy's `[0.5  2. ]`.
-pub(super) fn spaced_numbers(text: &str) -> Option<(SplitAsciiWhitespace<'_>, &str)> {
+pub(crate) fn spaced_numbers(text: &str) -> Option<(SplitAsciiWhitespace<'_>, &str)> {
     let end = memchr::memchr3(b']', b',', b'"', text.as_bytes())?;
     let rest = text[end..].strip_prefix(']')?;
     let numbers = text[..end].split_ascii_whitespace();
@@ -11,7 +11,7 @@ pub(super) fn spaced_numbers(text: &str) -> Option<(SplitAsciiWhitespace<'_>, &s
 }
 
 /// `['oak', "it's", None]`, or NumPy's without commas. At least one string must be in single quotes.
-pub(super) fn strings(mut rest: &str) -> Option<(Vec<Option<String>>, &str)> {
+pub(crate) fn strings(mut rest: &str) -> Option<(Vec<Option<String>>, &str)> {
     let mut strings = Vec::new();
     let mut has_single_quotes = false;
     loop {
@@ -65,7 +65,7 @@ fn escaped(rest: &mut std::str::Chars) -> Option<char> {
 }
 
 /// The number in `np.float32(0.5)`, as NumPy 2 prints one in a list, and any other text as it is.
-pub(super) fn bare_number(text: &str) -> &str {
+pub(crate) fn bare_number(text: &str) -> &str {
     let call = text
         .strip_prefix("np.")
         .and_then(|call| call.strip_suffix(')')?.split_once('('));

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use arrow::array::{ArrayRef, LargeStringArray};
 
 /// `P1DT2.5S` becomes `1 days 2.5 seconds`. Other text stays as it is.
-pub(super) fn in_words(texts: &LargeStringArray) -> ArrayRef {
+pub(crate) fn in_words(texts: &LargeStringArray) -> ArrayRef {
     let rewrite = |text: &str| spell_out(text).unwrap_or_else(|| text.to_owned());
     Arc::new(
         texts

@@ -6,8 +6,8 @@ use arrow::array::ArrayRef;
 use arrow::buffer::{Buffer, ScalarBuffer};
 use foldhash::fast::RandomState;
 
-use super::tokens::fill_nulls;
 use crate::Result;
+use crate::array::copy::tokens::fill_nulls;
 use crate::column::keys::{Encoding, Keys};
 use crate::column::{Strings, Tailed};
 
@@ -126,7 +126,7 @@ pub(crate) struct BytesElements {
 }
 
 impl BytesElements {
-    pub(super) fn as_keys(&self) -> &Keys {
+    pub(crate) fn as_keys(&self) -> &Keys {
         &self.keys
     }
 }

@@ -1,5 +1,9 @@
 //! Lists as sets. NULL elements equal each other, and a row is NULL when either list is.
 
+pub(crate) mod hashable;
+pub(crate) mod members;
+pub mod overlap;
+
 use std::hash::BuildHasher;
 use std::ops::Range;
 
@@ -8,14 +12,14 @@ use fearless_simd::{Simd, dispatch};
 use foldhash::fast::RandomState;
 use hashbrown::HashTable;
 
-use super::hashable::{Comparable, Elements, Key};
-use super::members::{Member, Members};
-use super::selection::Selection;
-use super::window::{WINDOW, Window};
 use crate::Result;
+use crate::array::copy::selection::Selection;
+use crate::array::window::{WINDOW, Window};
 use crate::column::limit::Limit;
 use crate::column::{Lists, NewLists, any_null};
 use crate::simd;
+use hashable::{Comparable, Elements, Key};
+use members::{Member, Members};
 
 /// What happens to values that the first list repeats.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -40,15 +44,15 @@ pub enum Operation {
 }
 
 /// A column of lists, read as a set for each row.
-pub(super) struct RowSets<'a, E: Elements> {
-    pub(super) lists: &'a Lists,
-    pub(super) elements: E,
+pub(crate) struct RowSets<'a, E: Elements> {
+    pub(crate) lists: &'a Lists,
+    pub(crate) elements: E,
     members: Members<E::Key>,
     is_filled: bool,
 }
 
 impl<'a, E: Elements> RowSets<'a, E> {
-    pub(super) fn new(lists: &'a Lists, elements: E) -> Self {
+    pub(crate) fn new(lists: &'a Lists, elements: E) -> Self {
         Self {
             lists,
             elements,
@@ -59,7 +63,7 @@ impl<'a, E: Elements> RowSets<'a, E> {
 
     /// A constant's set is made only once.
     #[inline(always)]
-    pub(super) fn members(&mut self, row: usize) -> &mut Members<E::Key> {
+    pub(crate) fn members(&mut self, row: usize) -> &mut Members<E::Key> {
         if !self.is_filled {
             let range = self.lists.row(row);
             self.members.clear(range.len());

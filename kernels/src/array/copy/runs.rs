@@ -12,16 +12,16 @@ use arrow::buffer::{Buffer, MutableBuffer, NullBuffer, OffsetBuffer};
 use arrow::compute::concat;
 use arrow::datatypes::DataType;
 
-use super::flags::{BitWriter, VALID_BITS, low_bits, to_buffer, valid_bits};
 use super::take::{check_nested_offsets, take};
 use crate::Result;
+use crate::array::flags::{BitWriter, VALID_BITS, low_bits, to_buffer, valid_bits};
 use crate::column::limit::{Limit, bytes_of, check_offsets, out_of_memory, slot_bytes};
 use crate::column::values::from_raw_values;
 use crate::column::views::{VIEW, from_view_parts, is_inline, view_parts};
 use crate::column::{LINE, Lists, NewLists, is_valid};
 
 #[derive(Clone, Copy)]
-pub(super) struct Run {
+pub(crate) struct Run {
     part: usize,
     start: usize,
     length: usize,
@@ -34,7 +34,7 @@ impl Run {
 }
 
 /// Chooses the runs of each result row in turn, from one or more lists: its parts.
-pub(super) struct Runs<'a> {
+pub(crate) struct Runs<'a> {
     parts: &'a [&'a Lists],
     runs: Vec<Run>,
     count: usize,
@@ -43,7 +43,7 @@ pub(super) struct Runs<'a> {
 impl<'a> Runs<'a> {
     /// Calls `choose` for each row of `outer` that `nulls` leaves valid.
     #[inline(always)]
-    pub(super) fn build(
+    pub(crate) fn build(
         parts: &'a [&'a Lists],
         outer: &Lists,
         nulls: Option<NullBuffer>,
@@ -79,7 +79,7 @@ impl<'a> Runs<'a> {
     }
 
     #[inline(always)]
-    pub(super) fn push(&mut self, part: usize, range: Range<usize>) {
+    pub(crate) fn push(&mut self, part: usize, range: Range<usize>) {
         let length = range.end - range.start;
         // An empty run is taken back, which costs less than a branch or than copying it.
         let kept = self.runs.len() + usize::from(length > 0);
@@ -271,7 +271,7 @@ fn room(size: usize) -> Result<MutableBuffer> {
 }
 
 /// The bytes of a primitive array. A short one, such as a constant, gets a tail to read past.
-pub(super) fn padded_values(array: &ArrayRef, width: usize) -> Buffer {
+pub(crate) fn padded_values(array: &ArrayRef, width: usize) -> Buffer {
     let data = array.to_data();
     let values = data.buffers()[0].slice(data.offset() * width);
     if values.len() >= LINE {

@@ -37,7 +37,7 @@ pub struct Members<K> {
 
 /// What is done with an element that a set has.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Member {
+pub(crate) enum Member {
     Drop,
     Keep,
     KeepFirst,
@@ -152,7 +152,7 @@ impl<K: Key> Members<K> {
 
     /// Adds elements, and copies the tokens of the new ones to `kept`. Gives their number.
     #[inline(never)]
-    pub(super) fn keep_new(
+    pub(crate) fn keep_new(
         &mut self,
         elements: impl Elements<Key = K>,
         range: Range<usize>,
@@ -175,7 +175,7 @@ impl<K: Key> Members<K> {
     /// Copies to `kept` the tokens of the elements that are members, or with `Member::Drop` of those
     /// that are not. Gives their number.
     #[inline(never)]
-    pub(super) fn sift(
+    pub(crate) fn sift(
         &mut self,
         elements: impl Elements<Key = K>,
         range: Range<usize>,
@@ -210,7 +210,7 @@ impl<K: Key> Members<K> {
 
     /// Whether any of the elements is a member, or with `false` whether any is not.
     #[inline(never)]
-    pub(super) fn has_any(
+    pub(crate) fn has_any(
         &self,
         elements: impl Elements<Key = K>,
         range: Range<usize>,

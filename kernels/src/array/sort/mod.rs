@@ -1,22 +1,28 @@
 //! Sorts within each list. Equal elements keep their order.
 
+pub mod extreme;
+mod network;
+mod numbers;
+pub mod order;
+mod words;
+
 use std::ops::Range;
 
 use fearless_simd::{Simd, dispatch};
 
-use super::flags::{VALID_BITS, low_bits, valid_bits};
-use super::order::{Direction, NullOrder, Orders};
-use super::selection::Selection;
-use super::sort_numbers::sort_numbers;
-use super::sort_words::Sorter;
-use super::window::WINDOW;
 use crate::Result;
+use crate::array::copy::selection::Selection;
+use crate::array::flags::{VALID_BITS, low_bits, valid_bits};
+use crate::array::window::WINDOW;
 use crate::column::bits::set_bits;
 use crate::column::keys::{Encoding, Keys, LEADING_BYTES, leading_key};
 use crate::column::limit::Limit;
 use crate::column::values::mapped;
 use crate::column::{Lists, NewLists, Strings};
 use crate::simd;
+use numbers::sort_numbers;
+use order::{Direction, NullOrder, Orders};
+use words::Sorter;
 
 pub fn sort(lists: &Lists, orders: &Orders, limit: Limit) -> Result<NewLists> {
     if let Some(sorted) = sort_numbers(lists, orders)? {

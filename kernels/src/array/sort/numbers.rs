@@ -9,12 +9,12 @@ use arrow::buffer::{Buffer, NullBuffer};
 use arrow::datatypes::DataType;
 use fearless_simd::dispatch;
 
+use super::network::sort_eight;
 use super::order::{Direction, NullOrder, Ordered, Orders, ordered_32, ordered_64};
-use super::reverse::reverse;
-use super::sort_network::sort_eight;
-use super::sort_words::is_hard_to_rank;
-use super::window::WINDOW;
+use super::words::is_hard_to_rank;
 use crate::Result;
+use crate::array::copy::reverse::reverse;
+use crate::array::window::WINDOW;
 use crate::column::limit::Limit;
 use crate::column::values::{from_raw_values, raw_values};
 use crate::column::{Lists, NewLists, is_valid};
@@ -31,7 +31,7 @@ const USUAL_NAN_32: i32 = 0x7fc0 << 16;
 const USUAL_NAN_64: i64 = 0x7ff8 << 48;
 
 /// `None` for other elements, rows or layouts.
-pub(super) fn sort_numbers(lists: &Lists, orders: &Orders) -> Result<Option<NewLists>> {
+pub(crate) fn sort_numbers(lists: &Lists, orders: &Orders) -> Result<Option<NewLists>> {
     match lists.elements.data_type() {
         DataType::Int8 => sort_integers::<i8>(lists, orders),
         DataType::Int16 => sort_integers::<i16>(lists, orders),

@@ -7,13 +7,13 @@ use arrow::array::{Array, BooleanArray};
 use arrow::buffer::BooleanBuffer;
 use fearless_simd::{Simd, dispatch};
 
-use super::flags::pack;
+use super::RowSets;
 use super::hashable::{Comparable, Elements};
-use super::matcher::{Matcher, Ranges, Words};
-use super::search::Search;
-use super::sets::RowSets;
-use super::window::{WINDOW, Window};
 use crate::Result;
+use crate::array::flags::pack;
+use crate::array::search::Search;
+use crate::array::search::matcher::{Matcher, Ranges, Words};
+use crate::array::window::{WINDOW, Window};
 use crate::column::keys::Keys;
 use crate::column::prefetch::prefetch_words;
 use crate::column::{Lists, any_null};

@@ -16,7 +16,7 @@ use crate::column::views::view_parts;
 use crate::column::{PHRASE, WORD};
 
 /// The elements at `indexes`. `limit` is absent if none is drawn twice, so that nothing can grow.
-pub(super) fn take(
+pub(crate) fn take(
     elements: &ArrayRef,
     indexes: &UInt64Array,
     limit: Option<Limit>,
@@ -127,7 +127,7 @@ fn take_texts<O: OffsetSizeTrait>(
 }
 
 /// Arrow reports overflowing offsets of text as an error, but panics on those of nested lists.
-pub(super) fn check_nested_offsets(bytes: usize, data_type: &DataType) -> Result<()> {
+pub(crate) fn check_nested_offsets(bytes: usize, data_type: &DataType) -> Result<()> {
     if data_type.is_nested() {
         check_offsets(bytes)
     } else {
