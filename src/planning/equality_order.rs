@@ -4,7 +4,6 @@
 use std::sync::Arc;
 
 use arrow::datatypes::Field;
-use datafusion::common::config::ConfigOptions;
 use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::common::{DFSchema, DataFusionError, Result, plan_datafusion_err};
 use datafusion::logical_expr::planner::RawBinaryExpr;

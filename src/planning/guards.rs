@@ -17,7 +17,6 @@ use datafusion::logical_expr::{
     Case, Expr, ExprSchemable, LogicalPlan, Operator, TableProviderFilterPushDown, TableScan,
     binary_expr, case, lit, when,
 };
-use datafusion::optimizer::{OptimizerConfig, OptimizerRule};
 
 use super::pin::{pin, pinned_part};
 use super::risk::{can_be_repeated, changes_rows, is_risky, risky_calls, risky_places};

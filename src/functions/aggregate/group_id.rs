@@ -6,7 +6,6 @@
 use std::sync::{Arc, LazyLock};
 
 use arrow::datatypes::DataType;
-use datafusion::common::config::ConfigOptions;
 use datafusion::common::tree_node::Transformed;
 use datafusion::common::{Column, Result, plan_err};
 use datafusion::logical_expr::function::AccumulatorArgs;

@@ -4,10 +4,8 @@
 use std::sync::Arc;
 
 use datafusion::common::Result;
-use datafusion::common::config::ConfigOptions;
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::logical_expr::{Case, Expr, LogicalPlan, Projection, when};
-use datafusion::optimizer::AnalyzerRule;
 
 use super::columns::{column, is_column, is_pair_score};
 use super::window::{MATCHED, sole_call};

@@ -2,11 +2,9 @@
 
 use std::sync::Arc;
 
-use datafusion::common::config::ConfigOptions;
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::common::{Column, Result, ScalarValue, plan_err};
 use datafusion::logical_expr::{Case, Expr, Join, JoinType, LogicalPlan, Projection};
-use datafusion::optimizer::AnalyzerRule;
 
 use super::columns::column;
 use super::markers::NEAREST;

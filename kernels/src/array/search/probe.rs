@@ -13,7 +13,7 @@ use crate::column::views::is_inline;
 use crate::column::{RowReader, Tailed, word_at};
 
 /// Some elements, and a value to look for among them. It knows nothing of NULL.
-pub(crate) trait Probe: Copy {
+pub(super) trait Probe: Copy {
     /// How many elements it compares at a time.
     const STEP: usize;
     /// Whether every candidate equals the value.
@@ -54,7 +54,7 @@ fn with_step<T: Copy + Default, const COUNT: usize>(
 
 /// Takes every element for equal.
 #[derive(Clone, Copy)]
-pub(crate) struct Everything;
+pub(super) struct Everything;
 
 impl Probe for Everything {
     const STEP: usize = 2 * WINDOW;
@@ -67,7 +67,7 @@ impl Probe for Everything {
 }
 
 #[derive(Clone, Copy)]
-pub(crate) struct InWords<'a>(pub(crate) &'a [i64], pub(crate) i64);
+pub(super) struct InWords<'a>(pub(crate) &'a [i64], pub(crate) i64);
 
 impl Probe for InWords<'_> {
     const STEP: usize = WINDOW;
@@ -88,7 +88,7 @@ impl Probe for InWords<'_> {
 
 /// Looks for zero or NaN, which have several forms. All are the bits of Float64s.
 #[derive(Clone, Copy)]
-pub(crate) struct InFloats<'a>(pub(crate) &'a [i64], pub(crate) i64);
+pub(super) struct InFloats<'a>(pub(crate) &'a [i64], pub(crate) i64);
 
 impl Probe for InFloats<'_> {
     const STEP: usize = WINDOW;
@@ -120,7 +120,7 @@ impl Probe for InFloats<'_> {
 
 /// Text or binary to look for.
 #[derive(Clone, Copy)]
-pub(crate) struct Needle<'a> {
+pub(super) struct Needle<'a> {
     value: Tailed<'a>,
     /// The first and the last eight bytes, which settle most comparisons without a call.
     ends: [u64; 2],
@@ -130,7 +130,7 @@ pub(crate) struct Needle<'a> {
 
 impl<'a> Needle<'a> {
     #[inline(always)]
-    pub(crate) fn new(value: Tailed<'a>) -> Self {
+    pub(super) fn new(value: Tailed<'a>) -> Self {
         Self {
             value,
             ends: ends_of(value.bytes, 0, value.length),
@@ -170,7 +170,7 @@ fn ends_of(bytes: &[u8], start: usize, length: usize) -> [u64; 2] {
     [word_at(bytes, start), word_at(bytes, start + span - 8)]
 }
 
-pub(crate) trait Offset: OffsetSizeTrait {
+pub(super) trait Offset: OffsetSizeTrait {
     /// A bit for each of 32 values that has this length.
     fn of_length<S: Simd>(simd: S, offsets: &[Self; 33], length: Self) -> u64;
 }
@@ -203,10 +203,10 @@ impl Offset for i64 {
 
 /// The candidates are the values of the needle's length.
 #[derive(Clone, Copy)]
-pub(crate) struct InOffsets<'a, O>(
-    pub(crate) &'a [O],
-    pub(crate) &'a [u8],
-    pub(crate) Needle<'a>,
+pub(super) struct InOffsets<'a, O>(
+    pub(super) &'a [O],
+    pub(super) &'a [u8],
+    pub(super) Needle<'a>,
 );
 
 impl<O: Offset> Probe for InOffsets<'_, O> {
@@ -234,13 +234,13 @@ impl<O: Offset> Probe for InOffsets<'_, O> {
 
 /// The candidates are the views that have the needle's length and first four bytes.
 #[derive(Clone, Copy)]
-pub(crate) struct InViews<'a> {
-    pub(crate) values: RowReader<'a>,
+pub(super) struct InViews<'a> {
+    pub(super) values: RowReader<'a>,
     /// Two for each view.
-    pub(crate) halves: &'a [i64],
-    pub(crate) needle: Tailed<'a>,
+    pub(super) halves: &'a [i64],
+    pub(super) needle: Tailed<'a>,
     /// The needle's view.
-    pub(crate) wanted: u128,
+    pub(super) wanted: u128,
 }
 
 impl Probe for InViews<'_> {
@@ -279,7 +279,7 @@ impl Probe for InViews<'_> {
 
 /// The candidates have the needle's ends too, which leaves few to branch on. It is for very short rows.
 #[derive(Clone, Copy)]
-pub(crate) struct InEnds<'a, O>(pub(crate) InOffsets<'a, O>);
+pub(super) struct InEnds<'a, O>(pub(crate) InOffsets<'a, O>);
 
 impl<O: Offset> Probe for InEnds<'_, O> {
     const STEP: usize = FEW;
@@ -311,7 +311,7 @@ impl<O: Offset> Probe for InEnds<'_, O> {
 
 /// For binary of a fixed width.
 #[derive(Clone, Copy)]
-pub(crate) struct InFixed<'a>(pub(crate) RowReader<'a>, pub(crate) Needle<'a>);
+pub(super) struct InFixed<'a>(pub(crate) RowReader<'a>, pub(crate) Needle<'a>);
 
 impl Probe for InFixed<'_> {
     const STEP: usize = Everything::STEP;

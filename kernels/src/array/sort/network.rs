@@ -22,7 +22,7 @@ fn sort_four<T: Ordered>(keys: &mut [T; 4]) {
 
 /// Sorts each half, and merges them as Batcher does. Short loops are sure to be unrolled.
 #[inline(always)]
-pub(crate) fn sort_eight<T: Ordered>(keys: &mut [T; 8]) {
+pub(super) fn sort_eight<T: Ordered>(keys: &mut [T; 8]) {
     for half in keys.as_chunks_mut().0 {
         sort_four(half);
     }

@@ -31,7 +31,7 @@ const USUAL_NAN_32: i32 = 0x7fc0 << 16;
 const USUAL_NAN_64: i64 = 0x7ff8 << 48;
 
 /// `None` for other elements, rows or layouts.
-pub(crate) fn sort_numbers(lists: &Lists, orders: &Orders) -> Result<Option<NewLists>> {
+pub(super) fn sort_numbers(lists: &Lists, orders: &Orders) -> Result<Option<NewLists>> {
     match lists.elements.data_type() {
         DataType::Int8 => sort_integers::<i8>(lists, orders),
         DataType::Int16 => sort_integers::<i16>(lists, orders),

@@ -111,7 +111,7 @@ fn sort_medium<S: Simd>(
 
 /// Whether a sort that compares would be quicker: if the keys are in order, have few values, or have
 /// a few outliers that leave the others the same leading bits.
-pub(crate) fn is_hard_to_rank(keys: impl Iterator<Item = u64>) -> bool {
+pub(super) fn is_hard_to_rank(keys: impl Iterator<Item = u64>) -> bool {
     let mut keys: Vec<_> = keys.take(MEDIUM).collect();
     let count = keys.len();
     if keys.is_sorted() || keys.iter().rev().is_sorted() {
@@ -144,7 +144,7 @@ impl Default for Narrow {
 
 /// Room for sorting, which is kept from row to row.
 #[derive(Default)]
-pub(crate) struct Sorter {
+pub(super) struct Sorter {
     narrow: Narrow,
     pairs: Vec<(i64, u64)>,
     rows_to_pause: usize,
@@ -153,7 +153,7 @@ pub(crate) struct Sorter {
 impl Sorter {
     /// `keys` starts with one for each token.
     #[inline(always)]
-    pub(crate) fn sort<S: Simd>(
+    pub(super) fn sort<S: Simd>(
         &mut self,
         simd: S,
         keys: &[i64],
