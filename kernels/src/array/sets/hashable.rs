@@ -47,29 +47,13 @@ impl<'a> BytesKey<'a> {
     fn new(value: Tailed<'a>, hasher: &RandomState) -> Self {
         if value.length >= 16 {
             let long = value.value();
-            let digest = [hash_long(long, hasher), Self::LONG];
+            let digest = [hasher.hash_one(long), Self::LONG];
             return Self { digest, long };
         }
         let packed = value.leading(value.length) | (value.length as u128) << 120;
         let digest = [packed as u64, (packed >> 64) as u64];
         Self { digest, long: &[] }
     }
-}
-
-/// `value` has 16 bytes or more. Up to 64 are read as four pieces that may overlap, which takes
-/// neither a call nor a branch on the length.
-#[inline(always)]
-fn hash_long(value: &[u8], hasher: &RandomState) -> u64 {
-    if value.len() > 64 {
-        return hasher.hash_one(value);
-    }
-    let last = value.len() - 16;
-    let mut state = hasher.build_hasher();
-    for start in [0, last.min(16), last.min(32), last] {
-        let piece = value[start..].first_chunk().unwrap_or(&[0; 16]);
-        state.write_u128(u128::from_le_bytes(*piece));
-    }
-    state.finish() ^ value.len() as u64
 }
 
 impl Hash for BytesKey<'_> {
