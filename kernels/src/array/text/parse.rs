@@ -9,10 +9,10 @@ use std::str::FromStr;
 use std::sync::Arc;
 
 use arrow::array::{
-    ArrayBuilder, ArrayRef, ArrowPrimitiveType, AsArray, LargeStringBuilder, NullBufferBuilder,
-    PrimitiveBuilder,
+    ArrayBuilder, ArrayRef, ArrowPrimitiveType, AsArray, Float32Builder, Float64Builder,
+    Int32Builder, Int64Builder, LargeStringBuilder, NullBufferBuilder, PrimitiveBuilder,
 };
-use arrow::datatypes::{DataType, Float32Type, Float64Type, Int32Type, Int64Type};
+use arrow::datatypes::DataType;
 
 use super::{intervals, python};
 use crate::Result;
@@ -72,31 +72,11 @@ fn parse_rows(rows: Rows, target: &DataType, unbracketed: Unbracketed) -> Result
         has_numbers: leaf_type.is_numeric(),
     };
     let mut elements = match leaf_type {
-        DataType::Float16 | DataType::Float32 => read(
-            rows,
-            &mut levels,
-            PrimitiveBuilder::<Float32Type>::new(),
-            rules,
-        ),
-        DataType::Float64 => read(
-            rows,
-            &mut levels,
-            PrimitiveBuilder::<Float64Type>::new(),
-            rules,
-        ),
-        DataType::Int32 => read(
-            rows,
-            &mut levels,
-            PrimitiveBuilder::<Int32Type>::new(),
-            rules,
-        ),
-        DataType::Int64 => read(
-            rows,
-            &mut levels,
-            PrimitiveBuilder::<Int64Type>::new(),
-            rules,
-        ),
-        _ => read(rows, &mut levels, LargeStringBuilder::new(), rules),
+        DataType::Float16 | DataType::Float32 => read::<Float32Builder>(rows, &mut levels, rules),
+        DataType::Float64 => read::<Float64Builder>(rows, &mut levels, rules),
+        DataType::Int32 => read::<Int32Builder>(rows, &mut levels, rules),
+        DataType::Int64 => read::<Int64Builder>(rows, &mut levels, rules),
+        _ => read::<LargeStringBuilder>(rows, &mut levels, rules),
     }?;
     if leaf_type.is_binary() {
         elements = decode(
@@ -141,7 +121,7 @@ struct Level<'a> {
 }
 
 /// Collects the innermost elements.
-trait Leaves: ArrayBuilder {
+trait Leaves: ArrayBuilder + Default {
     fn push(&mut self, text: Option<&str>) -> std::result::Result<(), String>;
 }
 
@@ -165,11 +145,11 @@ impl Leaves for LargeStringBuilder {
     }
 }
 
-fn read<L: Leaves>(rows: Rows, levels: &mut [Level], leaves: L, rules: Rules) -> Result<ArrayRef> {
+fn read<L: Leaves>(rows: Rows, levels: &mut [Level], rules: Rules) -> Result<ArrayRef> {
     let mut reader = Reader {
         rest: "",
         levels,
-        leaves,
+        leaves: L::default(),
         unescaped: String::new(),
         rules,
     };
