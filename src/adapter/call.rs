@@ -5,8 +5,8 @@ use std::sync::Arc;
 use arrow::array::{Array, ArrayRef, Int32Array, Int64Array, StringArray, UInt64Array};
 use arrow::buffer::NullBuffer;
 use arrow::datatypes::DataType;
-use datafusion::common::Result;
 
+use kernels::Result;
 use kernels::column::limit::Limit;
 use kernels::column::prepared::Prepared;
 use kernels::column::rows::Rows;
@@ -27,36 +27,36 @@ pub(crate) struct Call<'a> {
 
 impl Call<'_> {
     pub(crate) fn lists(&self, index: usize) -> Result<Lists> {
-        Ok(Lists::new(&self.args[index])?)
+        Lists::new(&self.args[index])
     }
 
     /// With the elements cast to `element_type`.
     pub(crate) fn lists_of(&self, index: usize, element_type: &DataType) -> Result<Lists> {
-        Ok(self.lists(index)?.cast_elements(element_type)?)
+        self.lists(index)?.cast_elements(element_type)
     }
 
     pub(crate) fn strings(&self, index: usize) -> Result<Strings> {
-        Ok(Strings::new(&self.args[index])?)
+        Strings::new(&self.args[index])
     }
 
     pub(crate) fn integers(&self, index: usize) -> Result<Integers> {
-        Ok(Integers::new(&self.args[index])?)
+        Integers::new(&self.args[index])
     }
 
     pub(crate) fn floats(&self, index: usize) -> Result<Floats> {
-        Ok(Floats::new(&self.args[index])?)
+        Floats::new(&self.args[index])
     }
 
     pub(crate) fn decimals(&self, index: usize) -> Result<Decimals> {
-        Ok(Decimals::new(&self.args[index])?)
+        Decimals::new(&self.args[index])
     }
 
     pub(crate) fn moments(&self, index: usize) -> Result<Moments> {
-        Ok(Moments::new(&self.args[index])?)
+        Moments::new(&self.args[index])
     }
 
     pub(crate) fn intervals(&self, index: usize) -> Result<Intervals> {
-        Ok(Intervals::new(&self.args[index])?)
+        Intervals::new(&self.args[index])
     }
 
     /// A text that is compiled before it is used, such as a pattern.
@@ -86,9 +86,9 @@ impl Call<'_> {
     /// A text or binary result that is NULL where any argument is, or where `write` gives `false`.
     pub(crate) fn texts(
         &self,
-        write: impl FnMut(usize, &mut Vec<u8>) -> kernels::Result<bool>,
+        write: impl FnMut(usize, &mut Vec<u8>) -> Result<bool>,
     ) -> Result<ArrayRef> {
-        Ok(self.each().texts(write)?.into_array(self.result_type)?)
+        self.each().texts(write)?.into_array(self.result_type)
     }
 
     /// An optional argument, through one of the readers above.
@@ -104,17 +104,11 @@ impl Call<'_> {
     }
 
     pub(crate) fn strings_or(&self, index: usize, default: &str) -> Result<Strings> {
-        Ok(Strings::new(&self.or_constant(
-            index,
-            Arc::new(StringArray::from(vec![default])),
-        ))?)
+        Strings::new(&self.or_constant(index, Arc::new(StringArray::from(vec![default]))))
     }
 
     pub(crate) fn integers_or(&self, index: usize, default: i64) -> Result<Integers> {
-        Ok(Integers::new(&self.or_constant(
-            index,
-            Arc::new(Int64Array::from(vec![default])),
-        ))?)
+        Integers::new(&self.or_constant(index, Arc::new(Int64Array::from(vec![default]))))
     }
 
     pub(crate) fn or_constant(&self, index: usize, default: ArrayRef) -> Operand {

@@ -17,6 +17,10 @@ pub(crate) fn name_error(name: &str, error: DataFusionError) -> DataFusionError 
             ArrowError::ComputeError(message) | ArrowError::CastError(message) => {
                 format!("{name}: {message}")
             }
+            ArrowError::ExternalError(cause) => match cause.downcast() {
+                Ok(ours) => return name_error(name, *ours),
+                Err(other) => format!("{name}: {other}"),
+            },
             other => format!("{name}: {other}"),
         }),
         other => other,

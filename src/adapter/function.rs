@@ -12,6 +12,7 @@ use datafusion::logical_expr::simplify::SimplifyContext;
 use super::call::Call;
 use super::scope::Scope;
 use super::spec::Spec;
+use kernels::Result as Computed;
 use kernels::vector::screen::Geometry;
 
 /// One overload of a SQL function. Its fields are the options in which systems differ, and its
@@ -26,7 +27,7 @@ pub(crate) trait Function: Debug + Send + Sync + 'static {
     ///
     /// The answer must not depend on whether an argument arrives as a constant. DataFusion makes one
     /// of a column that has a single value in some file. Such choices belong in [`Self::settle`].
-    fn invoke(&self, call: &Call) -> Result<ArrayRef>;
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef>;
 
     /// Whether a call on just this column gives it back. It is asked only if the result has the
     /// column's type, and before any other work.

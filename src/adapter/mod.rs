@@ -27,6 +27,7 @@ pub(crate) mod prelude {
     pub(crate) use arrow::array::ArrayRef;
     pub(crate) use arrow::datatypes::{DataType, FieldRef};
     pub(crate) use datafusion::common::Result;
+    pub(crate) use kernels::Result as Computed;
 
     pub(crate) use super::call::Call;
     pub(crate) use super::function::Function;

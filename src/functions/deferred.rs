@@ -2,7 +2,6 @@
 
 use std::sync::LazyLock;
 
-use datafusion::common::plan_err;
 use datafusion::logical_expr::ScalarUDF;
 
 use crate::adapter::definition::Definition;
@@ -36,7 +35,7 @@ impl Function for DeferredConcat {
         Ok(array.cloned().unwrap_or(DataType::Utf8))
     }
 
-    fn invoke(&self, _: &Call) -> Result<ArrayRef> {
-        plan_err!("needs a session that has had register or register_all")
+    fn invoke(&self, _: &Call) -> Computed<ArrayRef> {
+        refuse!("needs a session that has had register or register_all")
     }
 }

@@ -39,12 +39,12 @@ impl Function for Lookup {
             .map(|_| entry[1].data_type().clone())
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let Some(entry) = entry_fields(call.arg_type(0)) else {
             return Ok(new_null_array(call.result_type, call.rows));
         };
         let key = call.args[1].cast(&types::common([entry[0].data_type(), call.arg_type(1)])?)?;
-        Ok(map::get(&call.lists(0)?, &key, call.limit)?)
+        map::get(&call.lists(0)?, &key, call.limit)
     }
 }
 
@@ -77,14 +77,12 @@ impl Function for FromArrays {
         &[0, 1]
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let Some(entry) = entry_fields(call.result_type) else {
             return Ok(new_null_array(call.result_type, call.rows));
         };
-        Ok(
-            map::from_arrays(&call.lists(0)?, &call.lists(1)?, entry, call.limit)?
-                .into_array(call.result_type)?,
-        )
+        map::from_arrays(&call.lists(0)?, &call.lists(1)?, entry, call.limit)?
+            .into_array(call.result_type)
     }
 }
 
@@ -108,7 +106,7 @@ impl Function for Union {
         )
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let Some(entry) = entry_fields(call.result_type) else {
             return Ok(new_null_array(call.result_type, call.rows));
         };
@@ -131,8 +129,7 @@ impl Function for Union {
         let maps = (0..call.args.len())
             .map(|index| conform(call.lists(index)?))
             .collect::<Result<Vec<_>>>()?;
-        Ok(map::union(&maps.iter().collect::<Vec<_>>(), call.limit)?
-            .into_array(call.result_type)?)
+        map::union(&maps.iter().collect::<Vec<_>>(), call.limit)?.into_array(call.result_type)
     }
 }
 
@@ -163,12 +160,12 @@ impl Function for FromEntries {
         &[0]
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let entries = call.lists(0)?;
         let (_, parts) = arrow::array::AsArray::as_struct(&entries.elements).flatten();
         let [keys, values] = [0, 1].map(|index| entries.with_elements(Arc::clone(&parts[index])));
         let entry = entry_fields(call.result_type).cloned().unwrap_or_default();
-        Ok(map::from_arrays(&keys, &values, &entry, call.limit)?.into_array(call.result_type)?)
+        map::from_arrays(&keys, &values, &entry, call.limit)?.into_array(call.result_type)
     }
 }
 
@@ -193,7 +190,7 @@ impl Function for FromText {
         FromArrays.result_type(&[Arc::clone(&texts), texts])
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         use kernels::column::prepared::Prepared;
         use kernels::string::regex::{Syntax, compile};
         let texts = call.strings(0)?;
@@ -215,7 +212,6 @@ impl Function for FromText {
             lists?.into_lists()?.cast_elements(&DataType::Utf8)
         };
         let entry = entry_fields(call.result_type).cloned().unwrap_or_default();
-        Ok(map::from_arrays(&part(0)?, &part(1)?, &entry, call.limit)?
-            .into_array(call.result_type)?)
+        map::from_arrays(&part(0)?, &part(1)?, &entry, call.limit)?.into_array(call.result_type)
     }
 }

@@ -130,7 +130,7 @@ impl AggregateUDFImpl for Summarize {
 }
 
 fn read(column: &ArrayRef) -> Result<Lists> {
-    vectors(&Operand::column(decoded(column)?))
+    Ok(vectors(&Operand::column(decoded(column)?))?)
 }
 
 #[derive(Debug, Clone)]

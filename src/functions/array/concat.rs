@@ -77,7 +77,7 @@ impl Function for Insert {
         types::merged(&args[array..=array], &args[element..=element])
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let (array, element) = self.places();
         let element_type = types::element_type(call.result_type);
         let lists = call.lists_of(array, element_type)?;
@@ -91,7 +91,7 @@ impl Function for Insert {
             NullArray::IsEmpty => None,
             NullArray::GivesNull => lists.shape.nulls(),
         };
-        Ok(concat(&parts, nulls, call.limit)?.into_array(call.result_type)?)
+        concat(&parts, nulls, call.limit)?.into_array(call.result_type)
     }
 
     /// The optimizer may find that a nullable element is never NULL, which would change the
@@ -137,11 +137,11 @@ impl Function for Concat {
         types::merged(args, &[])
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let element_type = types::element_type(call.result_type);
         let parts = (0..call.args.len())
             .map(|index| call.lists_of(index, element_type))
-            .collect::<Result<Vec<_>>>()?;
+            .collect::<Computed<Vec<_>>>()?;
         let nulls = match self.0 {
             NullArray::GivesNull => call.any_null(),
             NullArray::IsEmpty => parts
@@ -150,9 +150,6 @@ impl Function for Concat {
                 .reduce(|a, b| Some(NullBuffer::new(a?.inner() | b?.inner())))
                 .flatten(),
         };
-        Ok(
-            concat(&parts.iter().collect::<Vec<_>>(), nulls, call.limit)?
-                .into_array(call.result_type)?,
-        )
+        concat(&parts.iter().collect::<Vec<_>>(), nulls, call.limit)?.into_array(call.result_type)
     }
 }

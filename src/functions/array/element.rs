@@ -53,13 +53,13 @@ impl Function for Element {
         }
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let lists = call.lists(0)?;
-        Ok(match *self {
+        match *self {
             Self::At(negative) => pick::at(&lists, &call.integers(1)?, negative, call.limit),
             Self::Sole => pick::sole(&lists, call.limit),
             Self::FirstNotNull => pick::first_valid(&lists, call.limit),
             Self::Extreme(extreme) => extreme::extreme(&lists, extreme, call.limit),
-        }?)
+        }
     }
 }

@@ -54,7 +54,7 @@ impl Function for Join {
         Ok(DataType::Utf8)
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let lists = if self.0 == Notation::Java {
             call.lists(0)?
         } else {
@@ -71,9 +71,9 @@ impl Function for Join {
         if (self.0 == Notation::Plain || lists.elements.data_type().is_integer())
             && let Some(joined) = join_numbers(&lists, &fillers, nulls.clone(), call.limit)
         {
-            return Ok(joined?.into_array(call.result_type)?);
+            return joined?.into_array(call.result_type);
         }
         let texts = lists.with_elements(print(&lists.elements, self.0)?);
-        Ok(join(&texts, &fillers, nulls, call.limit)?.into_array(call.result_type)?)
+        join(&texts, &fillers, nulls, call.limit)?.into_array(call.result_type)
     }
 }

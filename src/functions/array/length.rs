@@ -22,7 +22,7 @@ impl Function for Length {
         Ok(self.0.data_type())
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let lists = call.lists(0)?;
         let lengths = lists.map_rows(|_, range| (range.end - range.start) as i64);
         call.counts(Int64Array::new(lengths.into(), call.any_null()))

@@ -32,11 +32,11 @@ impl Function for ParseArray {
         }
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let texts = call.strings(0)?;
         if texts.shape.is_constant() {
             call.limit.check(texts.total_bytes())?;
         }
-        Ok(parse(&texts, call.result_type, self.0, self.1)?)
+        parse(&texts, call.result_type, self.0, self.1)
     }
 }

@@ -36,8 +36,8 @@ impl NullValue {
     fn search<T>(
         self,
         call: &Call,
-        answer: impl FnOnce(&Search, Option<NullBuffer>) -> Result<T>,
-    ) -> Result<T> {
+        answer: impl FnOnce(&Search, Option<NullBuffer>) -> Computed<T>,
+    ) -> Computed<T> {
         let common_type = search_type(call.arg_type(0), call.arg_type(1))?;
         let lists = call.lists_of(0, &common_type)?;
         let value = call.args[1].cast(&common_type)?;
@@ -85,7 +85,7 @@ impl Function for Contains {
         check_types(args).map(|()| DataType::Boolean)
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         self.0.search(call, |search, nulls| {
             let nulls = match self.1 {
                 NullHaystack::GivesFalse => None,
@@ -184,7 +184,7 @@ impl Function for Position {
         if count == 3 { &[0, 2] } else { &[] }
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let from = call.optional(2, Call::integers)?;
         self.0.search(call, |search, mut nulls| {
             let positions = search.position(from.as_ref())?;
@@ -215,9 +215,9 @@ impl Function for Positions {
             .map(|()| DataType::List(Arc::new(Field::new_list_field(self.0.data_type(), true))))
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         NullValue::FindsNull.search(call, |search, _| {
-            Ok(search.positions(call.limit)?.into_array(call.result_type)?)
+            search.positions(call.limit)?.into_array(call.result_type)
         })
     }
 }
@@ -236,11 +236,11 @@ impl Function for Remove {
         check_types(args).map(|()| types::part_of(&args[0]))
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         self.0.search(call, |search, nulls| {
-            Ok(search
+            search
                 .remove_from(&call.lists(0)?, nulls, call.limit)?
-                .into_array(call.result_type)?)
+                .into_array(call.result_type)
         })
     }
 }

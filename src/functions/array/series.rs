@@ -33,7 +33,7 @@ impl Function for NumberSeries {
         &[0, 1, 2]
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let working_type = match *types::element_type(call.result_type) {
             DataType::Decimal32(_, scale)
             | DataType::Decimal64(_, scale)
@@ -49,7 +49,7 @@ impl Function for NumberSeries {
             call.or_constant(index, Arc::new(Int64Array::from(vec![1])))
                 .cast(&working_type)
         });
-        Ok(series::numbers(&start?, &stop?, &step?, call.limit)?.into_array(call.result_type)?)
+        series::numbers(&start?, &stop?, &step?, call.limit)?.into_array(call.result_type)
     }
 
     /// Hyper reads `0.1` as a decimal, so that a series from 0.1 by 0.1 reaches 0.3 exactly.
@@ -112,10 +112,9 @@ impl Function for MomentSeries {
         &[0, 1, 2]
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let [start, stop] =
             [0, 1].map(|index| call.args[index].cast(types::element_type(call.result_type)));
-        Ok(series::moments(&start?, &stop?, &call.args[2], call.limit)?
-            .into_array(call.result_type)?)
+        series::moments(&start?, &stop?, &call.args[2], call.limit)?.into_array(call.result_type)
     }
 }

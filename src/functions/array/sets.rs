@@ -21,8 +21,8 @@ impl Function for Distinct {
         Ok(types::part_of(&args[0]))
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
-        Ok(sets::distinct(&call.lists(0)?, call.limit)?.into_array(call.result_type)?)
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
+        sets::distinct(&call.lists(0)?, call.limit)?.into_array(call.result_type)
     }
 }
 
@@ -96,7 +96,7 @@ impl Function for Combine {
         })
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let element_type =
             types::common([0, 1].map(|index| types::element_type(call.arg_type(index))))?;
         let first = call.lists_of(0, &element_type)?;
@@ -107,6 +107,6 @@ impl Function for Combine {
             Self::Intersect(repeats, order) => Operation::Intersect(repeats, order),
             Self::Except => Operation::Except,
         };
-        Ok(sets::combine(&first, &second, operation, call.limit)?.into_array(call.result_type)?)
+        sets::combine(&first, &second, operation, call.limit)?.into_array(call.result_type)
     }
 }

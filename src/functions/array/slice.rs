@@ -59,7 +59,7 @@ impl Function for Keep {
         matches!(self, Self::NotNull) && elements.logical_null_count() == 0
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let lists = call.lists(0)?;
         let limit = call.limit;
         let kept = match *self {
@@ -75,6 +75,6 @@ impl Function for Keep {
             Self::NotNull => slice::drop_nulls(&lists, limit),
             Self::Reversed => reverse(&lists, limit),
         };
-        Ok(kept?.into_array(call.result_type)?)
+        kept?.into_array(call.result_type)
     }
 }

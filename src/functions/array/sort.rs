@@ -1,7 +1,6 @@
 //! `array_sort`.
 
 use arrow::array::AsArray;
-use datafusion::common::exec_err;
 
 use crate::adapter::prelude::*;
 use kernels::array::sort::order::{Direction, NullOrder, Orders};
@@ -18,7 +17,7 @@ pub(crate) enum Sort {
 }
 
 /// For each slot of an argument, whether it asks for the first of two choices.
-fn choices(arg: &Operand, keywords: [&str; 2]) -> Result<Vec<bool>> {
+fn choices(arg: &Operand, keywords: [&str; 2]) -> Computed<Vec<bool>> {
     if let Some(booleans) = arg.array.as_boolean_opt() {
         return Ok(booleans.values().iter().collect());
     }
@@ -28,7 +27,7 @@ fn choices(arg: &Operand, keywords: [&str; 2]) -> Result<Vec<bool>> {
         .position(|keyword| keyword.as_bytes().eq_ignore_ascii_case(text))
     {
         Some(index) => Ok(index == 0),
-        None => exec_err!(
+        None => refuse!(
             "expected '{}' or '{}', got {}",
             keywords[0],
             keywords[1],
@@ -72,7 +71,7 @@ impl Function for Sort {
         }
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let ascending =
             call.optional(1, |call, index| choices(&call.args[index], ["ASC", "DESC"]))?;
         let nulls_first = call.optional(2, |call, index| {
@@ -104,10 +103,10 @@ impl Function for Sort {
         let count = if is_constant { 1 } else { call.rows };
         let orders = Orders((0..count).map(order).collect());
         let sorted = sort(&call.lists(0)?, &orders, call.limit)?;
-        Ok(NewLists {
+        NewLists {
             nulls: call.any_null(),
             ..sorted
         }
-        .into_array(call.result_type)?)
+        .into_array(call.result_type)
     }
 }

@@ -46,12 +46,12 @@ impl Function for Build {
         if *self == Self::Compact { &[0] } else { &[] }
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         match self {
             Self::Value => {
                 let texts =
                     to_json(&call.args[0].array, call.limit)?.into_array(call.result_type)?;
-                return Ok(call.args[0].with_array(texts).spread()?);
+                return call.args[0].with_array(texts).spread();
             }
             Self::Array | Self::Object => return self.of_parts(call),
             _ => {}
@@ -74,11 +74,11 @@ impl Function for Build {
 }
 
 impl Build {
-    fn of_parts(&self, call: &Call) -> Result<ArrayRef> {
+    fn of_parts(&self, call: &Call) -> Computed<ArrayRef> {
         let on_null = call.strings(0)?;
         let parts = (1..call.args.len())
             .map(|index| call.strings(index))
-            .collect::<Result<Vec<_>>>()?;
+            .collect::<Computed<Vec<_>>>()?;
         let built = call.each_given(&[0]).texts(|row, out| {
             let is_kept = |value: &Option<&[u8]>| value.is_some() || on_null.get(row) == b"NULL";
             if *self == Self::Array {
@@ -92,11 +92,11 @@ impl Build {
             }
             push_object(members, call.limit, out).map(|()| true)
         });
-        Ok(built?.into_array(call.result_type)?)
+        built?.into_array(call.result_type)
     }
 }
 
-fn push_ascii_string(text: &str, out: &mut Vec<u8>) -> kernels::Result<()> {
+fn push_ascii_string(text: &str, out: &mut Vec<u8>) -> Computed<()> {
     let mut quoted = Vec::new();
     kernels::json::syntax::push_string(text, &mut quoted)?;
     for unit in String::from_utf8_lossy(&quoted).encode_utf16() {

@@ -45,7 +45,7 @@ impl Function for Query {
         if count > 2 { &[0, 1] } else { &[1] }
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let texts = call.strings(0)?;
         match self {
             Self::Is => is_json(call, &texts),
@@ -60,11 +60,11 @@ fn find<'a>(path: &Path, text: &'a str) -> Found<'a> {
     Json::new(text).map_or(Found::Nothing, |json| path.find(json))
 }
 
-fn not_found<T>(text: &[u8]) -> kernels::Result<T> {
+fn not_found<T>(text: &[u8]) -> Computed<T> {
     refuse!("the path leads to no such value in {}", excerpt(text))
 }
 
-fn is_json(call: &Call, texts: &Strings) -> Result<ArrayRef> {
+fn is_json(call: &Call, texts: &Strings) -> Computed<ArrayRef> {
     let kinds = call.strings(1)?;
     Ok(Arc::new(call.each_given(&[1]).flags(|row| {
         let json = Json::new(texts.text(row)?).filter(|_| texts.shape.is_valid(row));
@@ -77,7 +77,7 @@ fn is_json(call: &Call, texts: &Strings) -> Result<ArrayRef> {
     })?))
 }
 
-fn exists(call: &Call, texts: &Strings) -> Result<ArrayRef> {
+fn exists(call: &Call, texts: &Strings) -> Computed<ArrayRef> {
     let mut paths = call.prepared(1)?;
     let on_error = call.strings_or(2, "FALSE")?;
     Ok(Arc::new(call.each().flags(|row| {
@@ -92,7 +92,7 @@ fn exists(call: &Call, texts: &Strings) -> Result<ArrayRef> {
     })?))
 }
 
-fn value(call: &Call, texts: &Strings) -> Result<ArrayRef> {
+fn value(call: &Call, texts: &Strings) -> Computed<ArrayRef> {
     let mut paths = call.prepared(1)?;
     let on_empty = [call.strings_or(2, "NULL")?, call.strings_or(3, "")?];
     let on_error = [call.strings_or(4, "NULL")?, call.strings_or(5, "")?];
@@ -108,10 +108,10 @@ fn value(call: &Call, texts: &Strings) -> Result<ArrayRef> {
             _ => Ok(false),
         }
     });
-    Ok(values?.into_array(call.result_type)?)
+    values?.into_array(call.result_type)
 }
 
-fn fragment(call: &Call, texts: &Strings) -> Result<ArrayRef> {
+fn fragment(call: &Call, texts: &Strings) -> Computed<ArrayRef> {
     let mut paths = call.prepared(1)?;
     let wrappers = call.strings_or(2, "WITHOUT")?;
     let [on_empty, on_error] = [call.strings_or(3, "NULL")?, call.strings_or(4, "NULL")?];

@@ -65,7 +65,7 @@ impl Function for Arithmetic {
         }
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         if call.result_type.is_decimal() {
             return self.of_decimals(call);
         }
@@ -87,10 +87,7 @@ impl Function for Arithmetic {
         };
         let result = kernel(&*side(0)?, &*side(1)?)?;
         if self.0 == Operation::Quotient && call.result_type.is_floating() {
-            return Ok(strict_cast(
-                &map_floats(&result, f64::trunc)?,
-                call.result_type,
-            )?);
+            return strict_cast(&map_floats(&result, f64::trunc)?, call.result_type);
         }
         Ok(result)
     }
@@ -118,7 +115,7 @@ impl Arithmetic {
         decimal_type(whole + scale, scale)
     }
 
-    fn of_decimals(&self, call: &Call) -> Result<ArrayRef> {
+    fn of_decimals(&self, call: &Call) -> Computed<ArrayRef> {
         let [a, b] = [call.decimals(0)?, call.decimals(1)?];
         let (_, scale) = digits_of(call.result_type).unwrap_or_default();
         let shared = a.scale.max(b.scale);
@@ -139,11 +136,11 @@ impl Arithmetic {
             ratio(exact, 1, scale - shared, 1)
         };
         let divides = !self.risky_arguments(2).is_empty();
-        Ok(new_decimals(call.each(), call.result_type, |row| {
+        new_decimals(call.each(), call.result_type, |row| {
             if divides && b.get(row) == 0 {
                 return refuse!("division by zero");
             }
             Ok(result(a.get(row), b.get(row)))
-        })?)
+        })
     }
 }

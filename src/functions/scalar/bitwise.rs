@@ -36,7 +36,7 @@ impl Function for Bitwise {
         })
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let integers = |index: usize| -> Result<Integers> {
             Ok(Integers::new(&call.args[index].cast(&DataType::Int64)?)?)
         };
@@ -47,6 +47,6 @@ impl Function for Bitwise {
             Self::Xor => a.get(row) ^ b.get(row),
         });
         let wide: ArrayRef = Arc::new(Int64Array::new(values.collect(), call.any_null()));
-        Ok(strict_cast(&wide, call.result_type)?)
+        strict_cast(&wide, call.result_type)
     }
 }

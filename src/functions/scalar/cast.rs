@@ -76,22 +76,22 @@ impl Function for Convert {
         }
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let converted = self.convert(&call.args[0].array, call.result_type, call.limit)?;
-        Ok(call.args[0].with_array(converted).spread()?)
+        call.args[0].with_array(converted).spread()
     }
 }
 
 impl Convert {
-    fn by_arrow(self, array: &ArrayRef, to: &DataType) -> Result<ArrayRef> {
+    fn by_arrow(self, array: &ArrayRef, to: &DataType) -> Computed<ArrayRef> {
         let options = CastOptions {
             safe: self.1 == OnFailure::Null,
             ..CastOptions::default()
         };
-        Ok(cast_with_options(array, to, &options)?)
+        cast_with_options(array, to, &options)
     }
 
-    fn convert(self, array: &ArrayRef, to: &DataType, limit: Limit) -> Result<ArrayRef> {
+    fn convert(self, array: &ArrayRef, to: &DataType, limit: Limit) -> Computed<ArrayRef> {
         let array = &decoded(array)?;
         let from = array.data_type();
         if !Self::is_needed(self.0, from, to) {
@@ -103,7 +103,7 @@ impl Convert {
             } else {
                 Notation::Java
             };
-            return Ok(strict_cast(&print(array, notation)?, to)?);
+            return strict_cast(&print(array, notation)?, to);
         }
         if from.is_string() {
             return self.read(array, to, limit);
@@ -115,7 +115,7 @@ impl Convert {
                 element.data_type(),
                 limit,
             )?);
-            return Ok(concat(&[&lists], lists.shape.nulls(), limit)?.into_array(to)?);
+            return concat(&[&lists], lists.shape.nulls(), limit)?.into_array(to);
         }
         match to {
             DataType::Struct(fields) if fields.len() == array.as_struct().num_columns() => {
@@ -124,14 +124,14 @@ impl Convert {
                     columns.map(|(column, field)| self.convert(&column, field.data_type(), limit));
                 let row = StructArray::try_new_with_length(
                     fields.clone(),
-                    columns.collect::<Result<_>>()?,
+                    columns.collect::<Computed<_>>()?,
                     array.nulls().cloned(),
                     array.len(),
                 );
                 Ok(Arc::new(row?))
             }
             DataType::Struct(_) => {
-                datafusion::common::exec_err!("{from} and {to} have different numbers of fields")
+                refuse!("{from} and {to} have different numbers of fields")
             }
             // A float counts as the digits that it prints with.
             _ if to.is_decimal() => self.by_arrow(&print(array, Notation::Plain)?, to),
@@ -140,7 +140,7 @@ impl Convert {
         }
     }
 
-    fn read(self, array: &ArrayRef, to: &DataType, limit: Limit) -> Result<ArrayRef> {
+    fn read(self, array: &ArrayRef, to: &DataType, limit: Limit) -> Computed<ArrayRef> {
         let texts = Strings::of(Arc::clone(array))?;
         let rows = Rows {
             count: texts.rows(),
@@ -162,14 +162,14 @@ impl Convert {
             );
         }
         if is_time(to) || is_date(to) || matches!(to, DataType::Timestamp(..)) {
-            return Ok(new_moments(rows, to, |row| {
+            return new_moments(rows, to, |row| {
                 self.checked(
                     self.moment_as_in_system(texts.text(row)?, to)?,
                     &texts,
                     row,
                     to,
                 )
-            })?);
+            });
         }
         if to.is_signed_integer() {
             let integers = rows.values::<Int64Type>(|row| {
@@ -224,7 +224,7 @@ impl Convert {
         texts: &Strings,
         row: usize,
         to: &DataType,
-    ) -> kernels::Result<Option<T>> {
+    ) -> Computed<Option<T>> {
         if value.is_none() && self.1 == OnFailure::Refuse {
             return refuse!("cannot read {} as {to}", excerpt(texts.get(row)));
         }
@@ -239,11 +239,7 @@ impl Convert {
     }
 
     /// `CAST` may read more than the system does, but `TRY_CAST` must give its NULLs.
-    fn moment_as_in_system(
-        self,
-        text: &str,
-        to: &DataType,
-    ) -> kernels::Result<Option<NaiveDateTime>> {
+    fn moment_as_in_system(self, text: &str, to: &DataType) -> Computed<Option<NaiveDateTime>> {
         let is_strict = self.1 == OnFailure::Null;
         if self.0 == Style::Java {
             let read = match to {

@@ -44,7 +44,7 @@ impl Function for Choose {
         types::common(args[self.skipped()..].iter().map(|arg| arg.data_type()))
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let choices = &call.args[self.skipped()..];
         call.limit.total(choices.iter().map(expanded_bytes))?;
         let mut arrays = Vec::new();
@@ -73,10 +73,10 @@ impl Function for Choose {
             None => (choices.len(), 0),
         };
         let places: Vec<_> = chosen.into_iter().enumerate().map(place).collect();
-        Ok(interleave(
+        interleave(
             &arrays.iter().map(AsRef::as_ref).collect::<Vec<_>>(),
             &places,
-        )?)
+        )
     }
 
     /// `CASE` evaluates only the branch that a row takes.
@@ -94,7 +94,7 @@ impl Function for Choose {
     }
 }
 
-fn by_condition(call: &Call) -> Result<Vec<Option<usize>>> {
+fn by_condition(call: &Call) -> Computed<Vec<Option<usize>>> {
     let conditions = call.args[0].cast(&DataType::Boolean)?;
     let flags: &BooleanArray = conditions.array.as_boolean();
     let holds = |slot| flags.is_valid(slot) && flags.value(slot);
@@ -104,7 +104,7 @@ fn by_condition(call: &Call) -> Result<Vec<Option<usize>>> {
 }
 
 impl Choose {
-    fn by_order(&self, call: &Call, arrays: &[ArrayRef]) -> Result<Vec<Option<usize>>> {
+    fn by_order(&self, call: &Call, arrays: &[ArrayRef]) -> Computed<Vec<Option<usize>>> {
         let nulls = call.any_null();
         let first = |row| {
             nulls

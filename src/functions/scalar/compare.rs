@@ -35,7 +35,7 @@ impl Function for Equal {
         types::common(args.iter().map(|arg| arg.data_type())).map(|_| DataType::Boolean)
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let common = types::common([call.arg_type(0), call.arg_type(1)])?;
         if self.0 == Style::Java {
             let [a, b] = [call.args[0].cast(&common)?, call.args[1].cast(&common)?];
@@ -114,7 +114,7 @@ impl Function for Quantified {
         .map(|_| DataType::Boolean)
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let common = types::common([call.arg_type(0), types::element_type(call.arg_type(1))])?;
         let Operand {
             array: values,
@@ -134,7 +134,7 @@ impl Function for Quantified {
     }
 }
 
-fn comparison(symbol: &str) -> kernels::Result<fn(Ordering) -> bool> {
+fn comparison(symbol: &str) -> Computed<fn(Ordering) -> bool> {
     Ok(match symbol {
         "=" => Ordering::is_eq,
         "<>" => Ordering::is_ne,

@@ -33,11 +33,9 @@ impl Function for FormatSeconds {
         &[0, 1]
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
-        Ok(
-            date::format(&call.integers(0)?, &call.strings(1)?, FORMATS, call.limit)?
-                .into_array(call.result_type)?,
-        )
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
+        date::format(&call.integers(0)?, &call.strings(1)?, FORMATS, call.limit)?
+            .into_array(call.result_type)
     }
 }
 
@@ -61,7 +59,7 @@ impl Function for ParseSeconds {
         &[0, 1]
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         Ok(Arc::new(date::parse(
             &call.strings(0)?,
             &call.strings(1)?,

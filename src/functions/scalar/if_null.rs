@@ -25,7 +25,7 @@ impl Function for IfNull {
         types::common(args.iter().map(|arg| arg.data_type()))
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         call.limit.total(
             call.args
                 .iter()
@@ -44,11 +44,11 @@ impl Function for IfNull {
             .shape
             .nulls()
             .map_or_else(|| BooleanBuffer::new_set(call.rows), NullBuffer::into_inner);
-        Ok(zip(
+        zip(
             &BooleanArray::new(is_valid, None),
             datum(0)?.as_ref(),
             datum(1)?.as_ref(),
-        )?)
+        )
     }
 
     /// As `CASE`, the replacement is computed only for the rows that need it.

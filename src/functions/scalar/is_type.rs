@@ -59,7 +59,7 @@ impl Function for IsType {
         Ok(DataType::Boolean)
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let answers = match call.any_null() {
             _ if !self.holds_for(call.arg_type(0)) => BooleanBuffer::new_unset(call.rows),
             Some(nulls) => nulls.into_inner(),

@@ -68,9 +68,9 @@ impl Function for Math {
         }
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let numbers = &call.args[0].array;
-        Ok(match self {
+        match self {
             Self::SquareRootOrNan => {
                 map_floats(numbers, |x| if x < 0.0 { f64::NAN } else { x.sqrt() })
             }
@@ -85,6 +85,6 @@ impl Function for Math {
                 &map_floats(numbers, |x| if x == 0.0 { 1.0 } else { x.signum() })?,
                 call.result_type,
             ),
-        }?)
+        }
     }
 }

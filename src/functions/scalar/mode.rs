@@ -22,7 +22,7 @@ impl Function for LongestRun {
         Ok(types::element_type(args[0].data_type()).clone())
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let lists = call.lists(0)?;
         let elements: &dyn Array = &lists.elements;
         let compare = make_comparator(elements, elements, SortOptions::default())?;
@@ -45,6 +45,6 @@ impl Function for LongestRun {
             best
         };
         let places: UInt64Array = (0..call.rows).map(longest_in).collect();
-        Ok(take(elements, &places, None)?)
+        take(elements, &places, None)
     }
 }

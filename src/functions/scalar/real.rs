@@ -100,7 +100,7 @@ impl Function for Real {
         if self.is_strict() { &[0] } else { &[] }
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let numbers = call.floats(0)?;
         let formula = self.0.entry().1;
         let is_strict = self.is_strict();
@@ -123,7 +123,7 @@ pub(crate) enum RealPair {
 }
 
 impl RealPair {
-    fn of(&self, a: f64, b: f64) -> kernels::Result<f64> {
+    fn of(&self, a: f64, b: f64) -> Computed<f64> {
         match self {
             Self::Power(Style::Postgres)
                 if (a == 0.0 && b < 0.0) || (a < 0.0 && b.fract().abs() > 0.0) =>
@@ -175,15 +175,12 @@ impl Function for RealPair {
         }
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let [a, b] = [call.floats(0)?, call.floats(1)?];
         let results = call
             .each()
             .values::<Float64Type>(|row| self.of(a.get(row), b.get(row)).map(Some))?;
-        Ok(strict_cast(
-            &(Arc::new(results) as ArrayRef),
-            call.result_type,
-        )?)
+        strict_cast(&(Arc::new(results) as ArrayRef), call.result_type)
     }
 }
 
@@ -205,7 +202,7 @@ impl Function for WidthBucket {
         &[0, 1, 2, 3]
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let args = [
             call.floats(0)?,
             call.floats(1)?,

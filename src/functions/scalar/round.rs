@@ -43,22 +43,22 @@ impl Function for Round {
         })
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let places = call.integers_or(1, 0)?;
         let Some((_, result_scale)) = digits_of(call.result_type) else {
             return self.of_floats(call);
         };
         let numbers = call.decimals(0)?;
-        Ok(new_decimals(call.each(), call.result_type, |row| {
+        new_decimals(call.each(), call.result_type, |row| {
             let dropped = i64::from(numbers.scale).saturating_sub(places.get(row));
             let rounded = round_digits(numbers.get(row), dropped, self.0);
             Ok(rounded.and_then(|rounded| ratio(rounded, 1, result_scale - numbers.scale, 1)))
-        })?)
+        })
     }
 }
 
 impl Round {
-    fn of_floats(&self, call: &Call) -> Result<ArrayRef> {
+    fn of_floats(&self, call: &Call) -> Computed<ArrayRef> {
         let numbers = call.floats(0)?;
         let places = call.integers_or(1, 0)?;
         let goes_to_even =
@@ -76,10 +76,7 @@ impl Round {
                 rounded
             }))
         })?;
-        Ok(strict_cast(
-            &(Arc::new(rounded) as ArrayRef),
-            call.result_type,
-        )?)
+        strict_cast(&(Arc::new(rounded) as ArrayRef), call.result_type)
     }
 }
 
@@ -104,20 +101,17 @@ impl Function for Sign {
         })
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         if let Some((_, scale)) = digits_of(call.result_type) {
             let numbers = call.decimals(0)?;
             let sign = |row| Ok(power_of_ten(scale).map(|one| one * numbers.get(row).signum()));
-            return Ok(new_decimals(call.each(), call.result_type, sign)?);
+            return new_decimals(call.each(), call.result_type, sign);
         }
         let numbers = call.floats(0)?;
         let sign = |number: f64| if number == 0.0 { 0.0 } else { number.signum() };
         let signs = call
             .each()
             .values::<Float64Type>(|row| Ok(Some(sign(numbers.get(row)))))?;
-        Ok(strict_cast(
-            &(Arc::new(signs) as ArrayRef),
-            call.result_type,
-        )?)
+        strict_cast(&(Arc::new(signs) as ArrayRef), call.result_type)
     }
 }

@@ -53,22 +53,22 @@ impl Function for Finish {
         })
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         if is_inexact(call.arg_type(1)) {
-            return Ok(call.args[0].spread()?);
+            return call.args[0].spread();
         }
         let counts = call.integers(2)?;
         let (_, scale) = digits_of(call.result_type).unwrap_or_default();
         if self.0 == Statistic::Average {
             let sums = call.decimals(1)?;
-            return Ok(new_decimals(call.each(), call.result_type, |row| {
+            return new_decimals(call.each(), call.result_type, |row| {
                 let count = counts.get(row).max(1).into();
                 Ok(if scale == 0 {
                     Some(sums.get(row) / count)
                 } else {
                     ratio(sums.get(row), 1, scale - sums.scale, count)
                 })
-            })?);
+            });
         }
         let estimates = call.floats(0)?;
         let results = call.each().values::<Float64Type>(|row| {
@@ -79,10 +79,7 @@ impl Function for Finish {
                 self.in_integers(estimate, counts.get(row).max(1) as f64)
             }))
         })?;
-        Ok(strict_cast(
-            &(Arc::new(results) as ArrayRef),
-            call.result_type,
-        )?)
+        strict_cast(&(Arc::new(results) as ArrayRef), call.result_type)
     }
 
     /// The optimizer then drops the aggregates that are not needed.
@@ -111,8 +108,8 @@ impl Function for FinishSum {
         })
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
-        Ok(call.args[0].cast(call.result_type)?.spread()?)
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
+        call.args[0].cast(call.result_type)?.spread()
     }
 
     fn simplify(&self, args: &[Expr], context: &SimplifyContext) -> Result<Option<Expr>> {

@@ -32,7 +32,7 @@ impl Function for Address {
         })
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         if *self == Self::ToNumber {
             let texts = call.strings(0)?;
             return Ok(Arc::new(

@@ -46,7 +46,7 @@ impl Function for OfBytes {
         if count > 2 { &[2] } else { &[] }
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let data = call.strings(0)?;
         match *self {
             Self::Position => {
@@ -135,7 +135,7 @@ impl Function for Access {
         &[0, 1]
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let (Self::Get(unit) | Self::Set(unit)) = *self;
         let data = call.strings(0)?;
         let positions = call.integers(1)?;

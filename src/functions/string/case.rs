@@ -43,13 +43,8 @@ impl Function for ChangeCase {
         Ok(types::text_like(&args[0]))
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
-        Ok(convert(
-            &call.strings(0)?,
-            self.0,
-            self.1,
-            call.result_type,
-        )?)
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
+        convert(&call.strings(0)?, self.0, self.1, call.result_type)
     }
 }
 
@@ -68,7 +63,7 @@ impl Function for Reverse {
         Ok(types::text_like(&args[0]))
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
-        Ok(reverse(&call.strings(0)?).into_array(call.result_type)?)
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
+        reverse(&call.strings(0)?).into_array(call.result_type)
     }
 }

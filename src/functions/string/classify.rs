@@ -29,7 +29,7 @@ impl Function for MadeOf {
         Ok(DataType::Boolean)
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let texts = call.strings(0)?;
         let holds = |text: &str| match self {
             Self::Letters => text.chars().all(char::is_alphabetic),

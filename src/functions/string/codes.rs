@@ -34,7 +34,7 @@ impl Function for OfInteger {
         Ok(DataType::Utf8)
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let numbers = call.integers(0)?;
         call.texts(|row, out| {
             match (self, numbers.get(row)) {
@@ -92,7 +92,7 @@ impl Function for Recode {
         }
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let data = call.strings(0)?;
         let mut charsets = call.optional(1, Call::prepared)?;
         let mut decoded = Vec::new();
@@ -153,7 +153,7 @@ impl Function for Sha {
         if count > 1 { &[1] } else { &[] }
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let data = call.strings(0)?;
         let bits = call.integers_or(1, self.0.unwrap_or_default())?;
         call.texts(|row, out| {
@@ -186,7 +186,7 @@ impl Function for ParseUrl {
         Ok(types::offset_text_like(&args[0]))
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let [urls, parts] = [call.strings(0)?, call.strings(1)?];
         let keys = call.optional(2, Call::strings)?;
         call.texts(|row, out| {

@@ -57,7 +57,7 @@ impl Function for Edit {
         Ok(types::text_like(&args[0]))
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let texts = call.strings(0)?;
         match *self {
             Self::Substring => substring(call),
@@ -94,7 +94,7 @@ impl Function for Edit {
             Self::Concat => {
                 let parts = (0..call.args.len())
                     .map(|index| call.strings(index))
-                    .collect::<Result<Vec<_>>>()?;
+                    .collect::<Computed<Vec<_>>>()?;
                 Ok(concat(&parts, call.any_null(), call.limit)?.into_array(call.result_type)?)
             }
             Self::Replace => replace_anywhere(call),
@@ -109,7 +109,7 @@ impl Function for Edit {
     }
 }
 
-fn substring(call: &Call) -> Result<ArrayRef> {
+fn substring(call: &Call) -> Computed<ArrayRef> {
     let texts = call.strings(0)?;
     let [starts, counts] = [call.integers(1)?, call.integers_or(2, i64::MAX)?];
     call.texts(|row, out| {
@@ -118,16 +118,16 @@ fn substring(call: &Call) -> Result<ArrayRef> {
     })
 }
 
-fn replace_anywhere(call: &Call) -> Result<ArrayRef> {
+fn replace_anywhere(call: &Call) -> Computed<ArrayRef> {
     let [texts, patterns, replacements] = [call.strings(0)?, call.strings(1)?, call.strings(2)?];
     if !(0..call.rows).any(|row| patterns.try_get(row).is_some_and(<[u8]>::is_empty)) {
-        return Ok(replace(
+        return replace(
             &texts,
             &patterns,
             &replacements,
             call.result_type,
             call.limit,
-        )?);
+        );
     }
     call.texts(|row, out| {
         for (place, piece) in texts.text(row)?.split(patterns.text(row)?).enumerate() {
@@ -139,7 +139,7 @@ fn replace_anywhere(call: &Call) -> Result<ArrayRef> {
     })
 }
 
-fn overlay(call: &Call) -> Result<ArrayRef> {
+fn overlay(call: &Call) -> Computed<ArrayRef> {
     let [texts, replacements] = [call.strings(0)?, call.strings(1)?];
     let starts = call.integers(2)?;
     let counts = call.optional(3, Call::integers)?;
@@ -156,7 +156,7 @@ fn overlay(call: &Call) -> Result<ArrayRef> {
     })
 }
 
-fn translate(call: &Call) -> Result<ArrayRef> {
+fn translate(call: &Call) -> Computed<ArrayRef> {
     let [texts, sources, targets] = [call.strings(0)?, call.strings(1)?, call.strings(2)?];
     let mut table = Translation::new("", "");
     let mut prepared = None;
@@ -170,10 +170,10 @@ fn translate(call: &Call) -> Result<ArrayRef> {
         table.apply(texts.text(row)?, out);
         Ok(true)
     });
-    Ok(translated?.into_array(call.result_type)?)
+    translated?.into_array(call.result_type)
 }
 
-fn field(call: &Call) -> Result<ArrayRef> {
+fn field(call: &Call) -> Computed<ArrayRef> {
     let [texts, delimiters] = [call.strings(0)?, call.strings(1)?];
     let indexes = call.integers(2)?;
     call.texts(|row, out| {
@@ -208,7 +208,7 @@ impl Function for Locate {
         Ok(DataType::Int32)
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let is_swapped = *self == Self::NeedleFirst;
         let [texts, needles] = [
             call.strings(usize::from(is_swapped))?,

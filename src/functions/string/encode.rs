@@ -68,7 +68,7 @@ impl Function for Encode {
         }
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let mut data = call.strings(0)?;
         let names = call.strings(1)?;
         if self.0 == Convention::Postgres && data.is_text() {
@@ -77,13 +77,13 @@ impl Function for Encode {
                     .into_array(&DataType::LargeBinary)?,
             )?;
         }
-        Ok(encode(
+        encode(
             &data,
             self.0.formats(&names),
             names.shape.nulls(),
             call.limit,
         )?
-        .into_array(call.result_type)?)
+        .into_array(call.result_type)
     }
 }
 
@@ -113,15 +113,15 @@ impl Function for Decode {
         &[0, 1]
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let names = call.strings(1)?;
-        Ok(decode(
+        decode(
             &call.strings(0)?,
             self.0.formats(&names),
             names.shape.nulls(),
             call.limit,
         )?
-        .into_array(call.result_type)?)
+        .into_array(call.result_type)
     }
 }
 
@@ -143,11 +143,9 @@ impl Function for ParseBytes {
         &[0]
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
-        Ok(
-            decode(&call.strings(0)?, |_| Ok(Format::Literal), None, call.limit)?
-                .into_array(call.result_type)?,
-        )
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
+        decode(&call.strings(0)?, |_| Ok(Format::Literal), None, call.limit)?
+            .into_array(call.result_type)
     }
 }
 
@@ -172,9 +170,8 @@ impl Function for EncodeBytes {
         Ok(types::offset_text_like(&args[0]))
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
-        Ok(encode(&call.strings(0)?, |_| Ok(self.0), None, call.limit)?
-            .into_array(call.result_type)?)
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
+        encode(&call.strings(0)?, |_| Ok(self.0), None, call.limit)?.into_array(call.result_type)
     }
 }
 
@@ -200,12 +197,10 @@ impl Function for EncodeInteger {
         Ok(DataType::Utf8)
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let width = call.arg_type(0).primitive_width().unwrap_or(0).max(4);
-        Ok(
-            encode_integers(&Integers::bits(&call.args[0])?, width, self.0)?
-                .into_array(call.result_type)?,
-        )
+        encode_integers(&Integers::bits(&call.args[0])?, width, self.0)?
+            .into_array(call.result_type)
     }
 
     /// A literal that fits is an INT in Hyper, but always a BIGINT in DataFusion.
@@ -240,7 +235,7 @@ impl Function for Character {
         &[0]
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
-        Ok(characters(&call.integers(0)?)?.into_array(call.result_type)?)
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
+        characters(&call.integers(0)?)?.into_array(call.result_type)
     }
 }

@@ -35,7 +35,7 @@ impl Function for Find {
         &[2]
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         call.counts(position(
             &call.strings(0)?,
             &call.strings(1)?,
@@ -59,7 +59,7 @@ impl Function for ByteLength {
         Ok(count_type(&args[0]))
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let data = call.strings(0)?;
         call.counts(Int64Array::new(
             (0..call.rows)

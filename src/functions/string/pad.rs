@@ -35,14 +35,14 @@ impl Function for Pad {
         &[1]
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
-        Ok(pad(
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
+        pad(
             [&call.strings(0)?, &call.strings_or(2, " ")?],
             &call.integers(1)?,
             self.0,
             call.result_type,
             call.limit,
-        )?)
+        )
     }
 }
 
@@ -69,14 +69,14 @@ impl Function for Repeat {
         &[1]
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
-        Ok(repeat(
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
+        repeat(
             &call.strings(0)?,
             &call.integers(1)?,
             NegativeCount::Empty,
             call.result_type,
             call.limit,
-        )?)
+        )
     }
 }
 
@@ -99,13 +99,13 @@ impl Function for Space {
         &[0]
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
-        Ok(repeat(
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
+        repeat(
             &call.strings_or(1, " ")?,
             &call.integers(0)?,
             NegativeCount::Null,
             call.result_type,
             call.limit,
-        )?)
+        )
     }
 }

@@ -25,14 +25,14 @@ impl Function for CutText {
         Ok(DataType::Utf8View)
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
-        Ok(cut(
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
+        cut(
             &call.strings(1)?,
             &call.integers(0)?,
             self.0,
             call.result_type,
             call.limit,
-        )?)
+        )
     }
 }
 
@@ -59,13 +59,8 @@ impl Function for TrimWhiteSpace {
         Ok(DataType::Utf8View)
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
-        Ok(trim(
-            &call.strings(0)?,
-            self.0,
-            call.result_type,
-            call.limit,
-        )?)
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
+        trim(&call.strings(0)?, self.0, call.result_type, call.limit)
     }
 }
 
@@ -94,14 +89,14 @@ impl Function for SplitPart {
         &[2]
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
-        Ok(split_part(
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
+        split_part(
             [&call.strings(0)?, &call.strings(1)?],
             &call.integers(2)?,
             self.0,
             call.result_type,
             call.limit,
-        )?)
+        )
     }
 }
 
@@ -120,13 +115,13 @@ impl Function for Split {
         Ok(DataType::new_list(types::offset_text_like(&args[0]), true))
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
-        Ok(split(
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
+        split(
             &call.strings(0)?,
             &call.strings(1)?,
             types::element_type(call.result_type),
             call.limit,
         )?
-        .into_array(call.result_type)?)
+        .into_array(call.result_type)
     }
 }

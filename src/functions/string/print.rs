@@ -44,7 +44,7 @@ impl Function for ConcatPrinted {
             .map_or(DataType::Utf8, types::text_like))
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let parts = (0..call.args.len())
             .map(|index| call.printed(index, Notation::Postgres))
             .collect::<Result<Vec<_>>>()?;
@@ -52,7 +52,7 @@ impl Function for ConcatPrinted {
             NullPart::IsEmpty => None,
             NullPart::GivesNull => call.any_null(),
         };
-        Ok(concat(&parts, nulls, call.limit)?.into_array(call.result_type)?)
+        concat(&parts, nulls, call.limit)?.into_array(call.result_type)
     }
 }
 
@@ -73,11 +73,11 @@ impl Function for ToText {
         Ok(types::text_like(&args[0]))
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
-        Ok(strict_cast(
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
+        strict_cast(
             &print(&call.args[0].array, Notation::Arrow)?,
             call.result_type,
-        )?)
+        )
     }
 }
 
@@ -96,7 +96,7 @@ impl Function for JoinPrinted {
         Ok(types::text_like(&args[0]))
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let separators = call.strings(0)?;
         let parts = (1..call.args.len())
             .map(|index| call.printed(index, Notation::Postgres))
@@ -112,6 +112,6 @@ impl Function for JoinPrinted {
             }
             Ok(true)
         });
-        Ok(joined?.into_array(call.result_type)?)
+        joined?.into_array(call.result_type)
     }
 }

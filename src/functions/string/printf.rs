@@ -29,7 +29,7 @@ impl Function for Printf {
         &[0]
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let mut templates = call.prepared(0)?;
         let mut columns = Vec::new();
         for value in &call.args[1..] {
@@ -47,7 +47,7 @@ impl Function for Printf {
                 .get(row, Template::new)?
                 .print(&arguments, call.limit, out)
         })?;
-        Ok(texts.into_array(call.result_type)?)
+        texts.into_array(call.result_type)
     }
 }
 

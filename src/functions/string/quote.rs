@@ -28,8 +28,8 @@ impl Function for QuoteIdentifier {
         Ok(types::offset_text_like(&args[0]))
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
-        Ok(identifiers(&call.strings(0)?, &KEYWORDS, call.limit)?.into_array(call.result_type)?)
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
+        identifiers(&call.strings(0)?, &KEYWORDS, call.limit)?.into_array(call.result_type)
     }
 }
 
@@ -51,10 +51,8 @@ impl Function for QuoteLiteral {
         Ok(types::offset_text_like(&args[0]))
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
-        Ok(
-            literals(&call.printed(0, Notation::Postgres)?, self.0, call.limit)?
-                .into_array(call.result_type)?,
-        )
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
+        literals(&call.printed(0, Notation::Postgres)?, self.0, call.limit)?
+            .into_array(call.result_type)
     }
 }

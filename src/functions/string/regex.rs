@@ -65,7 +65,7 @@ impl Function for Regexp {
         }
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let texts = call.strings(0)?;
         let mut patterns = call.prepared(1)?;
         let compile = |pattern: &str| compile(pattern, self.1);
@@ -93,7 +93,7 @@ impl Regexp {
         call: &Call,
         texts: &Strings,
         mut patterns: Prepared<Compiled>,
-    ) -> Result<ArrayRef> {
+    ) -> Computed<ArrayRef> {
         let starts = call.integers_or(2, 1)?;
         let compile = |pattern: &str| compile(pattern, self.1);
         let rest_of = |row| {
@@ -138,7 +138,7 @@ impl Regexp {
         call: &Call,
         texts: &Strings,
         mut patterns: Prepared<Compiled>,
-    ) -> Result<ArrayRef> {
+    ) -> Computed<ArrayRef> {
         let groups = call.integers_or(2, i64::from(self.0 == Matching::AllGroups))?;
         let compile = |pattern: &str| compile(pattern, self.1);
         let group_in = |regex: &Regex, row| {
@@ -172,10 +172,10 @@ impl Regexp {
             })?;
             Ok(true)
         })?;
-        Ok(lists.into_array(call.result_type)?)
+        lists.into_array(call.result_type)
     }
 
-    fn replace(&self, call: &Call, texts: &Strings) -> Result<ArrayRef> {
+    fn replace(&self, call: &Call, texts: &Strings) -> Computed<ArrayRef> {
         let replacements = call.strings(2)?;
         let flags = call.strings_or(3, if self.1 == Syntax::Java { "g" } else { "" })?;
         let [mut exact, mut caseless] = [call.prepared(1)?, call.prepared(1)?];
@@ -220,7 +220,7 @@ fn push_expanded(
     groups: &regex::Captures,
     call: &Call,
     out: &mut Vec<u8>,
-) -> kernels::Result<()> {
+) -> Computed<()> {
     let mut bytes = replacement.iter();
     while let Some(&byte) = bytes.next() {
         if byte != b'\\' {
@@ -274,7 +274,7 @@ impl Function for RewritePattern {
         Ok(types::offset_text_like(&args[0]))
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let patterns = call.strings(0)?;
         let escapes = call.strings_or(1, "")?;
         call.texts(|row, out| {

@@ -23,14 +23,14 @@ impl Function for Replace {
         Ok(types::offset_text_like(&args[0]))
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
-        Ok(replace(
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
+        replace(
             &call.strings(0)?,
             &call.strings(1)?,
             &call.strings(2)?,
             call.result_type,
             call.limit,
-        )?)
+        )
     }
 }
 
@@ -52,14 +52,14 @@ impl Function for Overlay {
         Ok(types::offset_text_like(&args[0]))
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let counts = call.optional(3, Call::integers)?;
-        Ok(overlay(
+        overlay(
             [&call.strings(0)?, &call.strings(1)?],
             &call.integers(2)?,
             counts.as_ref(),
             call.limit,
         )?
-        .into_array(call.result_type)?)
+        .into_array(call.result_type)
     }
 }

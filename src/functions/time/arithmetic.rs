@@ -47,7 +47,7 @@ impl Function for TimeArithmetic {
         })
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let rows = call.each();
         if let Operation::Multiply | Operation::Divide = self.0 {
             let intervals = call.intervals(0)?;
@@ -67,15 +67,15 @@ impl Function for TimeArithmetic {
         if call.arg_type(1).is_integer() {
             let days = call.integers(1)?;
             let day = Interval::new(0, sign, 0);
-            return Ok(new_moments(rows, call.result_type, |row| {
+            return new_moments(rows, call.result_type, |row| {
                 add(a.get(row)?, day, days.get(row)).map(Some)
-            })?);
+            });
         }
         if let DataType::Interval(_) = call.arg_type(1) {
             let intervals = call.intervals(1)?;
-            return Ok(new_moments(rows, call.result_type, |row| {
+            return new_moments(rows, call.result_type, |row| {
                 add(a.get(row)?, intervals.get(row), sign.into()).map(Some)
-            })?);
+            });
         }
         let b = call.moments(1)?;
         let difference = |row| Ok(between(b.get(row)?, a.get(row)?));
@@ -140,7 +140,7 @@ impl Function for Span {
         })
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let rows = call.each();
         if *self == Self::Age {
             let [ends, starts] = [call.moments(0)?, call.moments(1)?];
@@ -163,13 +163,13 @@ impl Function for Span {
             return call.counts(rows.values::<Int64Type>(count)?);
         }
         let counts = call.integers(1)?;
-        Ok(new_moments(rows, call.result_type, |row| {
+        new_moments(rows, call.result_type, |row| {
             add(
                 moments.get(row)?,
                 units.get(row, Field::named)?.length()?,
                 counts.get(row),
             )
             .map(Some)
-        })?)
+        })
     }
 }

@@ -31,7 +31,7 @@ impl Extract {
     }
 
     /// The most common calls, each in a loop of its own. `None` for the others.
-    fn common_field(self, call: &Call) -> Result<Option<Int64Array>> {
+    fn common_field(self, call: &Call) -> Computed<Option<Int64Array>> {
         let source = call.args.len() - 1;
         if !matches!(
             call.arg_type(source),
@@ -60,8 +60,8 @@ impl Extract {
     fn with_amounts<T>(
         self,
         call: &Call,
-        finish: impl FnOnce(&mut dyn FnMut(usize) -> kernels::Result<Amount>) -> kernels::Result<T>,
-    ) -> Result<T> {
+        finish: impl FnOnce(&mut dyn FnMut(usize) -> Computed<Amount>) -> Computed<T>,
+    ) -> Computed<T> {
         let source = call.args.len() - 1;
         let mut names = if source > 0 {
             Some(call.prepared(0)?)
@@ -83,13 +83,11 @@ impl Extract {
                     Ok(intervals.get(row))
                 }
             };
-            return Ok(finish(&mut |row| {
-                of_interval(field_at(row)?, interval(row)?)
-            })?);
+            return finish(&mut |row| of_interval(field_at(row)?, interval(row)?));
         }
         let moments = call.moments(source)?;
         let has_date = !is_time(call.arg_type(source));
-        Ok(finish(&mut |row| {
+        finish(&mut |row| {
             let field = field_at(row)?;
             if !has_date && !(Field::Hour..=Field::Nanosecond).contains(&field) {
                 return refuse!("a time of day has no field {field:?}");
@@ -100,7 +98,7 @@ impl Extract {
             } else {
                 amount
             })
-        })?)
+        })
     }
 }
 
@@ -158,7 +156,7 @@ impl Function for Extract {
         })
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let rows = call.each();
         match call.result_type {
             DataType::Float64 => {

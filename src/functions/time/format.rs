@@ -50,7 +50,7 @@ impl Function for PrintTime {
         if count > 1 { &[1] } else { &[] }
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         match self {
             Self::ToChar if matches!(call.arg_type(0), DataType::Interval(_)) => {
                 let intervals = call.intervals(0)?;
@@ -93,8 +93,8 @@ impl Function for PrintTime {
 fn print_each(
     call: &Call,
     notation: Notation,
-    moment_of: impl Fn(usize) -> kernels::Result<Option<NaiveDateTime>>,
-) -> Result<ArrayRef> {
+    moment_of: impl Fn(usize) -> Computed<Option<NaiveDateTime>>,
+) -> Computed<ArrayRef> {
     let mut patterns = Prepared::new(call.strings_or(1, DEFAULT_PATTERN)?);
     call.texts(|row, out| {
         let pattern = patterns.get(row, |text| Pattern::new(text, notation))?;
@@ -152,7 +152,7 @@ impl Function for ReadTime {
         }
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let texts = call.strings(0)?;
         let mut patterns = Prepared::new(call.strings_or(1, DEFAULT_PATTERN)?);
         let is_plain = call.args.len() == 1 && *self != Self::UnixTime;
@@ -188,7 +188,7 @@ impl Function for ReadTime {
             };
             return Ok(Arc::new(call.each().values::<Int64Type>(seconds)?));
         }
-        Ok(new_moments(call.each(), call.result_type, read)?)
+        new_moments(call.each(), call.result_type, read)
     }
 }
 
@@ -220,7 +220,7 @@ impl Function for ConvertZone {
         &[1, 2]
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let texts = call.strings(0)?;
         let [mut from, mut to] = [call.prepared(1)?, call.prepared(2)?];
         let pattern = Pattern::new(DEFAULT_PATTERN, Notation::OldJava)?;

@@ -40,17 +40,17 @@ impl Function for Make {
         }
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let last = call.args.len() - 1;
         let parts = (0..last)
             .map(|index| call.integers(index))
-            .collect::<Result<Vec<_>>>()?;
+            .collect::<Computed<Vec<_>>>()?;
         let seconds = call.floats(last)?;
-        Ok(new_moments(call.each(), call.result_type, |row| {
+        new_moments(call.each(), call.result_type, |row| {
             assemble(&parts, seconds.get(row), row)
                 .map(Some)
                 .ok_or_else(out_of_range)
-        })?)
+        })
     }
 }
 
@@ -101,11 +101,11 @@ impl Function for FromEpoch {
         &[0]
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let counts = call.floats(0)?;
         let digits = call.integers_or(1, 3)?;
         let is_decimal = call.arg_type(0).is_decimal();
-        Ok(new_moments(call.each(), call.result_type, |row| {
+        new_moments(call.each(), call.result_type, |row| {
             let count = counts.get(row);
             let micros = match (self, digits.get(row)) {
                 (Self::Seconds, _) => count * 1e6,
@@ -117,7 +117,7 @@ impl Function for FromEpoch {
             let moment = DateTime::from_timestamp_micros(micros.round() as i64)
                 .filter(|_| micros.is_finite());
             Ok(Some(moment.ok_or_else(out_of_range)?.naive_utc()))
-        })?)
+        })
     }
 }
 
@@ -143,7 +143,7 @@ impl Function for AtZone {
         &[1]
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let moments = call.moments(0)?;
         let mut zones = call.prepared(1)?;
         let is_local = matches!(call.result_type, DataType::Timestamp(_, Some(_)));
@@ -156,7 +156,7 @@ impl Function for AtZone {
             }
             Zone::named(name)
         };
-        Ok(new_moments(call.each(), call.result_type, |row| {
+        new_moments(call.each(), call.result_type, |row| {
             let zone = zones.get(row, named)?;
             let moved = if is_local {
                 zone.to_utc(moments.get(row)?)
@@ -164,6 +164,6 @@ impl Function for AtZone {
                 zone.to_local(moments.get(row)?)
             };
             moved.map(Some).ok_or_else(out_of_range)
-        })?)
+        })
     }
 }

@@ -8,7 +8,7 @@ pub(crate) mod round;
 
 use arrow::datatypes::{DataType, TimeUnit};
 
-use crate::adapter::prelude::{Call, Result};
+use crate::adapter::prelude::{Call, Computed};
 use kernels::time::fields::Field;
 
 pub(crate) const TIMESTAMP: DataType = DataType::Timestamp(TimeUnit::Microsecond, None);
@@ -27,7 +27,7 @@ fn as_timestamp(moment: &DataType) -> DataType {
 }
 
 /// The field or unit that the first argument names, if that is a constant and a known name.
-fn constant_field(call: &Call) -> Result<Option<Field>> {
+fn constant_field(call: &Call) -> Computed<Option<Field>> {
     let names = call.strings(0)?;
     let Some(Ok(name)) = names.constant().map(str::from_utf8) else {
         return Ok(None);

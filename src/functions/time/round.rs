@@ -47,7 +47,7 @@ impl Function for ToUnit {
         })
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let mut units = call.prepared(0)?;
         if *call.result_type == INTERVAL {
             let intervals = call.intervals(1)?;
@@ -72,19 +72,19 @@ impl Function for ToUnit {
         } else {
             floor
         };
-        Ok(new_moments(call.each(), call.result_type, |row| {
+        new_moments(call.each(), call.result_type, |row| {
             round(
                 moments.get(row)?,
                 *units.get(row, Field::named)?,
                 week_start,
             )
             .map(Some)
-        })?)
+        })
     }
 }
 
 /// The most common calls, each in a loop of its own. `None` for the others.
-fn start_of_common_unit(call: &Call, moments: &Moments) -> Result<Option<ArrayRef>> {
+fn start_of_common_unit(call: &Call, moments: &Moments) -> Computed<Option<ArrayRef>> {
     let (rows, result @ DataType::Timestamp(..)) = (call.each(), call.result_type) else {
         return Ok(None);
     };
@@ -127,7 +127,7 @@ impl Function for Justify {
         Ok(INTERVAL)
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let intervals = call.intervals(0)?;
         Ok(Arc::new(call.each().values::<IntervalMonthDayNanoType>(
             |row| justified(intervals.get(row), self.0).map(Some),

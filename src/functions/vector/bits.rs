@@ -56,13 +56,13 @@ impl Function for CompareBits {
         &[0, 1]
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         self.compare(call.strings(0)?, call.strings(1)?)
     }
 }
 
 impl CompareBits {
-    fn compare(&self, a: Strings, b: Strings) -> Result<ArrayRef> {
+    fn compare(&self, a: Strings, b: Strings) -> Computed<ArrayRef> {
         Ok(match self {
             Self::HammingSimilarity => Arc::new(bits::hamming_similarity(&a, &b)?),
             Self::HammingDistance => Arc::new(bits::hamming_distance(&a, &b)?),
@@ -111,7 +111,7 @@ impl Function for ComparePackedBits {
         &[0, 1]
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let [a, b] = [0, 1].map(|place| bits::from_integers(&call.args[place]));
         self.0.compare(a?, b?)
     }
@@ -136,13 +136,13 @@ impl Function for BitString {
         if count == 2 { &[0, 1] } else { &[] }
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
-        Ok(bits::print(
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
+        bits::print(
             &call.strings(0)?,
             call.optional(1, Call::integers)?.as_ref(),
             call.limit,
         )?
-        .into_array(call.result_type)?)
+        .into_array(call.result_type)
     }
 }
 
@@ -164,8 +164,8 @@ impl Function for QuantizeToText {
         Ok(DataType::Utf8View)
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
-        Ok(bits::signs(&call.vectors(0)?, call.limit)?.into_array(call.result_type)?)
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
+        bits::signs(&call.vectors(0)?, call.limit)?.into_array(call.result_type)
     }
 }
 
@@ -190,8 +190,8 @@ impl Function for FitBits {
         &[0]
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let bounds = [&call.integers(1)?, &call.integers(2)?];
-        Ok(bits::fit(&call.strings(0)?, bounds, call.limit)?.into_array(call.result_type)?)
+        bits::fit(&call.strings(0)?, bounds, call.limit)?.into_array(call.result_type)
     }
 }

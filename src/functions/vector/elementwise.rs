@@ -41,8 +41,8 @@ impl Function for ToVector {
         &[0]
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
-        Ok(to_vector(&call.vectors(0)?, call.result_type, call.limit)?)
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
+        to_vector(&call.vectors(0)?, call.result_type, call.limit)
     }
 }
 
@@ -72,9 +72,9 @@ impl Function for CombineVectors {
         &[0, 1]
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let vectors = [&call.vectors(0)?, &call.vectors(1)?];
-        Ok(combine(self.0, vectors, call.result_type, call.limit)?)
+        combine(self.0, vectors, call.result_type, call.limit)
     }
 }
 
@@ -93,8 +93,8 @@ impl Function for Comparable {
         Ok(narrowest(args))
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
-        Ok(comparable(&call.vectors(0)?, call.result_type, call.limit)?)
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
+        comparable(&call.vectors(0)?, call.result_type, call.limit)
     }
 }
 
@@ -118,15 +118,15 @@ impl Function for Subvector {
         &[0, 1, 2]
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let (starts, counts) = (call.integers(1)?, call.integers(2)?);
-        Ok(subvector(
+        subvector(
             &call.vectors(0)?,
             &starts,
             &counts,
             call.result_type,
             call.limit,
-        )?)
+        )
     }
 }
 
@@ -144,7 +144,7 @@ impl Function for Dimensions {
         Ok(DataType::Int32)
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let vectors = call.vectors(0)?;
         let lengths = vectors.map_rows(|_, row| row.len() as i64);
         call.counts(Int64Array::new(lengths.into(), vectors.shape.nulls()))

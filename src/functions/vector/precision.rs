@@ -45,14 +45,14 @@ impl Function for RoundTo {
         Ok(DataType::new_list(DataType::Float64, true))
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         to_array(&round_to(&call.vectors(0)?, call.arg_type(1))?, call.limit)
     }
 }
 
-fn to_array(lists: &Lists, limit: Limit) -> Result<ArrayRef> {
+fn to_array(lists: &Lists, limit: Limit) -> Computed<ArrayRef> {
     let list_type = DataType::new_list(DataType::Float64, true);
-    Ok(concat(&[lists], lists.shape.nulls(), limit)?.into_array(&list_type)?)
+    concat(&[lists], lists.shape.nulls(), limit)?.into_array(&list_type)
 }
 
 /// The float type that a vector's elements are read as; `None` for integers, which are exact.

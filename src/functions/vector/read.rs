@@ -10,19 +10,14 @@ use kernels::array::text::parse::{Malformed, Unbracketed, parse};
 use kernels::column::{Lists, Operand, Strings, decoded, decoded_type, element_field};
 use kernels::vector::transform::views;
 
-fn parse_vectors(texts: &Strings) -> Result<ArrayRef> {
+fn parse_vectors(texts: &Strings) -> Computed<ArrayRef> {
     let target = DataType::new_large_list(DataType::Float64, true);
-    Ok(parse(
-        texts,
-        &target,
-        Unbracketed::Refuse,
-        Malformed::Refuse,
-    )?)
+    parse(texts, &target, Unbracketed::Refuse, Malformed::Refuse)
 }
 
 /// Each thread remembers its last few, since parsing takes as long as scoring a small batch. Making
 /// the text an array in the plan instead would cost more: DataFusion prints it at every step.
-fn parse_constant(text: &Strings) -> Result<ArrayRef> {
+fn parse_constant(text: &Strings) -> Computed<ArrayRef> {
     const REMEMBERED: usize = 8;
     const LONGEST: usize = 256 << 10;
     thread_local! {
@@ -43,7 +38,7 @@ fn parse_constant(text: &Strings) -> Result<ArrayRef> {
 }
 
 /// Floats and integers are read in place. Text and other numbers become Float64.
-pub(crate) fn vectors(arg: &Operand) -> Result<Lists> {
+pub(crate) fn vectors(arg: &Operand) -> Computed<Lists> {
     if arg.array.data_type().is_string() {
         let texts = Strings::of(Arc::clone(&arg.array))?;
         let parsed = if arg.shape.is_constant() {
@@ -51,7 +46,7 @@ pub(crate) fn vectors(arg: &Operand) -> Result<Lists> {
         } else {
             parse_vectors(&texts)?
         };
-        return Ok(Lists::new(&arg.with_array(parsed))?);
+        return Lists::new(&arg.with_array(parsed));
     }
     let lists = Lists::new(arg)?;
     match lists.elements.data_type() {
@@ -70,12 +65,12 @@ pub(crate) fn view_type(vector: &DataType) -> DataType {
 }
 
 /// The same vectors, in a layout from which rows are picked without a copy of their elements.
-pub(crate) fn as_views(column: ArrayRef) -> Result<ArrayRef> {
-    Ok(views(&vectors(&Operand::column(decoded(&column)?))?)?)
+pub(crate) fn as_views(column: ArrayRef) -> Computed<ArrayRef> {
+    views(&vectors(&Operand::column(decoded(&column)?))?)
 }
 
 impl Call<'_> {
-    pub(super) fn vectors(&self, index: usize) -> Result<Lists> {
+    pub(super) fn vectors(&self, index: usize) -> Computed<Lists> {
         vectors(&self.args[index])
     }
 }

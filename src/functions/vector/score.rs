@@ -72,7 +72,7 @@ impl Function for Score {
         &[0, 1]
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         Ok(Arc::new(score(
             self.0,
             &call.vectors(0)?,
@@ -142,7 +142,7 @@ impl Function for HalfCosineDistance {
         Some(Geometry::new(Measure::CosineOrOther, -0.5, 0.5))
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         Ok(Arc::new(half_cosine_distance(
             &call.vectors(0)?,
             &call.vectors(1)?,
@@ -180,7 +180,7 @@ impl Function for CosineDistanceOrNan {
         Some(Geometry::new(Measure::CosineOrOther, -1.0, 1.0))
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         Ok(Arc::new(cosine_distance_or_nan(
             &call.vectors(0)?,
             &call.vectors(1)?,
@@ -209,7 +209,7 @@ impl Function for Norm {
         Ok(DataType::Float64)
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         Ok(Arc::new(norm(&call.vectors(0)?)?))
     }
 }

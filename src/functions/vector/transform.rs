@@ -33,8 +33,8 @@ impl Function for Normalize {
         })
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
-        Ok(normalize(&call.vectors(0)?, call.result_type, call.limit)?)
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
+        normalize(&call.vectors(0)?, call.result_type, call.limit)
     }
 }
 
@@ -57,7 +57,7 @@ impl Function for Quantize {
         if count == 2 { &[0, 1] } else { &[] }
     }
 
-    fn invoke(&self, call: &Call) -> Result<ArrayRef> {
+    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let thresholds = call.optional(1, Call::vectors)?;
         Ok(Arc::new(quantize(
             &call.vectors(0)?,

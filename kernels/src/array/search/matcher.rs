@@ -15,7 +15,7 @@ use crate::column::keys::{Encoding, Keys};
 use crate::column::{Bounds, Lists, RowReader, is_valid, make_view};
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Words {
+pub(crate) enum Words {
     AreKeys,
     /// The bits of Float64s, which spares converting them. Zero and NaN each have several forms.
     AreFloats,
@@ -23,13 +23,13 @@ pub(super) enum Words {
 
 /// How many elements a search mostly covers.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Ranges {
+pub(crate) enum Ranges {
     Few,
     Longer,
 }
 
 impl Ranges {
-    pub(super) fn of_rows(lists: &Lists) -> Self {
+    pub(crate) fn of_rows(lists: &Lists) -> Self {
         if mostly_few(lists) {
             Self::Few
         } else {
@@ -52,7 +52,7 @@ enum Layout<'a> {
 
 /// Elements, and the needles that are looked for among them.
 #[derive(Clone, Copy)]
-pub(super) struct Matcher<'a> {
+pub(crate) struct Matcher<'a> {
     layout: Layout<'a>,
     ranges: Ranges,
     nulls: Option<&'a NullBuffer>,
@@ -82,7 +82,7 @@ trait Scan {
 }
 
 impl<'a> Matcher<'a> {
-    pub(super) fn new(elements: &'a Keys, needles: &'a Keys, words: Words, ranges: Ranges) -> Self {
+    pub(crate) fn new(elements: &'a Keys, needles: &'a Keys, words: Words, ranges: Ranges) -> Self {
         let layout = match (&elements.encoding, &needles.encoding) {
             (Encoding::Words(values), Encoding::Words(sought)) => {
                 Layout::Words(values, sought, words)
@@ -111,7 +111,7 @@ impl<'a> Matcher<'a> {
 
     /// The first element in `range` that equals the needle, or some index past the range.
     #[inline(always)]
-    pub(super) fn first<S: Simd>(&self, simd: S, range: Range<usize>, needle: usize) -> usize {
+    pub(crate) fn first<S: Simd>(&self, simd: S, range: Range<usize>, needle: usize) -> usize {
         self.scan(needle, First(simd, range))
     }
 
