@@ -57,36 +57,14 @@ pub(crate) fn concat_pair(
     }))
 }
 
-/// What a source's rows are like on the whole, which decides how they are copied.
-#[derive(Clone, Copy)]
-enum RowSize {
-    /// Such as the element that is appended to each row.
-    Single,
-    Short,
-    /// Mostly past a line, where a copy of a fixed size and prefetching only hinder `memcpy`.
-    Long,
-}
-
-impl RowSize {
-    fn of(lists: &Lists, width: usize) -> Self {
-        let count = lists.element_count();
-        if count <= lists.rows() {
-            Self::Single
-        } else if count * width <= LINE * lists.rows() {
-            Self::Short
-        } else {
-            Self::Long
-        }
-    }
-}
-
 struct Source<'a> {
     lists: &'a Lists,
     bytes: &'a [u8],
     width: usize,
     /// The elements of every row, if they are the same.
     constant: Option<Range<usize>>,
-    row_size: RowSize,
+    /// Such as the element that is appended to each row.
+    is_single: bool,
 }
 
 impl<'a> Source<'a> {
@@ -97,7 +75,7 @@ impl<'a> Source<'a> {
             bytes,
             width,
             constant: lists.shape.is_constant().then(|| lists.row(0)),
-            row_size: RowSize::of(lists, width),
+            is_single: lists.element_count() <= lists.rows(),
         }
     }
 
@@ -111,14 +89,12 @@ impl<'a> Source<'a> {
         let count = range.end - range.start;
         let bytes = &self.bytes[range.start * self.width..];
         let length = count * self.width;
-        match self.row_size {
-            RowSize::Single => out.put::<CHUNK>(bytes, length),
-            RowSize::Short => {
-                prefetch(bytes, 0);
-                prefetch(bytes, 64);
-                out.put::<LINE>(bytes, length);
-            }
-            RowSize::Long => out.put_all(&bytes[..length]),
+        if self.is_single {
+            out.put::<CHUNK>(bytes, length);
+        } else {
+            prefetch(bytes, 0);
+            prefetch(bytes, 64);
+            out.put::<LINE>(bytes, length);
         }
         count
     }
