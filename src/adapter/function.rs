@@ -35,12 +35,6 @@ pub(crate) trait Function: Debug + Send + Sync + 'static {
         false
     }
 
-    /// The arguments, in a call with `count` of them, whose value in some row can cause an error. The
-    /// planner makes them NULL in the rows that a condition excludes.
-    fn risky_arguments(&self, _count: usize) -> &'static [usize] {
-        &[]
-    }
-
     /// For a score of two vectors that a similarity join can screen.
     fn geometry(&self) -> Option<Geometry> {
         None

@@ -182,6 +182,8 @@ pub(crate) struct Spec {
     pub(crate) expands: bool,
     /// Whether it gives a number for two vectors, and NULL if either is NULL.
     pub(crate) is_score: bool,
+    /// A least number of arguments, and the places that are risky in such a call.
+    risks: Vec<(usize, &'static [usize])>,
 }
 
 impl Spec {
@@ -198,6 +200,7 @@ impl Spec {
             compares_elements: false,
             expands: false,
             is_score: false,
+            risks: Vec::new(),
         }
     }
 
@@ -227,39 +230,46 @@ impl Spec {
         self
     }
 
-    pub(crate) fn last_repeats(self) -> Self {
-        Self {
-            last_repeats: true,
-            ..self
-        }
+    pub(crate) fn last_repeats(mut self) -> Self {
+        self.last_repeats = true;
+        self
     }
 
-    pub(crate) fn keeps_dictionary(self) -> Self {
-        Self {
-            keeps_dictionary: true,
-            ..self
-        }
+    pub(crate) fn keeps_dictionary(mut self) -> Self {
+        self.keeps_dictionary = true;
+        self
     }
 
-    pub(crate) fn compares_elements(self) -> Self {
-        Self {
-            compares_elements: true,
-            ..self
-        }
+    pub(crate) fn compares_elements(mut self) -> Self {
+        self.compares_elements = true;
+        self
     }
 
-    pub(crate) fn expands(self) -> Self {
-        Self {
-            expands: true,
-            ..self
-        }
+    pub(crate) fn expands(mut self) -> Self {
+        self.expands = true;
+        self
     }
 
-    pub(crate) fn scores(self) -> Self {
-        Self {
-            is_score: true,
-            ..self
-        }
+    pub(crate) fn scores(mut self) -> Self {
+        self.is_score = true;
+        self
+    }
+
+    /// Names the arguments whose value in some row can cause an error. The planner makes them NULL in
+    /// the rows that a condition excludes.
+    pub(crate) fn risky(self, places: &'static [usize]) -> Self {
+        self.risky_from(0, places)
+    }
+
+    /// The same, for calls with at least `count` arguments.
+    pub(crate) fn risky_from(mut self, count: usize, places: &'static [usize]) -> Self {
+        self.risks.push((count, places));
+        self
+    }
+
+    pub(crate) fn is_risky(&self, place: usize, count: usize) -> bool {
+        let mut risks = self.risks.iter();
+        risks.any(|(least, places)| count >= *least && places.contains(&place))
     }
 
     pub(crate) fn example(self, arguments: &'static str, result: &'static str) -> Self {

@@ -129,12 +129,12 @@ impl Udf {
         let Ok(Resolved::Own(overload, _)) = self.resolve(&fields) else {
             return Vec::new();
         };
-        let declared = overload.function.risky_arguments(args.len());
         let is_mixed = overload.mixes_text_with_numbers(&fields);
         let is_risky = |&place: &usize| {
             let kind = overload.spec.kind_at(place);
             let is_parsed = kind.is_some_and(|kind| kind.parses(fields[place].data_type()));
-            (declared.contains(&place) || is_mixed || is_parsed) && args[place].any_column_refs()
+            let is_declared = overload.spec.is_risky(place, args.len());
+            (is_declared || is_mixed || is_parsed) && args[place].any_column_refs()
         };
         (0..args.len()).filter(is_risky).collect()
     }

@@ -54,6 +54,7 @@ pub(crate) struct FromArrays;
 impl Function for FromArrays {
     fn spec(&self) -> Spec {
         Spec::new(Family::Map, "A map from equally long arrays of keys and values; `MAP[k, v, ...]` calls this. A repeated key keeps its last value, and a NULL key is an error.")
+            .risky(&[0, 1])
             .takes("keys", Kind::Array)
             .takes("values", Kind::Array)
             .example("['a', 'b', 'a'], [1, 2, 3]", "{a: 3, b: 2}")
@@ -71,10 +72,6 @@ impl Function for FromArrays {
             true,
         );
         Ok(map.data_type().clone())
-    }
-
-    fn risky_arguments(&self, _: usize) -> &'static [usize] {
-        &[0, 1]
     }
 
     fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
@@ -139,6 +136,7 @@ pub(crate) struct FromEntries;
 impl Function for FromEntries {
     fn spec(&self) -> Spec {
         Spec::new(Family::Map, "A map from an array of rows, each a key and a value. A repeated key keeps its last value.")
+            .risky(&[0])
             .takes("entries", Kind::Array)
             .example("[row(5, 'x'), row(5, 'y')]", "{5: y}")
     }
@@ -154,10 +152,6 @@ impl Function for FromEntries {
                 datafusion::common::plan_err!("an entry is a row of a key and a value, not {other}")
             }
         }
-    }
-
-    fn risky_arguments(&self, _: usize) -> &'static [usize] {
-        &[0]
     }
 
     fn invoke(&self, call: &Call) -> Computed<ArrayRef> {

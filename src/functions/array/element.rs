@@ -15,7 +15,15 @@ pub(crate) enum Element {
 
 impl Function for Element {
     fn spec(&self) -> Spec {
-        let spec = |description| Spec::new(Family::Array, description).takes("array", Kind::Array);
+        let spec = |description| {
+            Spec::new(Family::Array, description)
+                .risky(if matches!(self, Self::Sole) {
+                    &[0]
+                } else {
+                    &[]
+                })
+                .takes("array", Kind::Array)
+        };
         let at = || {
             spec("The element at a position counted from 1, or NULL outside the array.")
                 .takes("position", Kind::Integer)
@@ -44,13 +52,6 @@ impl Function for Element {
 
     fn result_type(&self, args: &[FieldRef]) -> Result<DataType> {
         Ok(types::element_type(args[0].data_type()).clone())
-    }
-
-    fn risky_arguments(&self, _: usize) -> &'static [usize] {
-        match self {
-            Self::Sole => &[0],
-            _ => &[],
-        }
     }
 
     fn invoke(&self, call: &Call) -> Computed<ArrayRef> {

@@ -9,6 +9,7 @@ pub(crate) struct ParseArray(pub(crate) Unbracketed, pub(crate) Malformed);
 impl Function for ParseArray {
     fn spec(&self) -> Spec {
         Spec::new(Family::Array, "Reads `[1, 2]` or `{1, 2}` as an array of the type of `like`. Casts from text to an array call this.")
+            .risky(if self.1 == Malformed::Refuse { &[0] } else { &[] })
             .note(if self.0 == Unbracketed::SoleElement { "Text without brackets is an array of one element." } else { "" })
             .note(if self.1 == Malformed::Null { "Malformed text gives NULL." } else { "" })
             .takes("text", Kind::Text)
@@ -22,13 +23,6 @@ impl Function for ParseArray {
                 "the second argument needs an array type, as in NULL::real[]"
             ),
             list => Ok(list.clone()),
-        }
-    }
-
-    fn risky_arguments(&self, _: usize) -> &'static [usize] {
-        match self.1 {
-            Malformed::Refuse => &[0],
-            Malformed::Null => &[],
         }
     }
 

@@ -167,7 +167,8 @@ impl Function for Position {
         let spec = self
             .0
             .spec("The first position of the value, counted from 1, at or after `from`.")
-            .may_take("from", Kind::Integer);
+            .may_take("from", Kind::Integer)
+            .risky_from(3, &[0, 2]);
         match self.1 {
             NotFound::Null => spec
                 .note("NULL if it is not found.")
@@ -178,10 +179,6 @@ impl Function for Position {
 
     fn result_type(&self, args: &[FieldRef]) -> Result<DataType> {
         check_types(args).map(|()| self.2.data_type())
-    }
-
-    fn risky_arguments(&self, count: usize) -> &'static [usize] {
-        if count == 3 { &[0, 2] } else { &[] }
     }
 
     fn invoke(&self, call: &Call) -> Computed<ArrayRef> {

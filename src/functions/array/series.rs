@@ -15,6 +15,7 @@ pub(crate) struct NumberSeries;
 impl Function for NumberSeries {
     fn spec(&self) -> Spec {
         Spec::new(Family::Array, "The numbers from `start` up to and including `stop`, `step` or 1 apart. A step of 0 is an error.")
+            .risky(&[0, 1, 2])
             .takes("start", Kind::Number)
             .takes("stop", Kind::Number)
             .may_take("step", Kind::Number)
@@ -27,10 +28,6 @@ impl Function for NumberSeries {
             number => number,
         };
         Ok(DataType::new_list(element, true))
-    }
-
-    fn risky_arguments(&self, _: usize) -> &'static [usize] {
-        &[0, 1, 2]
     }
 
     fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
@@ -95,6 +92,7 @@ pub(crate) struct MomentSeries;
 impl Function for MomentSeries {
     fn spec(&self) -> Spec {
         Spec::new(Family::Array, "The dates or timestamps from `start` up to and including `stop`. Each is `start` plus a whole number of steps, counted in UTC.")
+            .risky(&[0, 1, 2])
             .takes("start", Kind::Moment)
             .takes("stop", Kind::Moment)
             .takes("step", Kind::Interval)
@@ -106,10 +104,6 @@ impl Function for MomentSeries {
             types::common([args[0].data_type(), args[1].data_type(), &DataType::Date32])?,
             true,
         ))
-    }
-
-    fn risky_arguments(&self, _: usize) -> &'static [usize] {
-        &[0, 1, 2]
     }
 
     fn invoke(&self, call: &Call) -> Computed<ArrayRef> {

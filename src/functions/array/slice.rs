@@ -18,7 +18,15 @@ pub(crate) enum Keep {
 
 impl Function for Keep {
     fn spec(&self) -> Spec {
-        let spec = |description| Spec::new(Family::Array, description).takes("array", Kind::Array);
+        let spec = |description| {
+            Spec::new(Family::Array, description)
+                .risky(if matches!(self, Self::AllButLast) {
+                    &[0, 1]
+                } else {
+                    &[]
+                })
+                .takes("array", Kind::Array)
+        };
         match self {
             Self::Slice(low_bounds) => {
                 let spec = spec("The elements from `first` to `last` or the end, counted from 1.").takes("first", Kind::Integer).may_take("last", Kind::Integer);
@@ -41,13 +49,6 @@ impl Function for Keep {
 
     fn result_type(&self, args: &[FieldRef]) -> Result<DataType> {
         Ok(types::part_of(&args[0]))
-    }
-
-    fn risky_arguments(&self, _: usize) -> &'static [usize] {
-        match self {
-            Self::AllButLast => &[0, 1],
-            _ => &[],
-        }
     }
 
     fn leaves_unchanged(&self, column: &ArrayRef) -> bool {

@@ -45,6 +45,11 @@ impl Function for Sort {
             Family::Array,
             "The elements in order, ascending with NULLs first by default.",
         )
+        .risky(if matches!(self, Self::ByKeywords) {
+            &[1, 2]
+        } else {
+            &[]
+        })
         .takes("array", Kind::Array);
         match self {
             Self::ByKeywords => spec
@@ -62,13 +67,6 @@ impl Function for Sort {
 
     fn result_type(&self, args: &[FieldRef]) -> Result<DataType> {
         Ok(types::part_of(&args[0]))
-    }
-
-    fn risky_arguments(&self, _: usize) -> &'static [usize] {
-        match self {
-            Self::ByKeywords => &[1, 2],
-            Self::ByBooleans => &[],
-        }
     }
 
     fn invoke(&self, call: &Call) -> Computed<ArrayRef> {

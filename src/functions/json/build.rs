@@ -22,7 +22,7 @@ pub(crate) enum Build {
 impl Function for Build {
     #[rustfmt::skip]
     fn spec(&self) -> Spec {
-        let spec = |description| Spec::new(Family::Json, description);
+        let spec = |description| Spec::new(Family::Json, description).risky(if *self == Self::Compact { &[0] } else { &[] });
         let of_parts = |description| spec(description).takes("on_null", Kind::Text).may_take("part", Kind::Text).last_repeats();
         match self {
             Self::Value => spec("Any value as JSON, with the keys of maps and rows in order.").takes("value", Kind::Any).example("['a', NULL]", r#"["a",null]"#),
@@ -40,10 +40,6 @@ impl Function for Build {
             return datafusion::common::plan_err!("takes a value for each key");
         }
         Ok(DataType::Utf8)
-    }
-
-    fn risky_arguments(&self, _: usize) -> &'static [usize] {
-        if *self == Self::Compact { &[0] } else { &[] }
     }
 
     fn invoke(&self, call: &Call) -> Computed<ArrayRef> {

@@ -18,9 +18,10 @@ pub(crate) enum Query {
 impl Function for Query {
     #[rustfmt::skip]
     fn spec(&self) -> Spec {
-        let spec = |description| Spec::new(Family::Json, description).takes_all(&[("json", Kind::Text), ("path", Kind::Text)]);
+        let spec = |description| Spec::new(Family::Json, description).risky(&[1]).risky_from(3, &[0]).takes_all(&[("json", Kind::Text), ("path", Kind::Text)]);
         match self {
             Self::Is => Spec::new(Family::Json, "Written `text IS JSON [VALUE | SCALAR | ARRAY | OBJECT]`.")
+                .risky(&[1]).risky_from(3, &[0])
                 .takes_all(&[("text", Kind::Text), ("kind", Kind::Text)]).example("'[1]', 'OBJECT'", "false"),
             Self::Exists => spec("Whether the path leads to a value other than null. It takes the clause `ON ERROR`.")
                 .may_take("on_error", Kind::Text).example(r#"'{"a": 1}', '$.a'"#, "true"),
@@ -39,10 +40,6 @@ impl Function for Query {
         } else {
             DataType::Utf8
         })
-    }
-
-    fn risky_arguments(&self, count: usize) -> &'static [usize] {
-        if count > 2 { &[0, 1] } else { &[1] }
     }
 
     fn invoke(&self, call: &Call) -> Computed<ArrayRef> {

@@ -26,6 +26,15 @@ const LEAST_SCALE: i32 = 6;
 #[derive(Debug)]
 pub(crate) struct Arithmetic(pub(crate) Operation, pub(crate) Style);
 
+impl Arithmetic {
+    fn divides(&self) -> bool {
+        !matches!(
+            self.0,
+            Operation::Add | Operation::Subtract | Operation::Multiply
+        )
+    }
+}
+
 impl Function for Arithmetic {
     #[rustfmt::skip]
     fn spec(&self) -> Spec {
@@ -37,7 +46,7 @@ impl Function for Arithmetic {
             Operation::Quotient => ("The quotient without its fraction.", "3"),
             Operation::Remainder => ("The remainder, with the sign of `a`.", "1"),
         };
-        Spec::new(Family::Scalar, description).takes_all(&[("a", Kind::Number), ("b", Kind::Number)]).example("7, 2", result)
+        Spec::new(Family::Scalar, description).risky(if self.divides() { &[1] } else { &[] }).takes_all(&[("a", Kind::Number), ("b", Kind::Number)]).example("7, 2", result)
     }
 
     fn result_type(&self, args: &[FieldRef]) -> Result<DataType> {
@@ -56,13 +65,6 @@ impl Function for Arithmetic {
             }
             _ => DataType::Float32,
         })
-    }
-
-    fn risky_arguments(&self, _: usize) -> &'static [usize] {
-        match self.0 {
-            Operation::Add | Operation::Subtract | Operation::Multiply => &[],
-            _ => &[1],
-        }
     }
 
     fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
@@ -135,7 +137,7 @@ impl Arithmetic {
             };
             ratio(exact, 1, scale - shared, 1)
         };
-        let divides = !self.risky_arguments(2).is_empty();
+        let divides = self.divides();
         new_decimals(call.each(), call.result_type, |row| {
             if divides && b.get(row) == 0 {
                 return refuse!("division by zero");

@@ -60,20 +60,17 @@ impl Function for Convert {
             Family::Scalar,
             "Written `CAST(value AS type)`; `like` is a NULL of that type.",
         )
+        .risky(if self.1 == OnFailure::Refuse {
+            &[0]
+        } else {
+            &[]
+        })
         .takes_all(&[("value", Kind::Any), ("like", Kind::Any)])
         .example("' 12 ', NULL::int", "12")
     }
 
     fn result_type(&self, args: &[FieldRef]) -> Result<DataType> {
         Ok(args[1].data_type().clone())
-    }
-
-    fn risky_arguments(&self, _: usize) -> &'static [usize] {
-        if self.1 == OnFailure::Refuse {
-            &[0]
-        } else {
-            &[]
-        }
     }
 
     fn invoke(&self, call: &Call) -> Computed<ArrayRef> {

@@ -19,6 +19,7 @@ pub(crate) struct FormatSeconds;
 impl Function for FormatSeconds {
     fn spec(&self) -> Spec {
         Spec::new(Family::Scalar, "Seconds since 1970 as text, in UTC.")
+            .risky(&[0, 1])
             .note(FORMAT_NOTE)
             .takes("seconds", Kind::Integer)
             .takes("format", Kind::Text)
@@ -27,10 +28,6 @@ impl Function for FormatSeconds {
 
     fn result_type(&self, _: &[FieldRef]) -> Result<DataType> {
         Ok(DataType::Utf8)
-    }
-
-    fn risky_arguments(&self, _: usize) -> &'static [usize] {
-        &[0, 1]
     }
 
     fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
@@ -45,6 +42,7 @@ pub(crate) struct ParseSeconds;
 impl Function for ParseSeconds {
     fn spec(&self) -> Spec {
         Spec::new(Family::Scalar, "Text as seconds since 1970. Fields that the format lacks are those of 1970-01-01 00:00:00 UTC, and text that does not fit is an error.")
+            .risky(&[0, 1])
             .note(FORMAT_NOTE)
             .takes("text", Kind::Text)
             .takes("format", Kind::Text)
@@ -53,10 +51,6 @@ impl Function for ParseSeconds {
 
     fn result_type(&self, _: &[FieldRef]) -> Result<DataType> {
         Ok(DataType::Int64)
-    }
-
-    fn risky_arguments(&self, _: usize) -> &'static [usize] {
-        &[0, 1]
     }
 
     fn invoke(&self, call: &Call) -> Computed<ArrayRef> {

@@ -38,6 +38,11 @@ impl Function for Math {
             Kind::Number
         };
         Spec::new(Family::Scalar, description)
+            .risky(if matches!(self, Self::FactorialOrOne) {
+                &[0]
+            } else {
+                &[]
+            })
             .takes("number", kind)
             .example(arguments, result)
     }
@@ -59,13 +64,6 @@ impl Function for Math {
             (Self::SignWithPositiveZero, DataType::Float32) => DataType::Float32,
             _ => DataType::Float64,
         })
-    }
-
-    fn risky_arguments(&self, _: usize) -> &'static [usize] {
-        match self {
-            Self::FactorialOrOne => &[0],
-            _ => &[],
-        }
     }
 
     fn invoke(&self, call: &Call) -> Computed<ArrayRef> {

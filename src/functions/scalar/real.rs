@@ -83,6 +83,7 @@ impl Function for Real {
     fn spec(&self) -> Spec {
         let (description, _, argument, result) = self.0.entry();
         Spec::new(Family::Scalar, description)
+            .risky(if self.is_strict() { &[0] } else { &[] })
             .note(if self.is_strict() {
                 "A number outside its domain is an error."
             } else {
@@ -94,10 +95,6 @@ impl Function for Real {
 
     fn result_type(&self, _: &[FieldRef]) -> Result<DataType> {
         Ok(DataType::Float64)
-    }
-
-    fn risky_arguments(&self, _: usize) -> &'static [usize] {
-        if self.is_strict() { &[0] } else { &[] }
     }
 
     fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
@@ -151,7 +148,7 @@ impl Function for RealPair {
             Self::Logarithm(_) => ("The logarithm to a base.", ["base", "number"], "2, 8", "3.0"),
             Self::Angle => ("The angle of the point (x, y).", ["y", "x"], "0, 1", "0.0"),
         };
-        Spec::new(Family::Scalar, description).takes_all(&[(a, Kind::Number), (b, Kind::Number)]).example(arguments, result)
+        Spec::new(Family::Scalar, description).risky(match self { Self::Power(Style::Postgres) | Self::Logarithm(Style::Postgres) => &[0, 1], _ => &[] }).takes_all(&[(a, Kind::Number), (b, Kind::Number)]).example(arguments, result)
     }
 
     fn result_type(&self, args: &[FieldRef]) -> Result<DataType> {
@@ -166,13 +163,6 @@ impl Function for RealPair {
                 _ => DataType::Float64,
             },
         )
-    }
-
-    fn risky_arguments(&self, _: usize) -> &'static [usize] {
-        match self {
-            Self::Power(Style::Postgres) | Self::Logarithm(Style::Postgres) => &[0, 1],
-            _ => &[],
-        }
     }
 
     fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
@@ -190,16 +180,13 @@ pub(crate) struct WidthBucket;
 impl Function for WidthBucket {
     fn spec(&self) -> Spec {
         Spec::new(Family::Scalar, "Which of `count` equal buckets from `start` to `end` holds the number; 0 before them and `count + 1` after.")
+            .risky(&[0, 1, 2, 3])
             .takes_all(&[("number", Kind::Number), ("start", Kind::Number), ("end", Kind::Number), ("count", Kind::Integer)])
             .example("5.35, 0, 10, 5", "3")
     }
 
     fn result_type(&self, _: &[FieldRef]) -> Result<DataType> {
         Ok(DataType::Int32)
-    }
-
-    fn risky_arguments(&self, _: usize) -> &'static [usize] {
-        &[0, 1, 2, 3]
     }
 
     fn invoke(&self, call: &Call) -> Computed<ArrayRef> {

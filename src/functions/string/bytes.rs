@@ -18,7 +18,7 @@ pub(crate) enum OfBytes {
 impl Function for OfBytes {
     #[rustfmt::skip]
     fn spec(&self) -> Spec {
-        let spec = |description| Spec::new(Family::String, description).takes("data", Kind::Binary);
+        let spec = |description| Spec::new(Family::String, description).risky(&[2]).takes("data", Kind::Binary);
         let trim = |result| spec("The data without any of these bytes at that end.").takes("bytes", Kind::Binary).example("X'006100', X'00'", result);
         match self {
             Self::Substring => spec("`count` bytes from `start`, counted from 1, or all that follow.")
@@ -40,10 +40,6 @@ impl Function for OfBytes {
         } else {
             DataType::Binary
         })
-    }
-
-    fn risky_arguments(&self, count: usize) -> &'static [usize] {
-        if count > 2 { &[2] } else { &[] }
     }
 
     fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
@@ -114,7 +110,7 @@ pub(crate) enum Access {
 impl Function for Access {
     #[rustfmt::skip]
     fn spec(&self) -> Spec {
-        let spec = |description| Spec::new(Family::String, description).takes_all(&[("data", Kind::Binary), ("position", Kind::Integer)]);
+        let spec = |description| Spec::new(Family::String, description).risky(&[0, 1]).takes_all(&[("data", Kind::Binary), ("position", Kind::Integer)]);
         match self {
             Self::Get(Unit::Byte) => spec("The byte at a position counted from 0.").example("X'0a0b', 1", "11"),
             Self::Get(Unit::Bit) => spec("The bit at a position counted from 0, lowest bit first.").example("X'0c', 2", "1"),
@@ -129,10 +125,6 @@ impl Function for Access {
         } else {
             DataType::Binary
         })
-    }
-
-    fn risky_arguments(&self, _: usize) -> &'static [usize] {
-        &[0, 1]
     }
 
     fn invoke(&self, call: &Call) -> Computed<ArrayRef> {

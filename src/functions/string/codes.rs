@@ -63,7 +63,7 @@ pub(crate) enum Recode {
 impl Function for Recode {
     #[rustfmt::skip]
     fn spec(&self) -> Spec {
-        let spec = |description| Spec::new(Family::String, description).takes("data", Kind::TextOrBinary);
+        let spec = |description| Spec::new(Family::String, description).risky(match self { Self::FromBase64 => &[0], Self::Charset | Self::FromCharset => &[1], _ => &[] }).takes("data", Kind::TextOrBinary);
         let with_charset = |description| spec(description).note("It is UTF-8, UTF-16, UTF-16BE, UTF-16LE, ISO-8859-1 or US-ASCII.").takes("charset", Kind::Text);
         match self {
             Self::Hex => spec("Two hexadecimal digits for each byte.").example("'aé'", "61C3A9"),
@@ -82,14 +82,6 @@ impl Function for Recode {
             Self::FromHex | Self::Charset => DataType::Binary,
             _ => types::offset_text_like(&args[0]),
         })
-    }
-
-    fn risky_arguments(&self, _: usize) -> &'static [usize] {
-        match self {
-            Self::FromBase64 => &[0],
-            Self::Charset | Self::FromCharset => &[1],
-            _ => &[],
-        }
     }
 
     fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
@@ -136,7 +128,7 @@ pub(crate) struct Sha(pub(crate) Option<i64>);
 impl Function for Sha {
     #[rustfmt::skip]
     fn spec(&self) -> Spec {
-        let spec = |description| Spec::new(Family::String, description).takes("data", Kind::TextOrBinary);
+        let spec = |description| Spec::new(Family::String, description).risky(&[1]).takes("data", Kind::TextOrBinary);
         match self.0 {
             Some(160) => spec("The SHA-1 hash, in hexadecimal digits.").example("'a'", "86f7e437faa5a7fce15d1ddcb9eaeaea377667b8"),
             Some(_) => spec("The SHA-2 hash of that size, in hexadecimal digits.").example("NULL", "NULL"),
@@ -147,10 +139,6 @@ impl Function for Sha {
 
     fn result_type(&self, _: &[FieldRef]) -> Result<DataType> {
         Ok(DataType::Utf8)
-    }
-
-    fn risky_arguments(&self, count: usize) -> &'static [usize] {
-        if count > 1 { &[1] } else { &[] }
     }
 
     fn invoke(&self, call: &Call) -> Computed<ArrayRef> {

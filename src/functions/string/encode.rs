@@ -48,6 +48,7 @@ pub(crate) struct Encode(pub(crate) Convention);
 impl Function for Encode {
     fn spec(&self) -> Spec {
         Spec::new(Family::String, "Bytes as text, in the format 'base64', 'hex' or 'escape'.")
+            .risky(if self.0 == Convention::Plain { &[1] } else { &[0, 1] })
             .note(match self.0 {
                 Convention::Plain => "base64 is padded and on one line.",
                 Convention::Postgres => "base64 is padded, with a line feed after every 76 characters. Text is read as a `bytea` literal.",
@@ -59,13 +60,6 @@ impl Function for Encode {
 
     fn result_type(&self, args: &[FieldRef]) -> Result<DataType> {
         Ok(types::offset_text_like(&args[0]))
-    }
-
-    fn risky_arguments(&self, _: usize) -> &'static [usize] {
-        match self.0 {
-            Convention::Plain => &[1],
-            Convention::Postgres => &[0, 1],
-        }
     }
 
     fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
@@ -93,6 +87,7 @@ pub(crate) struct Decode(pub(crate) Convention);
 impl Function for Decode {
     fn spec(&self) -> Spec {
         Spec::new(Family::String, "The bytes behind text in the format 'base64', 'hex' or 'escape'. White space in base64 is skipped.")
+            .risky(&[0, 1])
             .note(if self.0 == Convention::Plain { "Its padding is optional." } else { "" })
             .takes("text", Kind::TextOrBinary)
             .takes("format", Kind::Text)
@@ -107,10 +102,6 @@ impl Function for Decode {
                 DataType::Binary
             },
         )
-    }
-
-    fn risky_arguments(&self, _: usize) -> &'static [usize] {
-        &[0, 1]
     }
 
     fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
@@ -131,16 +122,13 @@ pub(crate) struct ParseBytes;
 impl Function for ParseBytes {
     fn spec(&self) -> Spec {
         Spec::new(Family::String, "Reads a `bytea` literal: `\\x` and hexadecimal digits, or text with octal escapes. Casts from text to `bytea` call this.")
+            .risky(&[0])
             .takes("text", Kind::Text)
             .example("'a\\001'", "6101")
     }
 
     fn result_type(&self, _: &[FieldRef]) -> Result<DataType> {
         Ok(DataType::Binary)
-    }
-
-    fn risky_arguments(&self, _: usize) -> &'static [usize] {
-        &[0]
     }
 
     fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
@@ -223,16 +211,13 @@ impl Function for Character {
             Family::String,
             "The character with a Unicode code point. 0 is an error.",
         )
+        .risky(&[0])
         .takes("code", Kind::Integer)
         .example("233", "é")
     }
 
     fn result_type(&self, _: &[FieldRef]) -> Result<DataType> {
         Ok(DataType::Utf8)
-    }
-
-    fn risky_arguments(&self, _: usize) -> &'static [usize] {
-        &[0]
     }
 
     fn invoke(&self, call: &Call) -> Computed<ArrayRef> {

@@ -19,6 +19,7 @@ pub(crate) struct Find;
 impl Function for Find {
     fn spec(&self) -> Spec {
         Spec::new(Family::String, "Where `part` stands in the text, counted from 1, or 0. Also written `position(part in text, start => s, occurrence => n)`.")
+            .risky(&[2])
             .note("Matches do not overlap, and a negative occurrence counts from the last.")
             .takes("text", Kind::Text)
             .takes("part", Kind::Text)
@@ -29,10 +30,6 @@ impl Function for Find {
 
     fn result_type(&self, args: &[FieldRef]) -> Result<DataType> {
         Ok(count_type(&args[0]))
-    }
-
-    fn risky_arguments(&self, _: usize) -> &'static [usize] {
-        &[2]
     }
 
     fn invoke(&self, call: &Call) -> Computed<ArrayRef> {

@@ -19,6 +19,7 @@ impl Function for Pad {
             ),
         };
         Spec::new(Family::String, description)
+            .risky(&[1])
             .note("Longer text is cut on the right.")
             .takes("text", Kind::AsText)
             .takes("length", Kind::AsInteger)
@@ -29,10 +30,6 @@ impl Function for Pad {
 
     fn result_type(&self, args: &[FieldRef]) -> Result<DataType> {
         Ok(types::offset_text_like(&args[0]))
-    }
-
-    fn risky_arguments(&self, _: usize) -> &'static [usize] {
-        &[1]
     }
 
     fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
@@ -55,6 +52,7 @@ impl Function for Repeat {
             Family::String,
             "The text `count` times; empty for a negative count.",
         )
+        .risky(&[1])
         .takes("text", Kind::Text)
         .takes("count", Kind::Integer)
         .expands()
@@ -63,10 +61,6 @@ impl Function for Repeat {
 
     fn result_type(&self, args: &[FieldRef]) -> Result<DataType> {
         Ok(types::text_like(&args[0]))
-    }
-
-    fn risky_arguments(&self, _: usize) -> &'static [usize] {
-        &[1]
     }
 
     fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
@@ -86,6 +80,7 @@ pub(crate) struct Space;
 impl Function for Space {
     fn spec(&self) -> Spec {
         Spec::new(Family::String, "`count` spaces; NULL for a negative count.")
+            .risky(&[0])
             .takes("count", Kind::Integer)
             .expands()
             .example("-1", "NULL")
@@ -93,10 +88,6 @@ impl Function for Space {
 
     fn result_type(&self, _: &[FieldRef]) -> Result<DataType> {
         Ok(DataType::Utf8)
-    }
-
-    fn risky_arguments(&self, _: usize) -> &'static [usize] {
-        &[0]
     }
 
     fn invoke(&self, call: &Call) -> Computed<ArrayRef> {

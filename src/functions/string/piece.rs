@@ -74,6 +74,7 @@ impl Function for SplitPart {
             Backwards::MatchFromEnd => ("Delimiters are then matched from the end.", "b"),
         };
         Spec::new(Family::String, "One field of the text, counted from 1, or empty text. Field 0 is an error, and a negative one counts from the end.")
+            .risky(&[2])
             .note(note)
             .takes("text", Kind::Text)
             .takes("delimiter", Kind::Text)
@@ -83,10 +84,6 @@ impl Function for SplitPart {
 
     fn result_type(&self, args: &[FieldRef]) -> Result<DataType> {
         Ok(types::text_like(&args[0]))
-    }
-
-    fn risky_arguments(&self, _: usize) -> &'static [usize] {
-        &[2]
     }
 
     fn invoke(&self, call: &Call) -> Computed<ArrayRef> {

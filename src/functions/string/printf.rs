@@ -14,6 +14,7 @@ impl Function for Printf {
             Family::String,
             "The values in a template of Java's `String.format`; NULL if they do not fit it.",
         )
+        .risky(&[0])
         .note("A NULL value prints as `null`.")
         .takes("template", Kind::Text)
         .may_take("value", Kind::AsText)
@@ -23,10 +24,6 @@ impl Function for Printf {
 
     fn result_type(&self, _: &[FieldRef]) -> Result<DataType> {
         Ok(DataType::Utf8)
-    }
-
-    fn risky_arguments(&self, _: usize) -> &'static [usize] {
-        &[0]
     }
 
     fn invoke(&self, call: &Call) -> Computed<ArrayRef> {

@@ -30,7 +30,7 @@ impl Function for Regexp {
     #[rustfmt::skip]
     fn spec(&self) -> Spec {
         let spec = |description, result| {
-            Spec::new(Family::String, description).takes_all(&[("text", Kind::Text), ("pattern", Kind::Text)]).example("'a12b3', '[0-9]+'", result)
+            Spec::new(Family::String, description).risky(if self.1 == Syntax::Java { &[0, 1] } else { &[1] }).takes_all(&[("text", Kind::Text), ("pattern", Kind::Text)]).example("'a12b3', '[0-9]+'", result)
         };
         let spec = match (self.0, self.1) {
             (Matching::Test, _) => return spec("Whether the regular expression matches anywhere.", "true"),
@@ -55,14 +55,6 @@ impl Function for Regexp {
             Matching::AllGroups => DataType::new_list(types::offset_text_like(&args[0]), true),
             _ => types::offset_text_like(&args[0]),
         })
-    }
-
-    fn risky_arguments(&self, _: usize) -> &'static [usize] {
-        if self.1 == Syntax::Java {
-            &[0, 1]
-        } else {
-            &[1]
-        }
     }
 
     fn invoke(&self, call: &Call) -> Computed<ArrayRef> {

@@ -28,7 +28,7 @@ pub(crate) enum PrintTime {
 impl Function for PrintTime {
     #[rustfmt::skip]
     fn spec(&self) -> Spec {
-        let spec = |description, kind| Spec::new(Family::Time, description).takes_all(&[("source", kind), ("pattern", Kind::Text)]);
+        let spec = |description, kind| Spec::new(Family::Time, description).risky(&[1]).takes_all(&[("source", kind), ("pattern", Kind::Text)]);
         match self {
             Self::ToChar => spec("A date, time or interval as text.", Kind::Temporal).note(POSTGRES_NOTE)
                 .example("DATE '2002-04-20', 'FMMonth DD, YYYY'", "April 20, 2002"),
@@ -36,7 +36,7 @@ impl Function for PrintTime {
                 .example("TIMESTAMP '2002-04-20 17:31:00', 'MMM d, h a'", "Apr 20, 5 PM"),
             Self::DateFormatOfText => spec("The same for a timestamp that is text; NULL if it is none.", Kind::Text)
                 .example("'2002-04-20 17:31:00', 'yyyy/MM'", "2002/04"),
-            Self::FromUnixTime => Spec::new(Family::Time, "The time so many seconds after 1970 began, as text in UTC.").note(JAVA_NOTE)
+            Self::FromUnixTime => Spec::new(Family::Time, "The time so many seconds after 1970 began, as text in UTC.").risky(&[1]).note(JAVA_NOTE)
                 .takes("seconds", Kind::Number).may_take("pattern", Kind::Text)
                 .example("86400", "1970-01-02 00:00:00"),
         }
@@ -44,10 +44,6 @@ impl Function for PrintTime {
 
     fn result_type(&self, _: &[FieldRef]) -> Result<DataType> {
         Ok(DataType::Utf8)
-    }
-
-    fn risky_arguments(&self, count: usize) -> &'static [usize] {
-        if count > 1 { &[1] } else { &[] }
     }
 
     fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
@@ -127,7 +123,7 @@ impl Function for ReadTime {
             Self::JavaInstant => ("The timestamp in a text, in UTC; NULL if there is none.", "'2000-12-05 13:00:00'", "2000-12-05T13:00:00Z"),
             Self::UnixTime => ("The seconds from 1970 to the time in a text, in UTC; the least BIGINT if there is none.", "'1970-01-02 00:00:00'", "86400"),
         };
-        let spec = Spec::new(Family::Time, description).takes("text", Kind::Text).example(arguments, result);
+        let spec = Spec::new(Family::Time, description).risky(if matches!(self.notation(), Notation::Postgres) { &[0, 1] } else { &[1] }).takes("text", Kind::Text).example(arguments, result);
         match self.notation() {
             Notation::Postgres => spec.note(POSTGRES_NOTE).takes("pattern", Kind::Text),
             _ => spec.note(JAVA_NOTE).may_take("pattern", Kind::Text),
@@ -142,14 +138,6 @@ impl Function for ReadTime {
             Self::JavaInstant => timestamp_in_utc(TimeUnit::Millisecond),
             Self::UnixTime => DataType::Int64,
         })
-    }
-
-    fn risky_arguments(&self, count: usize) -> &'static [usize] {
-        match self.notation() {
-            Notation::Postgres => &[0, 1],
-            _ if count > 1 => &[1],
-            _ => &[],
-        }
     }
 
     fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
@@ -208,16 +196,13 @@ pub(crate) struct ConvertZone;
 impl Function for ConvertZone {
     fn spec(&self) -> Spec {
         Spec::new(Family::Time, "What clocks show in one zone when they show this text in another; NULL if it is no timestamp.")
+            .risky(&[1, 2])
             .takes_all(&[("text", Kind::Text), ("from", Kind::Text), ("to", Kind::Text)])
             .example("'2024-01-01 00:00:00', 'UTC', 'America/New_York'", "2023-12-31 19:00:00")
     }
 
     fn result_type(&self, _: &[FieldRef]) -> Result<DataType> {
         Ok(DataType::Utf8)
-    }
-
-    fn risky_arguments(&self, _: usize) -> &'static [usize] {
-        &[1, 2]
     }
 
     fn invoke(&self, call: &Call) -> Computed<ArrayRef> {

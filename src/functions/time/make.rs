@@ -20,8 +20,9 @@ impl Function for Make {
     fn spec(&self) -> Spec {
         let time = [("hour", Kind::Integer), ("minute", Kind::Integer), ("seconds", Kind::Number)];
         match self {
-            Self::Time => Spec::new(Family::Time, "A time of day from its parts.").takes_all(&time).example("8, 15, 23.5", "08:15:23.500"),
+            Self::Time => Spec::new(Family::Time, "A time of day from its parts.").risky(if *self == Self::Time { &[0, 1, 2] } else { &[0, 1, 2, 3, 4, 5] }).takes_all(&time).example("8, 15, 23.5", "08:15:23.500"),
             Self::Timestamp => Spec::new(Family::Time, "A timestamp from its parts.")
+                .risky(if *self == Self::Time { &[0, 1, 2] } else { &[0, 1, 2, 3, 4, 5] })
                 .takes_all(&[("year", Kind::Integer), ("month", Kind::Integer), ("day", Kind::Integer)])
                 .takes_all(&time)
                 .example("2013, 7, 15, 8, 15, 23", "2013-07-15T08:15:23"),
@@ -30,14 +31,6 @@ impl Function for Make {
 
     fn result_type(&self, _: &[FieldRef]) -> Result<DataType> {
         Ok(if *self == Self::Time { TIME } else { TIMESTAMP })
-    }
-
-    fn risky_arguments(&self, _: usize) -> &'static [usize] {
-        if *self == Self::Time {
-            &[0, 1, 2]
-        } else {
-            &[0, 1, 2, 3, 4, 5]
-        }
     }
 
     fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
@@ -83,8 +76,10 @@ impl Function for FromEpoch {
     fn spec(&self) -> Spec {
         match self {
             Self::Seconds => Spec::new(Family::Time, "The timestamp so many seconds after 1970 began in UTC.")
+                .risky(&[0])
                 .takes("seconds", Kind::Number).example("86400", "1970-01-02T00:00:00Z"),
             Self::Counted => Spec::new(Family::Time, "The timestamp so many milliseconds after 1970 began in UTC, or seconds if `digits` is 0.")
+                .risky(&[0])
                 .takes("count", Kind::Number).may_take("digits", Kind::Integer).example("86400, 0", "1970-01-02T00:00:00Z"),
         }
     }
@@ -95,10 +90,6 @@ impl Function for FromEpoch {
         } else {
             TimeUnit::Millisecond
         }))
-    }
-
-    fn risky_arguments(&self, _: usize) -> &'static [usize] {
-        &[0]
     }
 
     fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
@@ -127,6 +118,7 @@ pub(crate) struct AtZone;
 impl Function for AtZone {
     fn spec(&self) -> Spec {
         Spec::new(Family::Time, "Written `source AT TIME ZONE zone`: the instant at which clocks there show a timestamp, or what they show at an instant.")
+            .risky(&[1])
             .takes_all(&[("source", Kind::Moment), ("zone", Kind::Text)])
             .example("TIMESTAMP '2024-01-01 12:00:00', 'Europe/Berlin'", "2024-01-01T11:00:00Z")
     }
@@ -137,10 +129,6 @@ impl Function for AtZone {
             DataType::Timestamp(unit, Some(_)) => DataType::Timestamp(*unit, None),
             _ => TIMESTAMP,
         })
-    }
-
-    fn risky_arguments(&self, _: usize) -> &'static [usize] {
-        &[1]
     }
 
     fn invoke(&self, call: &Call) -> Computed<ArrayRef> {

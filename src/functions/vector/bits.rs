@@ -30,6 +30,7 @@ impl Function for CompareBits {
             ),
         };
         Spec::new(Family::Vector, description)
+            .risky(&[0, 1])
             .note("Takes two equally long binary values, or two texts of 0 and 1.")
             .takes("a", Kind::TextOrBinary)
             .takes("b", Kind::TextOrBinary)
@@ -50,10 +51,6 @@ impl Function for CompareBits {
         } else {
             DataType::Float64
         })
-    }
-
-    fn risky_arguments(&self, _: usize) -> &'static [usize] {
-        &[0, 1]
     }
 
     fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
@@ -86,6 +83,7 @@ impl Function for ComparePackedBits {
             "1"
         };
         Spec::new(Family::Vector, "The same of two arrays of bytes, one of which has 8-bit integers. A NULL element gives NULL.")
+            .risky(&[0, 1])
             .takes("a", Kind::Array)
             .takes("b", Kind::Array)
             .scores()
@@ -107,10 +105,6 @@ impl Function for ComparePackedBits {
         self.0.result_type(args)
     }
 
-    fn risky_arguments(&self, _: usize) -> &'static [usize] {
-        &[0, 1]
-    }
-
     fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         let [a, b] = [0, 1].map(|place| bits::from_integers(&call.args[place]));
         self.0.compare(a?, b?)
@@ -123,6 +117,7 @@ pub(crate) struct BitString;
 impl Function for BitString {
     fn spec(&self) -> Spec {
         Spec::new(Family::Vector, "The bits of a quantized vector as 0 and 1 in element order, all of them or the first `count`.")
+            .risky_from(2, &[0, 1])
             .takes("bits", Kind::Binary)
             .may_take("count", Kind::Integer)
             .example("X'0c', 4", "0011")
@@ -130,10 +125,6 @@ impl Function for BitString {
 
     fn result_type(&self, _: &[FieldRef]) -> Result<DataType> {
         Ok(DataType::Utf8)
-    }
-
-    fn risky_arguments(&self, count: usize) -> &'static [usize] {
-        if count == 2 { &[0, 1] } else { &[] }
     }
 
     fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
@@ -175,6 +166,7 @@ pub(crate) struct FitBits;
 impl Function for FitBits {
     fn spec(&self) -> Spec {
         Spec::new(Family::Vector, "A string of bits, filled up with 0 to `least` and cut at `most`. Casts to `bit` and `varbit` call this.")
+            .risky(&[0])
             .takes("bits", Kind::Text)
             .takes("least", Kind::Integer)
             .takes("most", Kind::Integer)
@@ -184,10 +176,6 @@ impl Function for FitBits {
 
     fn result_type(&self, _: &[FieldRef]) -> Result<DataType> {
         Ok(DataType::Utf8View)
-    }
-
-    fn risky_arguments(&self, _: usize) -> &'static [usize] {
-        &[0]
     }
 
     fn invoke(&self, call: &Call) -> Computed<ArrayRef> {

@@ -25,6 +25,7 @@ pub(crate) struct ToVector;
 impl Function for ToVector {
     fn spec(&self) -> Spec {
         Spec::new(Family::Vector, "The vector in the type of `like`. No elements, a NULL, NaN or infinite one, or another length than the type's are errors. Casts to `vector` and `halfvec` call this.")
+            .risky(&[0])
             .takes("vector", Kind::Vector)
             .takes("like", Kind::Array)
             .example("'[1, 2]', NULL::real[]", "[1.0, 2.0]")
@@ -35,10 +36,6 @@ impl Function for ToVector {
             floats if types::element_type(floats).is_floating() => Ok(floats.clone()),
             _ => plan_err!("the second argument needs a vector's type, as in NULL::real[]"),
         }
-    }
-
-    fn risky_arguments(&self, _: usize) -> &'static [usize] {
-        &[0]
     }
 
     fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
@@ -58,6 +55,7 @@ impl Function for CombineVectors {
             Operation::Concatenate => ("`a || b`: the elements of both.", "[1.0, 2.0, 3.0, 4.0]"),
         };
         Spec::new(Family::Vector, description)
+            .risky(&[0, 1])
             .note("The result has the narrower float type, and an element out of its range is an error.")
             .takes("a", Kind::Vector)
             .takes("b", Kind::Vector)
@@ -66,10 +64,6 @@ impl Function for CombineVectors {
 
     fn result_type(&self, args: &[FieldRef]) -> Result<DataType> {
         Ok(narrowest(args))
-    }
-
-    fn risky_arguments(&self, _: usize) -> &'static [usize] {
-        &[0, 1]
     }
 
     fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
@@ -104,6 +98,7 @@ pub(crate) struct Subvector;
 impl Function for Subvector {
     fn spec(&self) -> Spec {
         Spec::new(Family::Vector, "The `count` elements from position `start` on, counted from 1, as far as the vector has them. It is an error if that leaves none.")
+            .risky(&[0, 1, 2])
             .takes("vector", Kind::Vector)
             .takes("start", Kind::Integer)
             .takes("count", Kind::Integer)
@@ -112,10 +107,6 @@ impl Function for Subvector {
 
     fn result_type(&self, args: &[FieldRef]) -> Result<DataType> {
         Ok(narrowest(&args[..1]))
-    }
-
-    fn risky_arguments(&self, _: usize) -> &'static [usize] {
-        &[0, 1, 2]
     }
 
     fn invoke(&self, call: &Call) -> Computed<ArrayRef> {

@@ -50,6 +50,7 @@ impl Function for Score {
             ),
         };
         Spec::new(Family::Vector, description)
+            .risky(&[0, 1])
             .note("A NULL element gives NULL, and unequal lengths are an error.")
             .note(match self.1 {
                 MixedFloats::Widen => "",
@@ -66,10 +67,6 @@ impl Function for Score {
 
     fn result_type(&self, _: &[FieldRef]) -> Result<DataType> {
         Ok(DataType::Float64)
-    }
-
-    fn risky_arguments(&self, _: usize) -> &'static [usize] {
-        &[0, 1]
     }
 
     fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
@@ -123,6 +120,7 @@ impl Function for HalfCosineDistance {
             Family::Vector,
             "Half of one minus the cosine similarity, from 0 to 1; 0.5 for a zero or empty vector.",
         )
+        .risky(&[0, 1])
         .note("A NULL, NaN or infinite element gives NULL, and unequal lengths are an error.")
         .takes("a", Kind::Vector)
         .takes("b", Kind::Vector)
@@ -132,10 +130,6 @@ impl Function for HalfCosineDistance {
 
     fn result_type(&self, _: &[FieldRef]) -> Result<DataType> {
         Ok(DataType::Float64)
-    }
-
-    fn risky_arguments(&self, _: usize) -> &'static [usize] {
-        &[0, 1]
     }
 
     fn geometry(&self) -> Option<Geometry> {
@@ -160,6 +154,7 @@ impl Function for CosineDistanceOrNan {
             Family::Vector,
             "One minus the cosine similarity, from 0 to 2; NaN for a zero vector.",
         )
+        .risky(&[0, 1])
         .note("A NULL element gives NULL, and unequal lengths are an error.")
         .note("A constant takes the column's precision.")
         .takes("a", Kind::Vector)
@@ -170,10 +165,6 @@ impl Function for CosineDistanceOrNan {
 
     fn result_type(&self, _: &[FieldRef]) -> Result<DataType> {
         Ok(DataType::Float64)
-    }
-
-    fn risky_arguments(&self, _: usize) -> &'static [usize] {
-        &[0, 1]
     }
 
     fn geometry(&self) -> Option<Geometry> {

@@ -44,6 +44,7 @@ pub(crate) struct Quantize;
 impl Function for Quantize {
     fn spec(&self) -> Spec {
         Spec::new(Family::Vector, "One bit for each element, set where it is above 0 or above its threshold. Element i, counted from 0, is bit i mod 8 of byte i / 8, lowest bit first. A NULL element gives NULL.")
+            .risky_from(2, &[0, 1])
             .takes("vector", Kind::Vector)
             .may_take("thresholds", Kind::Vector)
             .example("[-5, -3, 2, 6]", "0c")
@@ -51,10 +52,6 @@ impl Function for Quantize {
 
     fn result_type(&self, _: &[FieldRef]) -> Result<DataType> {
         Ok(DataType::Binary)
-    }
-
-    fn risky_arguments(&self, count: usize) -> &'static [usize] {
-        if count == 2 { &[0, 1] } else { &[] }
     }
 
     fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
