@@ -7,7 +7,7 @@ use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan};
 
 use super::words::{Tokens, is_significant, is_word};
 use crate::planning::pgvector::{DISTANCES, element_of};
-use crate::syntax::call;
+use crate::syntax::{call, number, take};
 
 const MOST_DIMENSIONS: i32 = 16000;
 
@@ -144,7 +144,6 @@ pub(super) fn translate_cast(expr: &mut Expr) {
         }
         _ => return,
     };
-    let number = |number: u64| Expr::value(Value::Number(number.to_string(), false));
-    let bits = std::mem::replace(operand.as_mut(), Expr::value(Value::Null));
+    let bits = take(operand);
     *expr = call("pgvector.to_bits", [bits, number(least), number(most)]);
 }

@@ -17,7 +17,7 @@ use super::words::syntax_error;
 use super::{names, pgvector, vector_text};
 use crate::config::{Dialect, Options};
 use crate::dialect::language::Language;
-use crate::syntax::{self, call, visit};
+use crate::syntax::{self, call, cast, text, visit};
 use crate::upstream::subqueries::ROW;
 use crate::upstream::{ranks, result_names};
 use kernels::string::encode::decode_literal;
@@ -250,13 +250,6 @@ fn keep_digits(expr: &mut Expr) {
         )
     }) {
         let data_type = DataType::Decimal(ExactNumberInfo::PrecisionAndScale(38, scale as i64));
-        let digits = Box::new(Expr::value(Value::SingleQuotedString(literal.to_string())));
-        *literal = Expr::Cast {
-            kind: CastKind::Cast,
-            expr: digits,
-            data_type,
-            array: false,
-            format: None,
-        };
+        *literal = cast(text(literal.to_string()), data_type);
     }
 }

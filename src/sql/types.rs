@@ -24,6 +24,8 @@ use crate::config::Options;
 use crate::dialect::language::Language;
 use kernels::column::limit::DEPTH_SETTING;
 
+use crate::syntax::cast;
+
 #[derive(Debug, Default, Clone)]
 pub(super) struct ResolvedTypes {
     by_text: HashMap<String, DataType>,
@@ -297,13 +299,7 @@ impl Reader<'_> {
             self.is_new_syntax = true;
             return Ok(own);
         }
-        let expr = ast::Expr::Cast {
-            kind: CastKind::Cast,
-            expr: Box::new(ast::Expr::value(Value::Null)),
-            data_type,
-            array: false,
-            format: None,
-        };
+        let expr = cast(ast::Expr::value(Value::Null), data_type);
         let schema = DFSchema::empty();
         let cast = self
             .state

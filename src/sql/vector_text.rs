@@ -11,6 +11,7 @@ use datafusion::sql::sqlparser::ast::{
 };
 
 use super::pgvector::resolve_type;
+use crate::syntax::cast;
 
 /// Casts text and parameters, which have no type of their own yet.
 fn cast_if_untyped(expr: &mut Expr, data_type: &ast::DataType) {
@@ -21,13 +22,7 @@ fn cast_if_untyped(expr: &mut Expr, data_type: &ast::DataType) {
         literal.value,
         Value::SingleQuotedString(_) | Value::Placeholder(_)
     ) {
-        *expr = Expr::Cast {
-            kind: CastKind::Cast,
-            expr: Box::new(expr.clone()),
-            data_type: data_type.clone(),
-            array: false,
-            format: None,
-        };
+        *expr = cast(expr.clone(), data_type.clone());
     }
 }
 

@@ -5,6 +5,8 @@
 
 use datafusion::sql::sqlparser::ast::{CastKind, DataType, Expr, Value};
 
+use crate::syntax::{cast, take};
+
 pub(crate) fn make_signed(expr: &mut Expr) {
     let Expr::Function(call) = expr else {
         return;
@@ -17,12 +19,6 @@ pub(crate) fn make_signed(expr: &mut Expr) {
         )
     };
     if call.over.is_some() && is_rank() {
-        *expr = Expr::Cast {
-            kind: CastKind::Cast,
-            expr: Box::new(std::mem::replace(expr, Expr::value(Value::Null))),
-            data_type: DataType::BigInt(None),
-            array: false,
-            format: None,
-        };
+        *expr = cast(take(expr), DataType::BigInt(None));
     }
 }

@@ -12,7 +12,7 @@ use datafusion::sql::sqlparser::ast::{
     SetExpr, Value, visit_expressions_mut,
 };
 
-use crate::syntax::{folded, take};
+use crate::syntax::{folded, number, take};
 
 /// A result column's name, and the table that it is written with.
 struct Name {
@@ -165,7 +165,7 @@ pub(crate) fn sort_by_position(query: &mut Query) {
         .filter(|key| !matches!(key.expr, Expr::Identifier(_) | Expr::Value(_)))
     {
         if let Some(place) = selected.clone().position(|expr| *expr == key.expr) {
-            key.expr = Expr::value(Value::Number((place + 1).to_string(), false));
+            key.expr = number(place + 1);
         }
     }
 }

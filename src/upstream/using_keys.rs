@@ -15,7 +15,7 @@ use datafusion::sql::parser::Statement;
 use datafusion::sql::sqlparser::ast::Statement as SqlStatement;
 use datafusion::sql::sqlparser::ast::*;
 
-use crate::syntax::{self, call, folded, visit};
+use crate::syntax::{self, binary, call, folded, visit};
 
 /// Where `*` shows a key.
 #[derive(Clone, Copy, PartialEq)]
@@ -372,11 +372,6 @@ fn rewrite_joins(
         };
     }
     Ok(left)
-}
-
-fn binary(left: Expr, op: BinaryOperator, right: Expr) -> Expr {
-    let (left, right) = (Box::new(left), Box::new(right));
-    Expr::BinaryOp { left, op, right }
 }
 
 fn key_names(join: &mut Join, left: &[Visible], right: &[Visible]) -> Option<Vec<String>> {

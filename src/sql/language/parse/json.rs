@@ -7,7 +7,7 @@ use datafusion::sql::sqlparser::tokenizer::Token;
 
 use super::Parsed;
 use crate::sql::words::is_word;
-use crate::syntax::{call, take, text};
+use crate::syntax::{call, cast, take, text};
 
 type Form = fn(&mut Parser) -> Parsed;
 
@@ -195,13 +195,7 @@ fn value(parser: &mut Parser) -> Parsed {
     }
     let value = call("flink.json_value", args);
     Ok(match returned {
-        Some(data_type) => Expr::Cast {
-            kind: CastKind::Cast,
-            expr: Box::new(value),
-            data_type,
-            array: false,
-            format: None,
-        },
+        Some(data_type) => cast(value, data_type),
         None => value,
     })
 }

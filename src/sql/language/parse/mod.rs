@@ -13,7 +13,7 @@ use datafusion::sql::sqlparser::tokenizer::Token;
 use crate::dialect::language::Language;
 use crate::functions::style::Style;
 use crate::sql::words::{is_word, keyword};
-use crate::syntax::call;
+use crate::syntax::{binary, call};
 
 type Parsed = Result<Expr, ParserError>;
 
@@ -229,14 +229,6 @@ pub(in crate::sql) fn infix(
         None
     } else {
         json::is_json(parser, left)
-    }
-}
-
-fn binary(left: Expr, op: BinaryOperator, right: Expr) -> Expr {
-    Expr::BinaryOp {
-        left: Box::new(left),
-        op,
-        right: Box::new(right),
     }
 }
 

@@ -5,8 +5,8 @@ use std::ops::ControlFlow;
 use datafusion::common::{Result, plan_err};
 use datafusion::execution::SessionState;
 use datafusion::sql::sqlparser::ast::{
-    Expr, Function, FunctionArg, FunctionArgExpr, FunctionArgumentClause, FunctionArguments, Ident,
-    Value, visit_expressions_mut,
+    BinaryOperator, Expr, Function, FunctionArg, FunctionArgExpr, FunctionArgumentClause,
+    FunctionArguments, Ident, Value, visit_expressions_mut,
 };
 
 use super::template;
@@ -14,7 +14,7 @@ use crate::adapter::builtin::{is_builtin, is_builtin_aggregate};
 use crate::adapter::udf::Udf;
 use crate::dialect::language::Language;
 use crate::functions::style::Style;
-use crate::syntax::text;
+use crate::syntax::{binary, text};
 use kernels::time::fields::Field;
 
 pub(super) fn rewrite(expr: &mut Expr, language: &Language, state: &SessionState) -> Result<()> {
@@ -138,15 +138,9 @@ fn pass_clauses(call: &Function, aggregate: &mut Function) {
     aggregate.over = call.over.clone();
     aggregate.null_treatment = call.null_treatment.or(aggregate.null_treatment);
     if let Some(filter) = &call.filter {
-        let own = aggregate
-            .filter
-            .take()
-            .unwrap_or(Box::new(Expr::value(Value::Boolean(true))));
-        let both = Expr::BinaryOp {
-            left: own,
-            op: datafusion::sql::sqlparser::ast::BinaryOperator::And,
-            right: filter.clone(),
-        };
+        let always = Expr::value(Value::Boolean(true));
+        let own = aggregate.filter.take().map_or(always, |own| *own);
+        let both = binary(own, BinaryOperator::And, *filter.clone());
         aggregate.filter = Some(Box::new(both));
     }
     let (FunctionArguments::List(written), FunctionArguments::List(own)) =

@@ -14,7 +14,7 @@ use crate::dialect::language::Language;
 use crate::functions::style::Style;
 use crate::sql::language::plan::numbers::FLOAT_DIGITS;
 use crate::sql::words::syntax_error;
-use crate::syntax::{take, text};
+use crate::syntax::{number, take, text};
 use kernels::scalar::decimal::MOST_DIGITS;
 use kernels::time::fields::Field;
 use kernels::time::literals;
@@ -100,7 +100,7 @@ fn as_decimal(digits: &str) -> Option<Expr> {
         .filter(|_| !digits.contains(['e', 'E', '_']))?;
     let precision = whole.trim_start_matches('0').len().max(1) + fraction.len();
     let operand = match precision {
-        ..=FLOAT_DIGITS => Expr::value(Value::Number(digits.to_owned(), false)),
+        ..=FLOAT_DIGITS => number(digits),
         _ if precision <= MOST_DIGITS as usize => text(digits),
         _ => return None,
     };
@@ -148,7 +148,7 @@ fn restore_frame(window: &mut WindowSpec) {
         | WindowFrameBound::Following(Some(distance)) = bound
             && let Some(digits) = decimal_digits(distance)
         {
-            **distance = Expr::value(Value::Number(std::mem::take(digits), false));
+            **distance = number(std::mem::take(digits));
         }
     }
 }

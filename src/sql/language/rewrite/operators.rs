@@ -9,7 +9,7 @@ use datafusion::sql::sqlparser::ast::{
 use super::template;
 use crate::dialect::language::Language;
 use crate::functions::style::Style;
-use crate::syntax::{call, take, text};
+use crate::syntax::{call, number, take, text};
 
 pub(super) fn rewrite(expr: &mut Expr, language: &Language) -> Result<()> {
     let own = |name: &str, args: Vec<Expr>| call(&language.name(name), args);
@@ -73,11 +73,7 @@ pub(super) fn rewrite(expr: &mut Expr, language: &Language) -> Result<()> {
         Expr::UnaryOp {
             op: UnaryOperator::BitwiseNot,
             expr: operand,
-        } => binary(
-            take(operand),
-            BinaryOperator::PGBitwiseXor,
-            Expr::value(Value::Number("-1".into(), false)),
-        ),
+        } => binary(take(operand), BinaryOperator::PGBitwiseXor, number(-1)),
         Expr::AnyOp {
             left,
             compare_op,
@@ -115,7 +111,7 @@ pub(super) fn rewrite(expr: &mut Expr, language: &Language) -> Result<()> {
             let Some((length, is_padded)) = text_length(data_type) else {
                 return check_type(data_type, language);
             };
-            let length = Expr::value(Value::Number(length.to_string(), false));
+            let length = number(length);
             match (is_padded, is_postgres) {
                 (false, _) => own("left", vec![take(expr), length]),
                 // The padding of such a text is dropped wherever it is used.
@@ -133,12 +129,7 @@ pub(super) fn rewrite(expr: &mut Expr, language: &Language) -> Result<()> {
 }
 
 fn binary(left: Expr, op: BinaryOperator, right: Expr) -> Expr {
-    let operation = Expr::BinaryOp {
-        left: Box::new(left),
-        op,
-        right: Box::new(right),
-    };
-    Expr::Nested(Box::new(operation))
+    Expr::Nested(Box::new(crate::syntax::binary(left, op, right)))
 }
 
 /// Of two periods, each a start and an end or an interval, in either order. Their ends count.
@@ -233,7 +224,7 @@ pub(super) fn pad_results(select: &mut Select) {
             && let Expr::Cast { data_type, .. } = expr
             && let Some((length @ 2.., true)) = text_length(data_type)
         {
-            let length = Expr::value(Value::Number(length.to_string(), false));
+            let length = number(length);
             *expr = call("hyper.rpad", [take(expr), length]);
         }
     }

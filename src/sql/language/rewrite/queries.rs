@@ -11,7 +11,7 @@ use datafusion::sql::sqlparser::ast::{
 use super::unnamed;
 use crate::dialect::language::Language;
 use crate::sql::language::plan::array_query::ARRAY_QUERY;
-use crate::syntax::call;
+use crate::syntax::{call, number};
 
 pub(super) fn fetch_as_limit(query: &mut Query) -> Result<()> {
     let Some(fetch) = query.fetch.take() else {
@@ -31,11 +31,7 @@ pub(super) fn fetch_as_limit(query: &mut Query) -> Result<()> {
         }) => offset,
         Some(_) => return plan_err!("a query cannot have both LIMIT and FETCH"),
     };
-    let limit = Some(
-        fetch
-            .quantity
-            .unwrap_or(Expr::value(Value::Number("1".into(), false))),
-    );
+    let limit = Some(fetch.quantity.unwrap_or(number(1)));
     query.limit_clause = Some(LimitClause::LimitOffset {
         limit,
         offset,

@@ -8,7 +8,7 @@ use datafusion::sql::sqlparser::ast::{
 };
 
 use super::unnamed;
-use crate::syntax::call;
+use crate::syntax::{call, number};
 
 const NAME: &str = "generate_series";
 
@@ -107,7 +107,7 @@ fn in_from(table: &mut TableFactor, keeps_value: bool) {
 
 fn as_array(mut args: Vec<Expr>) -> Expr {
     if args.len() == 2 {
-        args.push(Expr::value(Value::Number("1".into(), false)));
+        args.push(number(1));
     }
     call("hyper.array_generate_series", args)
 }
