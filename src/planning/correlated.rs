@@ -10,7 +10,7 @@ use datafusion::common::{Column, Result};
 use datafusion::logical_expr::utils::{conjunction, split_conjunction};
 use datafusion::logical_expr::{Expr, Filter, JoinType, LogicalPlan, LogicalPlanBuilder};
 
-use super::risk::{can_be_repeated, changes_rows, is_risky, risky_places};
+use super::risk::{can_be_repeated, changes_rows, is_risky, is_subquery, risky_places};
 use super::walk::{input_schema, node_contains, our_call, plan_contains, rewrite_nodes};
 
 /// The outer query is planned a second time, so nested uses would double without this bound.
@@ -41,13 +41,6 @@ fn restrict_subqueries(node: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
     }
     let outer = outer_rows(&node)?;
     node.map_subqueries(|subquery| restrict(subquery, &outer))
-}
-
-fn is_subquery(expr: &Expr) -> bool {
-    matches!(
-        expr,
-        Expr::Exists(_) | Expr::InSubquery(_) | Expr::ScalarSubquery(_) | Expr::SetComparison(_)
-    )
 }
 
 /// The rows for which the node evaluates its subqueries.

@@ -31,14 +31,18 @@ pub(super) fn risky_calls(root: &Expr, schema: &DFSchema) -> Result<Vec<Expr>> {
     Ok(calls)
 }
 
+pub(crate) fn is_subquery(expr: &Expr) -> bool {
+    matches!(
+        expr,
+        Expr::Exists(_) | Expr::InSubquery(_) | Expr::ScalarSubquery(_) | Expr::SetComparison(_)
+    )
+}
+
 /// Whether it has a subquery that must become a join.
 pub(crate) fn has_subquery(root: &Expr) -> bool {
     contains(root, |expr| match expr {
         Expr::ScalarSubquery(subquery) => !subquery.outer_ref_columns.is_empty(),
-        _ => matches!(
-            expr,
-            Expr::Exists(_) | Expr::InSubquery(_) | Expr::SetComparison(_)
-        ),
+        _ => is_subquery(expr),
     })
 }
 

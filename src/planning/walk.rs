@@ -132,3 +132,12 @@ pub(crate) fn inlined(root: &Expr, schema: &DFSchema, definitions: &[Expr]) -> R
     })?;
     Ok(inlined.data)
 }
+
+/// For an expression that moves from a subquery into the outer query.
+pub(crate) fn with_outer_columns(root: Expr) -> Result<Expr> {
+    let plain = root.transform_up(|expr| match expr {
+        Expr::OuterReferenceColumn(_, name) => Ok(Transformed::yes(Expr::Column(name))),
+        other => Ok(Transformed::no(other)),
+    })?;
+    Ok(plain.data)
+}

@@ -2,7 +2,7 @@
 
 use arrow::datatypes::DataType;
 use datafusion::common::{Result, plan_err};
-use datafusion::sql::sqlparser::ast::{self, CastKind, Expr, Value};
+use datafusion::sql::sqlparser::ast::{self, CastKind, Expr};
 use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan};
 
 use super::words::{Tokens, is_significant, is_word};

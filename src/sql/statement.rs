@@ -119,10 +119,11 @@ async fn plan_tokens(
         serial_columns = serial::as_integers(&mut statement);
     }
     types.language = Language::of(dialect);
-    let names_casts = types.language.is_some() && cast_names::are_needed(&mut statement, state)?;
-    let own_planners = (!types.is_empty())
-        .then(|| with_planners(state, &types, names_casts.then_some(CastNames)))
-        .transpose()?;
+    let own_planners = if types.is_empty() {
+        None
+    } else {
+        Some(with_planners(state, &types, &mut statement)?)
+    };
     let planning = own_planners.as_ref().unwrap_or(state);
     if has_keys {
         let place = match dialect {
@@ -134,10 +135,13 @@ async fn plan_tokens(
     }
     tree::finish(&mut statement)?;
     let is_aliased_delete = delete_aliases::as_update(&mut statement)?;
-    let mut plan = match own_planners {
-        Some(planning) => plan_with_types(statement, planning, &types, state).await?,
-        None => parameters::with_casts(state.statement_to_plan(statement).await?)?,
-    };
+    let mut plan = parameters::with_casts(planning.statement_to_plan(statement).await?)?;
+    if !types.is_empty() {
+        plan = with_strict_casts(plan, &types, state)?;
+    }
+    if let Some(language) = types.language {
+        plan = language::plan::finish(plan, language, state.config_options())?;
+    }
     if is_aliased_delete {
         plan = delete_aliases::as_delete(plan)?;
     }
@@ -145,51 +149,30 @@ async fn plan_tokens(
     Ok(plan)
 }
 
-async fn plan_with_types(
-    statement: Statement,
-    planning: SessionState,
-    types: &ResolvedTypes,
-    state: &SessionState,
-) -> Result<LogicalPlan> {
-    let plan = planning.statement_to_plan(statement).await?;
-    let plan = with_strict_casts(parameters::with_casts(plan)?, types, state)?;
-    match types.language {
-        Some(language) => language::plan::finish(plan, language, state.config_options()),
-        None => Ok(plan),
-    }
-}
-
 /// A state that knows the statement's types, and its system's language.
 fn with_planners(
     state: &SessionState,
     types: &ResolvedTypes,
-    cast_names: Option<CastNames>,
+    statement: &mut Statement,
 ) -> Result<SessionState> {
+    let names_casts = types.language.is_some() && cast_names::are_needed(statement, state)?;
     let mut state = rebuild(state.clone(), |mut builder| {
         let mut with_next = types.clone();
         with_next.next = builder.type_planner().take();
         if let Some(language) = types.language {
-            builder
-                .expr_planners()
-                .get_or_insert_default()
-                .insert(0, Arc::new(LanguagePlanner(language)));
-            builder
-                .relation_planners()
-                .get_or_insert_default()
-                .push(Arc::new(UnnestPlanner(language)));
-        }
-        if let Some(cast_names) = cast_names {
-            let planners = builder.expr_planners().get_or_insert_default();
-            planners.insert(0, Arc::new(cast_names));
+            let of_exprs = builder.expr_planners().get_or_insert_default();
+            of_exprs.insert(0, Arc::new(LanguagePlanner(language)));
+            if names_casts {
+                of_exprs.insert(0, Arc::new(CastNames));
+            }
+            let of_tables = builder.relation_planners().get_or_insert_default();
+            of_tables.push(Arc::new(UnnestPlanner(language)));
         }
         builder.with_type_planner(Arc::new(with_next))
     })?;
     if let Some(language) = types.language {
-        state
-            .config_mut()
-            .options_mut()
-            .sql_parser
-            .default_null_ordering = language.null_ordering.into();
+        let parser = &mut state.config_mut().options_mut().sql_parser;
+        parser.default_null_ordering = language.null_ordering.into();
         state.register_udf(Arc::new(ArrayQuery::new().into()))?;
     }
     Ok(state)

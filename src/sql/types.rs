@@ -12,7 +12,7 @@ use datafusion::common::{DFSchema, Result};
 use datafusion::execution::SessionState;
 use datafusion::logical_expr::ExprSchemable;
 use datafusion::logical_expr::planner::TypePlanner;
-use datafusion::sql::sqlparser::ast::{self, CastKind, ExprWithAlias, ObjectNamePart, Value};
+use datafusion::sql::sqlparser::ast::{self, ExprWithAlias, ObjectNamePart, Value};
 use datafusion::sql::sqlparser::dialect::Dialect as ParserDialect;
 use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::parser::Parser;

@@ -6,8 +6,8 @@ use datafusion::execution::SessionState;
 use datafusion::sql::parser::Statement;
 use datafusion::sql::planner::{IdentNormalizer, object_name_to_table_reference};
 use datafusion::sql::sqlparser::ast::{
-    self, ArrayElemTypeDef, AssignmentTarget, CastKind, Expr, ObjectName, SelectItem, SetExpr,
-    TableFactor, TableObject, Value, Values,
+    self, ArrayElemTypeDef, AssignmentTarget, Expr, ObjectName, SelectItem, SetExpr, TableFactor,
+    TableObject, Value, Values,
 };
 
 use super::pgvector::resolve_type;

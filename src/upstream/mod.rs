@@ -48,6 +48,7 @@ use datafusion::optimizer::analyzer::type_coercion::TypeCoercion;
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
 
 use crate::planning::mark;
+use crate::planning::risk::is_subquery;
 use crate::planning::walk::{plan_contains, rewrite_nodes};
 
 type PhysicalRule = Arc<dyn PhysicalOptimizerRule + Send + Sync>;
@@ -79,7 +80,7 @@ fn may_need_a_remedy(query: &LogicalPlan) -> bool {
         Expr::BinaryExpr(binary) => matches!(binary.op, Operator::Or | Operator::Minus),
         Expr::AggregateFunction(_) | Expr::WindowFunction(_) | Expr::InList(_) => true,
         Expr::Cast(_) | Expr::TryCast(_) => expr.any_column_refs(),
-        _ => subqueries::is_subquery(expr),
+        _ => is_subquery(expr),
     };
     let is_suspect_node = |node: &LogicalPlan| {
         let is_lateral = matches!(node, LogicalPlan::Subquery(_));

@@ -12,8 +12,8 @@ use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, lit};
 use datafusion::optimizer::OptimizerRule;
 
 use super::memory_changes;
-use super::subqueries::is_subquery;
 use crate::planning::risk::changes_rows;
+use crate::planning::risk::is_subquery;
 use crate::planning::walk::{plan_contains, rewrite_nodes};
 
 pub(super) fn refuse_unless_whole(plan: &LogicalPlan) -> Result<()> {

@@ -3,7 +3,7 @@
 //!
 //! No release is known to end this.
 
-use datafusion::sql::sqlparser::ast::{CastKind, DataType, Expr, Value};
+use datafusion::sql::sqlparser::ast::{DataType, Expr};
 
 use crate::syntax::{cast, take};
 

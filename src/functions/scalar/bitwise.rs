@@ -37,9 +37,7 @@ impl Function for Bitwise {
     }
 
     fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
-        let integers = |index: usize| -> Result<Integers> {
-            Ok(Integers::new(&call.args[index].cast(&DataType::Int64)?)?)
-        };
+        let integers = |index: usize| Integers::new(&call.args[index].cast(&DataType::Int64)?);
         let [a, b] = [integers(0)?, integers(1)?];
         let values = (0..call.rows).map(|row| match self {
             Self::And => a.get(row) & b.get(row),

@@ -148,7 +148,8 @@ impl Function for RealPair {
             Self::Logarithm(_) => ("The logarithm to a base.", ["base", "number"], "2, 8", "3.0"),
             Self::Angle => ("The angle of the point (x, y).", ["y", "x"], "0, 1", "0.0"),
         };
-        Spec::new(Family::Scalar, description).risky(match self { Self::Power(Style::Postgres) | Self::Logarithm(Style::Postgres) => &[0, 1], _ => &[] }).takes_all(&[(a, Kind::Number), (b, Kind::Number)]).example(arguments, result)
+        let is_strict = matches!(self, Self::Power(Style::Postgres) | Self::Logarithm(Style::Postgres));
+        Spec::new(Family::Scalar, description).risky(if is_strict { &[0, 1] } else { &[] }).takes_all(&[(a, Kind::Number), (b, Kind::Number)]).example(arguments, result)
     }
 
     fn result_type(&self, args: &[FieldRef]) -> Result<DataType> {

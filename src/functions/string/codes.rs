@@ -63,13 +63,13 @@ pub(crate) enum Recode {
 impl Function for Recode {
     #[rustfmt::skip]
     fn spec(&self) -> Spec {
-        let spec = |description| Spec::new(Family::String, description).risky(match self { Self::FromBase64 => &[0], Self::Charset | Self::FromCharset => &[1], _ => &[] }).takes("data", Kind::TextOrBinary);
-        let with_charset = |description| spec(description).note("It is UTF-8, UTF-16, UTF-16BE, UTF-16LE, ISO-8859-1 or US-ASCII.").takes("charset", Kind::Text);
+        let spec = |description| Spec::new(Family::String, description).takes("data", Kind::TextOrBinary);
+        let with_charset = |description| spec(description).note("It is UTF-8, UTF-16, UTF-16BE, UTF-16LE, ISO-8859-1 or US-ASCII.").takes("charset", Kind::Text).risky(&[1]);
         match self {
             Self::Hex => spec("Two hexadecimal digits for each byte.").example("'aé'", "61C3A9"),
             Self::FromHex => spec("The bytes behind hexadecimal digits; NULL for other text.").example("'61c3'", "61c3"),
             Self::Base64 => spec("The bytes in base64.").example("'hello'", "aGVsbG8="),
-            Self::FromBase64 => spec("The text behind base64.").example("'aGVsbG8='", "hello"),
+            Self::FromBase64 => spec("The text behind base64.").risky(&[0]).example("'aGVsbG8='", "hello"),
             Self::Url => spec("The text encoded as in a web form.").example("'a b/é'", "a+b%2F%C3%A9"),
             Self::FromUrl => spec("The text behind the encoding of a web form; NULL if that is broken.").example("'a+b%2F'", "a b/"),
             Self::Charset => with_charset("The text's bytes in a character set.").example("'é', 'ISO-8859-1'", "e9"),

@@ -20,9 +20,9 @@ impl Function for Make {
     fn spec(&self) -> Spec {
         let time = [("hour", Kind::Integer), ("minute", Kind::Integer), ("seconds", Kind::Number)];
         match self {
-            Self::Time => Spec::new(Family::Time, "A time of day from its parts.").risky(if *self == Self::Time { &[0, 1, 2] } else { &[0, 1, 2, 3, 4, 5] }).takes_all(&time).example("8, 15, 23.5", "08:15:23.500"),
+            Self::Time => Spec::new(Family::Time, "A time of day from its parts.").risky(&[0, 1, 2]).takes_all(&time).example("8, 15, 23.5", "08:15:23.500"),
             Self::Timestamp => Spec::new(Family::Time, "A timestamp from its parts.")
-                .risky(if *self == Self::Time { &[0, 1, 2] } else { &[0, 1, 2, 3, 4, 5] })
+                .risky(&[0, 1, 2, 3, 4, 5])
                 .takes_all(&[("year", Kind::Integer), ("month", Kind::Integer), ("day", Kind::Integer)])
                 .takes_all(&time)
                 .example("2013, 7, 15, 8, 15, 23", "2013-07-15T08:15:23"),

@@ -1,7 +1,6 @@
 //! Reads a correlated subquery as a search, where DataFusion cannot plan it: one with a `LIMIT`, or
 //! the `max` or `min` of a score.
 
-use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::common::{DFSchema, Result};
 use datafusion::functions_aggregate::min_max::{Max, Min};
 use datafusion::logical_expr::expr::AggregateFunction;
@@ -11,7 +10,7 @@ use datafusion::logical_expr::{Expr, FetchType, LogicalPlan, SkipType, SortExpr,
 use super::columns::{column, has_pair_score};
 use super::window::{MATCHED, Search};
 use crate::planning::risk::has_subquery;
-use crate::planning::walk::{contains, inlined, node_contains, plan_contains};
+use crate::planning::walk::{inlined, node_contains, plan_contains, with_outer_columns};
 
 /// `None` leaves the subquery to DataFusion.
 pub(super) fn read(subquery: &LogicalPlan, outer: &DFSchema) -> Result<Option<Search>> {
@@ -117,15 +116,4 @@ pub(super) fn extreme_key(aggregates: &[Expr]) -> Option<SortExpr> {
         }
         _ => None,
     }
-}
-
-fn with_outer_columns(root: Expr) -> Result<Expr> {
-    if !contains(&root, |expr| matches!(expr, Expr::OuterReferenceColumn(..))) {
-        return Ok(root);
-    }
-    let plain = root.transform_up(|expr| match expr {
-        Expr::OuterReferenceColumn(_, name) => Ok(Transformed::yes(Expr::Column(name))),
-        other => Ok(Transformed::no(other)),
-    })?;
-    Ok(plain.data)
 }

@@ -1,6 +1,6 @@
 //! Parts a subquery's rows from its correlation.
 
-use datafusion::common::tree_node::{Transformed, TreeNode};
+use datafusion::common::tree_node::TreeNode;
 use datafusion::common::{Column, DFSchema, Result, plan_err};
 use datafusion::logical_expr::utils::{split_conjunction, split_conjunction_owned};
 use datafusion::logical_expr::{
@@ -121,15 +121,6 @@ pub(super) fn subquery(plan: LogicalPlan) -> Subquery {
         subquery: plan.into(),
         spans: Default::default(),
     }
-}
-
-/// For an expression that moves from a subquery into the outer query.
-pub(super) fn with_outer_columns(root: Expr) -> Result<Expr> {
-    let plain = root.transform_up(|expr| match expr {
-        Expr::OuterReferenceColumn(_, name) => Ok(Transformed::yes(Expr::Column(name))),
-        other => Ok(Transformed::no(other)),
-    })?;
-    Ok(plain.data)
 }
 
 /// The inner and the outer side of `inner = outer`.

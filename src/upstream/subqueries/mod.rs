@@ -26,18 +26,11 @@ use datafusion::logical_expr::utils::{conjunction, split_conjunction_owned};
 use datafusion::logical_expr::{Expr, JoinType, LogicalPlan, Projection, lit};
 
 use crate::planning::pin::filtered;
-use crate::planning::risk::{has_subquery, is_risky};
+use crate::planning::risk::{has_subquery, is_risky, is_subquery};
 use crate::planning::walk::{columns_of, input_schema, node_contains, rewrite_roots};
 use flat::Names;
 pub(crate) use membership::ROW;
 use membership::{Membership, Place};
-
-pub(super) fn is_subquery(expr: &Expr) -> bool {
-    matches!(
-        expr,
-        Expr::Exists(_) | Expr::InSubquery(_) | Expr::ScalarSubquery(_) | Expr::SetComparison(_)
-    )
-}
 
 #[derive(Default)]
 pub(super) struct Joins(Names);

@@ -10,12 +10,10 @@ use datafusion::logical_expr::{
     Distinct, Expr, ExprSchemable, JoinType, LogicalPlan, LogicalPlanBuilder, ident, lit, when,
 };
 
-use super::flat::{
-    Flat, Names, as_key, check_correlation, check_depth, is_correlated, with_outer_columns,
-};
+use super::flat::{Flat, Names, as_key, check_correlation, check_depth, is_correlated};
 use crate::functions::internal::SOLE_ROW;
-use crate::planning::walk::inlined;
 use crate::planning::walk::{columns_of, rewrite_roots};
+use crate::planning::walk::{inlined, with_outer_columns};
 use crate::search::plan::window::QUERY;
 
 /// Each such subquery becomes further columns of the node's input.

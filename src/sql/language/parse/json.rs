@@ -1,6 +1,6 @@
 //! Parses Flink's JSON functions, whose clauses become further arguments of plain calls.
 
-use datafusion::sql::sqlparser::ast::{CastKind, Expr, UnaryOperator, Value};
+use datafusion::sql::sqlparser::ast::{Expr, UnaryOperator, Value};
 use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::parser::{Parser, ParserError};
 use datafusion::sql::sqlparser::tokenizer::Token;

@@ -3,7 +3,7 @@
 use datafusion::common::{Result, plan_err};
 use datafusion::sql::sqlparser::ast::{
     AccessExpr, BinaryOperator, CeilFloorKind, CharacterLength, DataType, DateTimeField, Expr,
-    Select, SelectItem, UnaryOperator, Value,
+    Select, SelectItem, UnaryOperator,
 };
 
 use super::template;

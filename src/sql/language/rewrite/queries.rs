@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use datafusion::common::{Result, plan_err};
 use datafusion::sql::sqlparser::ast::{
     Expr, FunctionArguments, Join, JoinConstraint, JoinOperator, LimitClause, Query, Select,
-    TableFactor, TableWithJoins, Value, visit_expressions_mut,
+    TableFactor, TableWithJoins, visit_expressions_mut,
 };
 
 use super::unnamed;

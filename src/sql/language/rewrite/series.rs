@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 
 use datafusion::sql::sqlparser::ast::{
     Expr, FunctionArguments, Ident, Select, SelectItem, TableAlias, TableAliasColumnDef,
-    TableFactor, UnaryOperator, Value, visit_expressions,
+    TableFactor, UnaryOperator, visit_expressions,
 };
 
 use super::unnamed;
