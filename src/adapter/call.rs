@@ -66,11 +66,7 @@ impl Call<'_> {
 
     /// For a result that is NULL where any argument is.
     pub(crate) fn each(&self) -> Rows {
-        Rows {
-            count: self.rows,
-            nulls: self.any_null(),
-            limit: self.limit,
-        }
+        self.each_given(&Vec::from_iter(0..self.args.len()))
     }
 
     /// For a result that is NULL where any of these arguments is.

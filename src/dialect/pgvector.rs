@@ -6,7 +6,7 @@ use crate::functions::vector::bits::{CompareBits, FitBits, QuantizeToText};
 use crate::functions::vector::elementwise::{
     CombineVectors, Comparable, Dimensions, Subvector, ToVector,
 };
-use crate::functions::vector::score::{CosineDistanceOrNan, MixedFloats, Norm, Score};
+use crate::functions::vector::score::{CosineDistance, MixedFloats, Norm, Score};
 use kernels::vector::elementwise::Operation;
 use kernels::vector::score::Metric;
 
@@ -22,7 +22,7 @@ pub(super) fn table() -> Vec<Row> {
         operator("vector_sub", CombineVectors(Operation::Subtract)),
 
         own("binary_quantize", QuantizeToText),
-        own("cosine_distance", CosineDistanceOrNan),
+        own("cosine_distance", CosineDistance::OrNan),
         own("hamming_distance", CompareBits::HammingDistanceAsDouble),
         own("inner_product", Score(Metric::Dot, MixedFloats::AdaptConstant)),
         own("l2_norm", Norm),

@@ -5,7 +5,7 @@ use super::table::*;
 use crate::functions::array::parse::ParseArray;
 use crate::functions::map;
 use crate::functions::scalar::math::Math;
-use crate::functions::vector::score::HalfCosineDistance;
+use crate::functions::vector::score::CosineDistance;
 use kernels::array::text::parse::{Malformed, Unbracketed};
 
 #[rustfmt::skip]
@@ -20,7 +20,7 @@ pub(super) fn table() -> Vec<Row> {
         as_in_all("array_concat array_cat list_concat list_cat array_distinct list_distinct"),
         as_in_all("array_element array_extract list_element list_extract array_has_all"),
         own("array_contains", Contains(NullValue::GivesNull, NullHaystack::GivesNull)),
-        own("cosine_distance", HalfCosineDistance),
+        own("cosine_distance", CosineDistance::Halved),
         builtin("array_dims list_dims"),
         builtin("struct named_struct get_field map map_extract map_keys map_values"),
         builtin("union_extract union_tag"),

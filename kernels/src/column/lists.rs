@@ -67,6 +67,40 @@ impl Bounds {
     }
 }
 
+fn child_and_bounds(array: &ArrayRef) -> Result<(ArrayRef, Bounds)> {
+    Ok(match array.data_type() {
+        DataType::List(_) => {
+            let (_, offsets, child, _) = array.as_list::<i32>().clone().into_parts();
+            (child, Bounds::Offsets(offsets.into_inner()))
+        }
+        DataType::LargeList(_) => {
+            let (_, offsets, child, _) = array.as_list::<i64>().clone().into_parts();
+            (child, Bounds::LargeOffsets(offsets.into_inner()))
+        }
+        DataType::FixedSizeList(..) => {
+            let (_, size, child, _) = array.as_fixed_size_list().clone().into_parts();
+            (child, Bounds::Fixed(size as usize))
+        }
+        DataType::ListView(_) => {
+            let (_, starts, sizes, child, _) = array.as_list_view::<i32>().clone().into_parts();
+            (child, Bounds::Views(starts, sizes))
+        }
+        DataType::LargeListView(_) => {
+            let (_, starts, sizes, child, _) = array.as_list_view::<i64>().clone().into_parts();
+            (child, Bounds::LargeViews(starts, sizes))
+        }
+        DataType::Map(..) => {
+            let (_, offsets, entries, ..) = array.as_map().clone().into_parts();
+            (
+                Arc::new(entries) as _,
+                Bounds::Offsets(offsets.into_inner()),
+            )
+        }
+        DataType::Null => (Arc::new(NullArray::new(0)) as _, Bounds::Fixed(0)),
+        other => return refuse!("expected an array, got {other}"),
+    })
+}
+
 fn hides_nothing(offsets: &[i32], nulls: Option<&NullBuffer>) -> bool {
     let Some(nulls) = nulls else { return true };
     (!nulls.inner())
@@ -90,49 +124,7 @@ impl Lists {
     /// An untyped NULL reads as NULL lists.
     pub fn new(operand: &Operand) -> Result<Self> {
         let array = &operand.array;
-        let (child, bounds): (ArrayRef, _) = match array.data_type() {
-            DataType::List(_) => {
-                let lists = array.as_list::<i32>();
-                (
-                    Arc::clone(lists.values()),
-                    Bounds::Offsets(lists.offsets().inner().clone()),
-                )
-            }
-            DataType::LargeList(_) => {
-                let lists = array.as_list::<i64>();
-                (
-                    Arc::clone(lists.values()),
-                    Bounds::LargeOffsets(lists.offsets().inner().clone()),
-                )
-            }
-            DataType::FixedSizeList(_, size) => (
-                Arc::clone(array.as_fixed_size_list().values()),
-                Bounds::Fixed(*size as usize),
-            ),
-            DataType::ListView(_) => {
-                let lists = array.as_list_view::<i32>();
-                (
-                    Arc::clone(lists.values()),
-                    Bounds::Views(lists.offsets().clone(), lists.sizes().clone()),
-                )
-            }
-            DataType::LargeListView(_) => {
-                let lists = array.as_list_view::<i64>();
-                (
-                    Arc::clone(lists.values()),
-                    Bounds::LargeViews(lists.offsets().clone(), lists.sizes().clone()),
-                )
-            }
-            DataType::Map(..) => {
-                let maps = array.as_map();
-                (
-                    Arc::new(maps.entries().clone()),
-                    Bounds::Offsets(maps.offsets().inner().clone()),
-                )
-            }
-            DataType::Null => (Arc::new(NullArray::new(0)), Bounds::Fixed(0)),
-            other => return refuse!("expected an array, got {other}"),
-        };
+        let (child, bounds) = child_and_bounds(array)?;
         let span = bounds.span(array.len());
         let plain = match &bounds {
             Bounds::Offsets(offsets)

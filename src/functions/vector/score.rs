@@ -70,11 +70,8 @@ impl Function for Score {
     }
 
     fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
-        Ok(Arc::new(score(
-            self.0,
-            &call.vectors(0)?,
-            &call.vectors(1)?,
-        )?))
+        let (a, b) = (call.vectors(0)?, call.vectors(1)?);
+        Ok(Arc::new(score(self.0, &a, &b)?))
     }
 
     fn geometry(&self) -> Option<Geometry> {
@@ -110,57 +107,26 @@ fn refuse_mixed_columns(args: &[Expr], scope: &Scope) -> Result<()> {
     Ok(())
 }
 
-/// Spice's `cosine_distance`.
-#[derive(Debug)]
-pub(crate) struct HalfCosineDistance;
-
-impl Function for HalfCosineDistance {
-    fn spec(&self) -> Spec {
-        Spec::new(
-            Family::Vector,
-            "Half of one minus the cosine similarity, from 0 to 1; 0.5 for a zero or empty vector.",
-        )
-        .risky(&[0, 1])
-        .note("A NULL, NaN or infinite element gives NULL, and unequal lengths are an error.")
-        .takes("a", Kind::Vector)
-        .takes("b", Kind::Vector)
-        .scores()
-        .example("[1, 0], [0, 1]", "0.5")
-    }
-
-    fn result_type(&self, _: &[FieldRef]) -> Result<DataType> {
-        Ok(DataType::Float64)
-    }
-
-    fn geometry(&self) -> Option<Geometry> {
-        Some(Geometry::new(Measure::CosineOrOther, -0.5, 0.5))
-    }
-
-    fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
-        Ok(Arc::new(half_cosine_distance(
-            &call.vectors(0)?,
-            &call.vectors(1)?,
-        )?))
-    }
+/// The `cosine_distance` of a system that gives a zero vector a score.
+#[derive(Debug, PartialEq)]
+pub(crate) enum CosineDistance {
+    Halved,
+    OrNan,
 }
 
-/// pgvector's `cosine_distance`.
-#[derive(Debug)]
-pub(crate) struct CosineDistanceOrNan;
-
-impl Function for CosineDistanceOrNan {
+impl Function for CosineDistance {
+    #[rustfmt::skip]
     fn spec(&self) -> Spec {
-        Spec::new(
-            Family::Vector,
-            "One minus the cosine similarity, from 0 to 2; NaN for a zero vector.",
-        )
-        .risky(&[0, 1])
-        .note("A NULL element gives NULL, and unequal lengths are an error.")
-        .note("A constant takes the column's precision.")
-        .takes("a", Kind::Vector)
-        .takes("b", Kind::Vector)
-        .scores()
-        .example("[1, 0], [0, 0]", "NaN")
+        let spec = |description| Spec::new(Family::Vector, description).takes_all(&[("a", Kind::Vector), ("b", Kind::Vector)]).risky(&[0, 1]).scores();
+        match self {
+            Self::Halved => spec("Half of one minus the cosine similarity, from 0 to 1; 0.5 for a zero or empty vector.")
+                .note("A NULL, NaN or infinite element gives NULL, and unequal lengths are an error.")
+                .example("[1, 0], [0, 1]", "0.5"),
+            Self::OrNan => spec("One minus the cosine similarity, from 0 to 2; NaN for a zero vector.")
+                .note("A NULL element gives NULL, and unequal lengths are an error.")
+                .note("A constant takes the column's precision.")
+                .example("[1, 0], [0, 0]", "NaN"),
+        }
     }
 
     fn result_type(&self, _: &[FieldRef]) -> Result<DataType> {
@@ -168,18 +134,23 @@ impl Function for CosineDistanceOrNan {
     }
 
     fn geometry(&self) -> Option<Geometry> {
-        Some(Geometry::new(Measure::CosineOrOther, -1.0, 1.0))
+        let range = if *self == Self::Halved { 0.5 } else { 1.0 };
+        Some(Geometry::new(Measure::CosineOrOther, -range, range))
     }
 
     fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
-        Ok(Arc::new(cosine_distance_or_nan(
-            &call.vectors(0)?,
-            &call.vectors(1)?,
-        )?))
+        let (a, b) = (call.vectors(0)?, call.vectors(1)?);
+        Ok(Arc::new(match self {
+            Self::Halved => half_cosine_distance(&a, &b)?,
+            Self::OrNan => cosine_distance_or_nan(&a, &b)?,
+        }))
     }
 
     fn settle(&self, call: &ScalarFunction, scope: &Scope) -> Result<Option<Expr>> {
-        adapt_constant(call, scope)
+        match self {
+            Self::Halved => Ok(None),
+            Self::OrNan => adapt_constant(call, scope),
+        }
     }
 }
 

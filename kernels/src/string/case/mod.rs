@@ -71,18 +71,7 @@ pub fn convert(
             let mut copies = copy(texts);
             let leftovers;
             (copies.bytes, leftovers) = buffer::title(&copies.bytes, &copies.offsets, words);
-            if leftovers.is_empty() {
-                return copies.into_array(result_type);
-            }
-            return finish(
-                texts,
-                &copies.bytes,
-                &copies.offsets,
-                &leftovers,
-                case,
-                mapping,
-            )?
-            .into_array(result_type);
+            return finish(texts, copies, &leftovers, case, mapping, result_type);
         }
     };
     if *result_type == DataType::Utf8View
@@ -98,31 +87,13 @@ pub fn convert(
         if leftovers.is_empty() {
             return Ok(Arc::new(converted));
         }
-        let offsets = converted.offsets().iter().map(|&offset| offset as usize);
-        let offsets: Vec<_> = offsets.collect();
-        return finish(
-            texts,
-            converted.value_data(),
-            &offsets,
-            &leftovers,
-            case,
-            mapping,
-        )?
-        .into_array(result_type);
+        let mut rows = NewStrings::with_capacity(0, 0);
+        rows.push(converted.value_data());
+        rows.offsets = mapped(converted.offsets(), |offset| offset as usize);
+        return finish(texts, rows, &leftovers, case, mapping, result_type);
     }
     let (converted, leftovers) = convert_rows(texts, to);
-    if leftovers.is_empty() {
-        return converted.into_array(result_type);
-    }
-    finish(
-        texts,
-        &converted.bytes,
-        &converted.offsets,
-        &leftovers,
-        case,
-        mapping,
-    )?
-    .into_array(result_type)
+    finish(texts, converted, &leftovers, case, mapping, result_type)
 }
 
 /// What a NULL row hides is copied too: it is valid text, and stays hidden.
@@ -172,13 +143,16 @@ fn convert_rows(texts: &Strings, to: To) -> (NewStrings, Leftovers) {
 /// Mends the rows of `converted` that have leftovers.
 fn finish(
     texts: &Strings,
-    converted: &[u8],
-    offsets: &[usize],
+    converted: NewStrings,
     leftovers: &Leftovers,
     case: Case,
     mapping: Mapping,
-) -> Result<NewStrings> {
-    let nulls = texts.shape.nulls();
+    result_type: &DataType,
+) -> Result<ArrayRef> {
+    if leftovers.is_empty() {
+        return converted.into_array(result_type);
+    }
+    let (nulls, offsets, converted) = (texts.shape.nulls(), &converted.offsets, &converted.bytes);
     let buffer = Converted {
         bytes: converted,
         leftovers,
@@ -191,5 +165,6 @@ fn finish(
             out.push(&converted[range]);
         }
         Ok(())
-    })
+    })?
+    .into_array(result_type)
 }
