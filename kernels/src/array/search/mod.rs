@@ -104,6 +104,19 @@ impl<'a> Search<'a> {
         Ok(Self { lists, matches })
     }
 
+    /// Looks for all of `needles` at once.
+    pub(crate) fn for_any_of(lists: &'a Lists, needles: &ArrayRef) -> Result<Self> {
+        let mut bits = vec![0; lists.elements.len() / 64 + 2];
+        for index in 0..needles.len() {
+            let found = match_bits(&lists.elements, &needles.slice(index, 1))?;
+            for (word, found) in bits.iter_mut().zip(found) {
+                *word |= found;
+            }
+        }
+        let matches = Matches::Bits(bits);
+        Ok(Self { lists, matches })
+    }
+
     fn finder(&self) -> Finder<'_> {
         match &self.matches {
             Matches::Bits(bits) => Finder::Bits(bits),

@@ -11,6 +11,7 @@ use super::RowSets;
 use super::hashable::{Comparable, Elements};
 use crate::Result;
 use crate::array::flags::pack;
+use crate::array::search::Search;
 use crate::array::search::matcher::{Matcher, Ranges, Words};
 use crate::array::window::{WINDOW, Window};
 use crate::column::keys::Keys;
@@ -50,7 +51,6 @@ pub fn overlaps(first: &Lists, second: &Lists, overlap: Overlap) -> Result<Boole
         && held.shape.is_constant()
         && held.row(0).len() <= SEARCHED_CONSTANTS
         && held.elements.data_type().is_string()
-        && sought.element_count() > WINDOW * sought.rows()
     {
         return Ok(BooleanArray::new(has_any_of(sought, held)?, nulls));
     }
@@ -75,10 +75,15 @@ pub fn overlaps(first: &Lists, second: &Lists, overlap: Overlap) -> Result<Boole
     Ok(BooleanArray::new(pack(&answers), nulls))
 }
 
-/// Searches long lists for each element of a constant, and stops at a match.
+/// Searches for each element of a constant: in all lists at once, unless they are so long that it
+/// pays to stop at a match.
 fn has_any_of(lists: &Lists, constant: &Lists) -> Result<BooleanBuffer> {
     const PIECE: usize = 32;
     let sought = constant.row(0);
+    if lists.element_count() <= WINDOW * lists.rows() {
+        let needles = constant.elements.slice(sought.start, sought.len());
+        return Ok(Search::for_any_of(lists, &needles)?.contains());
+    }
     let elements = Keys::new(&lists.elements)?;
     let needles = Keys::new(&constant.elements)?;
     let matcher = Matcher::new(&elements, &needles, Words::AreKeys, Ranges::Longer);
