@@ -15,7 +15,8 @@ use fearless_simd::dispatch;
 use crate::Result;
 use crate::array::copy::keep::keep_flagged;
 use crate::array::copy::runs::Runs;
-use crate::array::flags::{BitWriter, equal_bits, pack};
+use crate::array::flags::{BitWriter, count_before, equal_bits, pack};
+use crate::column::bits::set_bits;
 use crate::column::keys::{Encoding, Keys};
 use crate::column::limit::Limit;
 use crate::column::values::raw_values;
@@ -205,16 +206,31 @@ impl<'a> Search<'a> {
     pub fn positions(&self, limit: Limit) -> Result<NewLists> {
         let mut positions = Vec::new();
         let mut offsets = vec![0];
-        let bits = self.bits();
-        let finder = bits.as_deref().map_or_else(|| self.finder(), Finder::Bits);
-        for row in 0..self.lists.rows() {
-            let start = self.lists.row(row).start;
-            let push = |found: usize| positions.push((found - start + 1) as i64);
-            finder.each_match(row, self.lists.row(row), push);
-            if self.lists.shares_elements() {
-                limit.check(positions.len() * size_of::<i64>())?;
+        if let Some(ends) = self.lists.plain_ends()
+            && let Some(bits) = self.bits()
+        {
+            offsets = dispatch!(simd::level(), _simd => count_before(ends, &bits));
+            positions.reserve_exact(offsets[self.lists.rows()] as usize);
+            for (index, &word) in bits.iter().enumerate() {
+                positions.extend(set_bits(word).map(|bit| (64 * index + bit + 1) as i64));
             }
-            offsets.push(positions.len() as i64);
+            for row in (0..self.lists.rows()).filter(|&row| offsets[row] < offsets[row + 1]) {
+                let start = self.lists.row(row).start as i64;
+                for position in &mut positions[offsets[row] as usize..offsets[row + 1] as usize] {
+                    *position -= start;
+                }
+            }
+        } else {
+            let finder = self.finder();
+            for row in 0..self.lists.rows() {
+                let start = self.lists.row(row).start;
+                let push = |found: usize| positions.push((found - start + 1) as i64);
+                finder.each_match(row, self.lists.row(row), push);
+                if self.lists.shares_elements() {
+                    limit.check(positions.len() * size_of::<i64>())?;
+                }
+                offsets.push(positions.len() as i64);
+            }
         }
         Ok(NewLists {
             elements: Arc::new(Int64Array::from(positions)),
