@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::buffer::Leftovers;
+use super::table::{Class, TABLE, UNKNOWN};
 use super::{Case, Mapping, Words};
 use crate::column::{NewStrings, Tailed};
 
@@ -48,10 +49,14 @@ impl Converted<'_> {
 fn push_title(text: &str, words: Words, mapping: Mapping, out: &mut NewStrings) {
     let mut in_word = false;
     for (offset, letter) in text.char_indices() {
+        let bytes = &text.as_bytes()[offset..][..letter.len_utf8()];
         if letter.is_ascii() && in_word {
             out.bytes.push(letter.to_ascii_lowercase() as u8);
         } else if letter.is_ascii() {
             out.bytes.push(letter.to_ascii_uppercase() as u8);
+        } else if let Some(class) = push_by_table(bytes, !in_word, out) {
+            in_word = class.is_in(words) || (class == Class::Unknown && words.include(letter));
+            continue;
         } else {
             push_leftover(text, offset, !in_word, mapping, out);
         }
@@ -83,6 +88,21 @@ fn push_leftover(
         letter.to_lowercase().for_each(|lower| out.push_char(lower));
     }
     letter.len_utf8()
+}
+
+/// Gives the letter's class, or `None` if the table does not know its case.
+#[inline(always)]
+fn push_by_table(letter: &[u8], is_upper: bool, out: &mut NewStrings) -> Option<Class> {
+    let entry = TABLE.get([letter[0], letter[1]]);
+    let pair = if is_upper { entry.upper } else { entry.lower };
+    if pair == UNKNOWN {
+        return None;
+    }
+    let end = out.bytes() + letter.len();
+    let last = letter.len() - 1;
+    out.push(&[pair[0], pair[1], letter[last.min(2)], letter[last]]);
+    out.bytes.truncate(end);
+    Some(entry.class)
 }
 
 /// Unicode's Final_Sigma: a cased letter comes before and none after, accents and the like aside.
