@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef};
+use arrow::array::{Array, ArrayRef, UInt8Array};
 use arrow::buffer::NullBuffer;
-use arrow::compute::{CastOptions, cast_with_options};
+use arrow::compute::{CastOptions, cast_with_options, take};
 use arrow::datatypes::DataType;
 
 use crate::Result;
@@ -111,11 +111,8 @@ impl Operand {
         if self.array.len() == self.shape.rows {
             return Ok(Arc::clone(&self.array));
         }
-        arrow::compute::take(
-            &self.array,
-            &arrow::array::UInt8Array::from(vec![0; self.shape.rows]),
-            None,
-        )
+        let first = UInt8Array::from(vec![0; self.shape.rows]);
+        take(&self.array, &first, None)
     }
 
     pub fn cast(&self, to: &DataType) -> Result<Self> {
@@ -128,14 +125,11 @@ pub fn strict_cast(array: &ArrayRef, to: &DataType) -> Result<ArrayRef> {
     if array.data_type() == to {
         return Ok(Arc::clone(array));
     }
-    cast_with_options(
-        array,
-        to,
-        &CastOptions {
-            safe: false,
-            ..CastOptions::default()
-        },
-    )
+    let strict = CastOptions {
+        safe: false,
+        ..CastOptions::default()
+    };
+    cast_with_options(array, to, &strict)
 }
 
 /// Unpacks a dictionary or run-end encoding.

@@ -180,42 +180,32 @@ fn push_decoded(
 
 /// Encodes the low `width` bytes of each number, most significant first, without leading zeros.
 pub fn encode_integers(numbers: &Integers, width: usize, format: Format) -> Result<NewStrings> {
-    NewStrings::build(
-        numbers.shape.rows(),
-        numbers.shape.nulls(),
-        0,
-        |row, out| {
-            let bytes = &numbers.get(row).to_be_bytes()[8 - width..];
-            let zeros = bytes[..width - 1]
-                .iter()
-                .take_while(|&&byte| byte == 0)
-                .count();
-            let start = out.bytes();
-            push_encoded(&bytes[zeros..], format, out);
-            if format == Format::Hex && out.bytes[start] == b'0' {
-                out.bytes.remove(start);
-            }
-            Ok(())
-        },
-    )
+    let (rows, nulls) = (numbers.shape.rows(), numbers.shape.nulls());
+    NewStrings::build(rows, nulls, 0, |row, out| {
+        let bytes = &numbers.get(row).to_be_bytes()[8 - width..];
+        let zeros = bytes[..width - 1]
+            .iter()
+            .take_while(|&&byte| byte == 0)
+            .count();
+        let start = out.bytes();
+        push_encoded(&bytes[zeros..], format, out);
+        if format == Format::Hex && out.bytes[start] == b'0' {
+            out.bytes.remove(start);
+        }
+        Ok(())
+    })
 }
 
 /// The character with each code point. Zero is refused, as text in SQL cannot hold it.
 pub fn characters(code_points: &Integers) -> Result<NewStrings> {
-    NewStrings::build(
-        code_points.shape.rows(),
-        code_points.shape.nulls(),
-        2 * code_points.shape.rows(),
-        |row, out| {
-            match u32::try_from(code_points.get(row))
-                .ok()
-                .and_then(char::from_u32)
-            {
-                Some('\0') => return refuse!("the character with code 0 is not permitted in text"),
-                Some(character) => out.push_char(character),
-                None => return refuse!("{} is not a Unicode code point", code_points.get(row)),
-            }
-            Ok(())
-        },
-    )
+    let (rows, nulls) = (code_points.shape.rows(), code_points.shape.nulls());
+    NewStrings::build(rows, nulls, 2 * rows, |row, out| {
+        let code = code_points.get(row);
+        match u32::try_from(code).ok().and_then(char::from_u32) {
+            Some('\0') => return refuse!("the character with code 0 is not permitted in text"),
+            Some(character) => out.push_char(character),
+            None => return refuse!("{code} is not a Unicode code point"),
+        }
+        Ok(())
+    })
 }

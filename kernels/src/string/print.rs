@@ -58,41 +58,24 @@ fn print_each(array: &ArrayRef, notation: Notation) -> Result<NewStrings> {
                 Notation::Java => ["FALSE", "TRUE"],
                 _ => ["false", "true"],
             };
-            each(&mut |row, out| {
-                Ok(out
-                    .bytes
-                    .write_all(words[usize::from(array.as_boolean().value(row))].as_bytes())?)
-            })
+            let word = |row| words[usize::from(array.as_boolean().value(row))];
+            each(&mut |row, out| Ok(out.bytes.write_all(word(row).as_bytes())?))
         }
         DataType::Float16 if is_postgres => {
             print_each(&strict_cast(array, &DataType::Float32)?, notation)
         }
-        DataType::Float32 if notation != Notation::Arrow => each(&mut |row, out| {
-            push_float(
-                array.as_primitive::<Float32Type>().value(row),
-                f32::DIGITS,
-                notation,
-                out,
-            )
-        }),
-        DataType::Float64 if notation != Notation::Arrow => each(&mut |row, out| {
-            push_float(
-                array.as_primitive::<Float64Type>().value(row),
-                f64::DIGITS,
-                notation,
-                out,
-            )
-        }),
+        DataType::Float32 if notation != Notation::Arrow => {
+            let floats = array.as_primitive::<Float32Type>();
+            each(&mut |row, out| push_float(floats.value(row), f32::DIGITS, notation, out))
+        }
+        DataType::Float64 if notation != Notation::Arrow => {
+            let floats = array.as_primitive::<Float64Type>();
+            each(&mut |row, out| push_float(floats.value(row), f64::DIGITS, notation, out))
+        }
         DataType::Interval(_) if is_postgres => {
             let intervals = strict_cast(array, &DataType::Interval(IntervalUnit::MonthDayNano))?;
-            each(&mut |row, out| {
-                push_interval(
-                    intervals
-                        .as_primitive::<IntervalMonthDayNanoType>()
-                        .value(row),
-                    out,
-                )
-            })
+            let intervals = intervals.as_primitive::<IntervalMonthDayNanoType>();
+            each(&mut |row, out| push_interval(intervals.value(row), out))
         }
         binary if binary.is_binary() && is_postgres => {
             let bytes = Strings::of(Arc::clone(array))?;
@@ -108,11 +91,8 @@ fn print_each(array: &ArrayRef, notation: Notation) -> Result<NewStrings> {
         }
         binary if binary.is_binary() && notation == Notation::Java => {
             let bytes = Strings::of(Arc::clone(array))?;
-            each(&mut |row, out| {
-                Ok(out
-                    .bytes
-                    .write_all(String::from_utf8_lossy(bytes.get(row)).as_bytes())?)
-            })
+            let text = |row| String::from_utf8_lossy(bytes.get(row));
+            each(&mut |row, out| Ok(out.bytes.write_all(text(row).as_bytes())?))
         }
         DataType::Map(..) => print_by_arrow(array, notation),
         list if element_field(list).is_some() && (is_postgres || notation == Notation::Java) => {
@@ -186,12 +166,8 @@ fn year_before_our_era(date: &str) -> Option<(u32, &str)> {
 /// `{a=1, b=NULL}`
 fn print_maps(array: &ArrayRef) -> Result<NewStrings> {
     let maps = Lists::new(&Operand::column(Arc::clone(array)))?;
-    let part = |index| {
-        Strings::of(print(
-            maps.elements.as_struct().column(index),
-            Notation::Java,
-        )?)
-    };
+    let entries = maps.elements.as_struct();
+    let part = |index| Strings::of(print(entries.column(index), Notation::Java)?);
     let [keys, values] = [part(0)?, part(1)?];
     NewStrings::build(maps.rows(), maps.shape.nulls(), 0, |row, out| {
         out.push(b"{");
@@ -244,14 +220,13 @@ fn print_lists(array: &ArrayRef, is_postgres: bool) -> Result<NewStrings> {
             out.push(if position > 0 { separator } else { "" }.as_bytes());
             match texts.try_get(index) {
                 Some(text) if is_quoted => {
-                    let escaped = text.iter().flat_map(|&byte| {
-                        matches!(byte, b'"' | b'\\')
-                            .then_some(b'\\')
-                            .into_iter()
-                            .chain([byte])
-                    });
-                    out.bytes
-                        .extend([b'"'].into_iter().chain(escaped).chain([b'"']));
+                    out.push(b"\"");
+                    for &byte in text {
+                        out.bytes
+                            .extend(matches!(byte, b'"' | b'\\').then_some(b'\\'));
+                        out.bytes.push(byte);
+                    }
+                    out.push(b"\"");
                 }
                 text => out.push(text.unwrap_or(b"NULL")),
             }

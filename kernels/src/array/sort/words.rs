@@ -35,19 +35,6 @@ fn sort_short<S: Simd>(simd: S, keys: &[i64], tokens: &[u64], sorted: &mut [u64]
     }
 }
 
-/// The least key, and how far to shift a key's distance from it to leave at most `bits` bits.
-#[inline(always)]
-fn scale(keys: &[i64], bits: u32) -> (i64, u32) {
-    let mut least = i64::MAX;
-    let mut greatest = i64::MIN;
-    for &key in keys {
-        least = least.min(key);
-        greatest = greatest.max(key);
-    }
-    let spread_bits = u64::BITS - greatest.abs_diff(least).leading_zeros();
-    (least, spread_bits.saturating_sub(bits))
-}
-
 /// Ranks by the keys' leading bits, of which a register holds twice as many, and then mends the
 /// order. Gives up, with `false`, if those bits tell too few keys apart.
 #[inline(always)]
@@ -58,7 +45,10 @@ fn sort_medium<S: Simd>(
     sorted: &mut [u64],
     room: &mut Narrow,
 ) -> bool {
-    let (least, shift) = scale(keys, LEADING_BITS);
+    let least = keys.iter().fold(i64::MAX, |least, &key| least.min(key));
+    let greatest = keys.iter().fold(least, |most, &key| most.max(key));
+    let spread_bits = u64::BITS - greatest.abs_diff(least).leading_zeros();
+    let shift = spread_bits.saturating_sub(LEADING_BITS);
     for (position, (narrow, &key)) in room.keys.iter_mut().zip(keys).enumerate() {
         *narrow =
             ((key.wrapping_sub(least) as u64 >> shift) as i32) << POSITION_BITS | position as i32;
@@ -183,10 +173,6 @@ impl Sorter {
                 self.rows_to_pause = PAUSE;
             }
         }
-        self.sort_by_comparing(keys, tokens, sorted);
-    }
-
-    fn sort_by_comparing(&mut self, keys: &[i64], tokens: &[u64], sorted: &mut [u64]) {
         self.pairs.clear();
         (self.pairs).extend(keys.iter().copied().zip(tokens.iter().copied()));
         self.pairs.sort_by_key(|&(key, _)| key);

@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
-use arrow::datatypes::{DataType, FieldRef};
+use arrow::datatypes::DataType;
 use datafusion::common::{Result, ScalarValue, internal_err, plan_err};
 use datafusion::functions::core::expr_fn::coalesce;
 use datafusion::functions_aggregate::array_agg::array_agg;
 use datafusion::logical_expr::expr::ScalarFunction;
 use datafusion::logical_expr::{
-    ColumnarValue, Expr, ExprFunctionExt, LogicalPlan, LogicalPlanBuilder, ReturnFieldArgs,
-    ScalarFunctionArgs, ScalarUDFImpl, Signature, Volatility, lit,
+    ColumnarValue, Expr, ExprFunctionExt, LogicalPlan, LogicalPlanBuilder, ScalarFunctionArgs,
+    ScalarUDFImpl, Signature, Volatility, lit,
 };
 
 pub(crate) const ARRAY_QUERY: &str = "dialects.array";
@@ -35,11 +35,6 @@ impl ScalarUDFImpl for ArrayQuery {
 
     fn return_type(&self, arg_types: &[DataType]) -> Result<DataType> {
         Ok(DataType::new_list(arg_types[0].clone(), true))
-    }
-
-    fn return_field_from_args(&self, args: ReturnFieldArgs) -> Result<FieldRef> {
-        let list = self.return_type(&[args.arg_fields[0].data_type().clone()])?;
-        Ok(Arc::new(arrow::datatypes::Field::new("array", list, true)))
     }
 
     fn invoke_with_args(&self, _: ScalarFunctionArgs) -> Result<ColumnarValue> {
