@@ -8,7 +8,6 @@ use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::common::{DFSchema, DataFusionError, Result, plan_datafusion_err};
 use datafusion::logical_expr::planner::RawBinaryExpr;
 use datafusion::logical_expr::{Cast, Distinct, Expr, ExprSchemable, LogicalPlan, SortExpr};
-use datafusion::optimizer::AnalyzerRule;
 
 use super::walk::{contains, node_contains, plan_contains};
 use crate::adapter::types::is_vector;

@@ -7,7 +7,6 @@ use arrow::datatypes::DataType;
 use datafusion::common::tree_node::Transformed;
 use datafusion::common::{DFSchema, Result};
 use datafusion::logical_expr::{Cast, Expr, ExprSchemable, LogicalPlan, TryCast};
-use datafusion::optimizer::{AnalyzerRule, OptimizerRule};
 
 use super::casts;
 use super::walk::replace_exprs;

@@ -8,7 +8,6 @@ use std::sync::Arc;
 use datafusion::common::Result;
 use datafusion::common::tree_node::Transformed;
 use datafusion::logical_expr::{Expr, LogicalPlan, ScalarUDF};
-use datafusion::optimizer::OptimizerRule;
 
 use super::walk::replace_exprs;
 use crate::adapter::builtin::is_builtin;

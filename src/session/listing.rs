@@ -5,7 +5,6 @@ use std::sync::Arc;
 use datafusion::common::tree_node::Transformed;
 use datafusion::common::{Column, Result};
 use datafusion::logical_expr::{Expr, Filter, LogicalPlan, ScalarUDF, lit};
-use datafusion::optimizer::AnalyzerRule;
 
 use crate::dialect::catalog::{self, BUILTIN_PREFIX};
 use crate::functions::deferred::DEFERRED_CONCAT;

@@ -9,7 +9,6 @@ use std::sync::Arc;
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::common::{Result, plan_err};
 use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, lit};
-use datafusion::optimizer::OptimizerRule;
 
 use super::memory_changes;
 use crate::planning::risk::changes_rows;

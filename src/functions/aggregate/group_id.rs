@@ -13,7 +13,6 @@ use datafusion::logical_expr::{
     Accumulator, Aggregate, AggregateUDF, AggregateUDFImpl, Documentation, Expr, LogicalPlan,
     Projection, Signature, Volatility, aggregate_doc_sections, bitwise_shift_right, cast, lit,
 };
-use datafusion::optimizer::AnalyzerRule;
 
 #[derive(Debug, PartialEq, Eq, Hash)]
 pub(crate) struct GroupId {

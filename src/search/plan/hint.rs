@@ -17,7 +17,6 @@ use datafusion::logical_expr::{
     Aggregate, Expr, Join, JoinType, LogicalPlan, Operator, SortExpr, WindowFunctionDefinition,
     cast, lit,
 };
-use datafusion::optimizer::OptimizerRule;
 
 use super::columns::{is_column, is_pair_score};
 use super::markers::{AMONG_BEST, Ranking};
