@@ -4,7 +4,7 @@
 //! # The bound
 //!
 //! A vector `a` of `d` elements is kept as its norm `|a|` and as `qa`: its direction `x = a / |a|`
-//! times [`SCALE`], rounded to integers. Rounding moves an element by at most 1/2, and the arithmetic
+//! times `SCALE`, rounded to integers. Rounding moves an element by at most 1/2, and the arithmetic
 //! before it by under 2^-22 of its value. So `qa / SCALE = x + ea`, with
 //! `|ea| <= e = sqrt(d) / (2 SCALE) + 2^-22`. For two vectors, by Cauchy-Schwarz,
 //!
@@ -13,7 +13,7 @@
 //! ```
 //!
 //! The integer product is exact: it is at most `SCALE² (1 + e)²`, which is under 2^31 for `d` up to
-//! [`LONGEST`], and so is each partial sum. Hence `u = qa·qb / SCALE² + 2e + e²` is at least the
+//! `LONGEST`, and so is each partial sum. Hence `u = qa·qb / SCALE² + 2e + e²` is at least the
 //! cosine `x·y`. Where the search is for unlike vectors, one side is negated, and `u` is at least
 //! `-x·y`. A pair can reach the floor `f`, which is negated where low scores are wanted, only if:
 //!
@@ -27,7 +27,7 @@
 //! Each is `weight(a) weight(b) u >= bar(a) + bar(b)`, with the floor added to one bar. What remains
 //! is rounding. The norms and the exact score are off by at most `d 2^-52` of the terms above, and
 //! the test takes under ten Float32 operations, each off by 2^-24 of a term. Together that is under
-//! 10^-6, and every term is moved in the pair's favour by [`SLACK`] of its size. Nothing overflows
+//! 10^-6, and every term is moved in the pair's favour by `SLACK` of its size. Nothing overflows
 //! or vanishes, since a vector with an extreme norm, like one with a NaN or another length, is
 //! never ruled out.
 //!
@@ -163,7 +163,7 @@ pub struct Screen {
 }
 
 impl Screen {
-    /// An empty screen that suits these rows. `None` if their usual length is 0 or over [`LONGEST`].
+    /// An empty screen that suits these rows. `None` if their usual length is 0 or over `LONGEST`.
     pub fn new(level: Level, goal: Goal, lists: &Lists, rows: &[u32]) -> Result<Option<Self>> {
         let Some(packer) = Packer::new(goal, &Vectors::new(lists)?, rows) else {
             return Ok(None);
