@@ -259,6 +259,22 @@ async fn lateral() {
 }
 
 #[tokio::test]
+async fn lateral_within_lateral() {
+    let ctx = session(None);
+    rows(&ctx, T.trim_end_matches(';')).await;
+    let nested = |key: &str| {
+        format!(
+            "SELECT t.id, x.id, n FROM t, LATERAL (
+               SELECT u.id, n FROM t u, LATERAL (SELECT count(*) AS n FROM t w WHERE w.g = {key}) y
+               WHERE u.g = t.id) x ORDER BY 1, 2"
+        )
+    };
+    let answer = rows(&ctx, &nested("u.id")).await;
+    assert_eq!(answer, json!([[1, 1, 2], [1, 2, 0]]));
+    assert_refused(&ctx, &nested("t.id"), "two queries further out").await;
+}
+
+#[tokio::test]
 async fn integer_sums() {
     assert_no_longer_answered(
         "SELECT sum(x) FROM (VALUES (9223372036854775807), (1)) t(x)",
