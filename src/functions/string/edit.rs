@@ -145,10 +145,9 @@ fn overlay(call: &Call) -> Computed<ArrayRef> {
     let counts = call.optional(3, Call::integers)?;
     call.texts(|row, out| {
         let text = texts.get(row);
-        if counts.as_ref().is_some_and(|counts| counts.get(row) < 0) {
-            return refuse!("the length cannot be negative");
-        }
-        let length = counts.as_ref().map(|counts| counts.count(row));
+        // A negative length replaces all the rest.
+        let length = counts.as_ref().map(|counts| counts.get(row));
+        let length = length.map(|length| usize::try_from(length).unwrap_or(text.len()));
         for piece in java::overlay(text, replacements.get(row), starts.count(row), length) {
             out.extend_from_slice(piece);
         }
