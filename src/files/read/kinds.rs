@@ -87,7 +87,8 @@ pub(super) async fn data_files(
     }
     let Some((kind, first)) = data.first() else {
         return match listing.files.as_slice() {
-            files @ [_, ..] if files.iter().all(|file| file.size == 0) => exec_err!("it is empty"),
+            [] => exec_err!("there are no such files, and no folder or glob of them"),
+            files if files.iter().all(|file| file.size == 0) => exec_err!("it is empty"),
             _ => exec_err!(
                 "it is no .parquet, .csv, .tsv, .json, .jsonl or .arrow file, and no folder or glob of them"
             ),

@@ -117,7 +117,7 @@ fn files_prefixes_and_globs() {
     assert_error(total("s3://closed/data/", None), "403");
     assert_error(
         total("s3://open/missing.parquet", None),
-        "cannot read s3://open/missing.parquet",
+        "there are no such files",
     );
 }
 
