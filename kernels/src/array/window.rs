@@ -1,10 +1,11 @@
 //! A short row of keys in vector registers, to be compared with one key at a time.
 
-use std::hint::{cold_path, select_unpredictable};
+use std::hint::select_unpredictable;
 
 use fearless_simd::i64x8;
 use fearless_simd::prelude::*;
 
+use crate::array::cold::cold_path;
 use crate::column::Lists;
 
 /// As many keys as leave AVX2 a register for a result beside each of theirs.

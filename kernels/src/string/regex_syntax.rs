@@ -116,10 +116,11 @@ impl<'a> Translator<'a> {
                 self.flags.truncate(self.flags.len().max(2) - 1);
                 self.put(")");
             }
-            '{' if let Some(counts) = self.up_to("}", is_repetition) => {
-                self.quantifier(&format!("{{{counts}}}"))?
-            }
-            '{' if !is_java => self.put_plain(letter),
+            '{' => match self.up_to("}", is_repetition) {
+                Some(counts) => self.quantifier(&format!("{{{counts}}}"))?,
+                None if is_java => self.put("{"),
+                None => self.put_plain(letter),
+            },
             '*' | '+' | '?' => self.quantifier(letter.encode_utf8(&mut [0; 4]))?,
             '.' if is_java && !self.has_java_flag('s') => {
                 self.put(r"[^\n\r\x{85}\x{2028}\x{2029}]")
@@ -221,10 +222,13 @@ impl<'a> Translator<'a> {
                     is_single = false;
                     self.class()?;
                 }
-                '[' if let Some(name) = self.up_to(":]", is_posix_class) => {
-                    is_single = false;
-                    self.put(&format!("[{name}:]"));
-                }
+                '[' => match self.up_to(":]", is_posix_class) {
+                    Some(name) => {
+                        is_single = false;
+                        self.put(&format!("[{name}:]"));
+                    }
+                    None => self.put_plain(letter),
+                },
                 '&' if is_java && self.skips("&") => {
                     is_single = false;
                     self.put("&&");
@@ -284,17 +288,17 @@ impl<'a> Translator<'a> {
             {
                 return Err("a character code under (?i); write (?iu)");
             }
-            'p' | 'P' | 'x'
-                if let Some(braced) = self.up_to("}", |inside| inside.starts_with('{')) =>
-            {
-                match &braced[1..] {
-                    class if JAVA_CLASSES.contains(&class) && self.has_java_flag('U') => {
+            'p' | 'P' | 'x' => {
+                let braced = self.up_to("}", |inside| inside.starts_with('{'));
+                match braced.map(|braced| &braced[1..]) {
+                    Some(class) if JAVA_CLASSES.contains(&class) && self.has_java_flag('U') => {
                         return Err("a POSIX class under (?U)");
                     }
-                    class if JAVA_CLASSES.contains(&class) => {
+                    Some(class) if JAVA_CLASSES.contains(&class) => {
                         format!("[[:{not}{}:]]", class.to_ascii_lowercase())
                     }
-                    _ => format!(r"\{letter}{braced}}}"),
+                    Some(other) => format!(r"\{letter}{{{other}}}"),
+                    None => format!(r"\{letter}"),
                 }
             }
             _ => format!(r"\{letter}"),

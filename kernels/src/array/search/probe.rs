@@ -1,11 +1,10 @@
 //! Compares one value with a fixed number of elements at a time. Each layout has a way of its own.
 
-use std::hint::cold_path;
-
 use arrow::array::OffsetSizeTrait;
 use fearless_simd::prelude::*;
 use fearless_simd::{i32x16, i64x8};
 
+use crate::array::cold::cold_path;
 use crate::array::flags::low_bits;
 use crate::array::window::{FEW, WINDOW, Window};
 use crate::column::prefetch::prefetch_words;

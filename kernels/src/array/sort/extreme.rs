@@ -1,7 +1,7 @@
 //! The least or greatest element of each list. NULL elements are skipped, and NaN is the greatest number.
 
 use std::cmp::Ordering;
-use std::hint::{cold_path, select_unpredictable};
+use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use arrow::array::{Array, ArrayRef};
@@ -12,6 +12,7 @@ use fearless_simd::{dispatch, u8x64};
 
 use super::order::{Ordered, ordered_32, ordered_64};
 use crate::Result;
+use crate::array::cold::cold_path;
 use crate::array::copy::pick::pick;
 use crate::array::flags::{low_bits, pack, valid_bits};
 use crate::array::window::WINDOW;
