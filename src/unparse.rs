@@ -1,10 +1,10 @@
 //! Readies a plan for DataFusion's unparser.
 
 use datafusion::common::Result;
-use datafusion::logical_expr::{Expr, ExprSchemable, LogicalPlan};
+use datafusion::logical_expr::{Expr, ExprSchemable, LogicalPlan, cast};
 
 use crate::adapter::udf::Udf;
-use crate::functions::internal::{COMPACT, OPAQUE, PLAIN_ZEROS, UNFOLDED};
+use crate::functions::internal::{COMPACT, OPAQUE, PLAIN_ZEROS, UNFOLDED, WIDE, WIDEN};
 use crate::planning::mark::without_marks;
 use crate::planning::walk::replace_exprs;
 use crate::search::plan::hint::remove_hints;
@@ -40,6 +40,9 @@ pub fn for_unparsing(plan: LogicalPlan) -> Result<LogicalPlan> {
         };
         if [&*COMPACT, &OPAQUE, &PLAIN_ZEROS, &UNFOLDED].contains(&&call.func) {
             return Ok(call.args.first().cloned());
+        }
+        if call.func == *WIDEN {
+            return Ok(call.args.first().map(|integer| cast(integer.clone(), WIDE)));
         }
         let Some(function) = Udf::of(&call.func) else {
             return Ok(None);

@@ -2,7 +2,8 @@
 
 use std::sync::{Arc, LazyLock};
 
-use arrow::datatypes::{DataType, FieldRef};
+use arrow::array::{AsArray, Decimal128Array};
+use arrow::datatypes::{DataType, FieldRef, Int64Type, UInt64Type};
 use datafusion::common::{Result, plan_err};
 use datafusion::logical_expr::{
     ColumnarValue, ReturnFieldArgs, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature,
@@ -106,3 +107,41 @@ pub(crate) static SOLE_ROW: LazyLock<Arc<ScalarUDF>> = LazyLock::new(|| {
     };
     Udf::build(naming, Definition::of_function(Element::Sole))
 });
+
+/// The decimal type that holds every integer of 64 bits.
+pub(crate) const WIDE: DataType = DataType::Decimal128(20, 0);
+
+/// A cast of such integers to [`WIDE`]. Arrow's own checks each value, which takes longer than their sum.
+pub(crate) static WIDEN: LazyLock<Arc<ScalarUDF>> = LazyLock::new(|| {
+    let integers = vec![DataType::Int64, DataType::UInt64];
+    Arc::new(Widen(Signature::uniform(1, integers, Volatility::Immutable)).into())
+});
+
+#[derive(Debug, PartialEq, Eq, Hash)]
+struct Widen(Signature);
+
+impl ScalarUDFImpl for Widen {
+    fn name(&self) -> &str {
+        "dialects.widen"
+    }
+
+    fn signature(&self) -> &Signature {
+        &self.0
+    }
+
+    fn return_type(&self, _: &[DataType]) -> Result<DataType> {
+        Ok(WIDE)
+    }
+
+    fn invoke_with_args(&self, call: ScalarFunctionArgs) -> Result<ColumnarValue> {
+        let integers = call.args[0].to_array(call.number_rows)?;
+        let decimals: Decimal128Array = match integers.data_type() {
+            DataType::Int64 => integers.as_primitive::<Int64Type>().unary(i128::from),
+            DataType::UInt64 => integers.as_primitive::<UInt64Type>().unary(i128::from),
+            other => return plan_err!("dialects.widen takes 64-bit integers, not {other}"),
+        };
+        Ok(ColumnarValue::Array(Arc::new(
+            decimals.with_data_type(WIDE),
+        )))
+    }
+}

@@ -8,14 +8,14 @@ use datafusion::logical_expr::{Expr, Filter, LogicalPlan, ScalarUDF, lit};
 
 use crate::dialect::catalog::{self, BUILTIN_PREFIX};
 use crate::functions::deferred::DEFERRED_CONCAT;
-use crate::functions::internal::{COMPACT, OPAQUE, PLAIN_ZEROS, SOLE_ROW, UNFOLDED};
+use crate::functions::internal::{COMPACT, OPAQUE, PLAIN_ZEROS, SOLE_ROW, UNFOLDED, WIDEN};
 use crate::functions::vector::precision::ROUND_TO;
 use crate::planning::attempt::ATTEMPT;
 use crate::planning::mark::MENDED;
 use crate::search::plan::markers::{AMONG_BEST, NEAREST};
 
 /// The functions that only planning puts in a query.
-pub(super) fn internal_functions() -> [&'static Arc<ScalarUDF>; 11] {
+pub(super) fn internal_functions() -> [&'static Arc<ScalarUDF>; 12] {
     [
         &AMONG_BEST,
         &ATTEMPT,
@@ -28,6 +28,7 @@ pub(super) fn internal_functions() -> [&'static Arc<ScalarUDF>; 11] {
         &ROUND_TO,
         &SOLE_ROW,
         &UNFOLDED,
+        &WIDEN,
     ]
 }
 

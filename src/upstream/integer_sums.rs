@@ -3,11 +3,11 @@
 //!
 //! No release is known to end this.
 
-use arrow::datatypes::DataType;
 use datafusion::common::{DFSchema, Result};
-use datafusion::logical_expr::{Expr, ExprSchemable, cast};
+use datafusion::logical_expr::{Expr, ExprSchemable};
 
 use super::call::{Call, Rows};
+use crate::functions::internal::WIDEN;
 
 pub(super) fn widen(call: &mut Call, schema: &DFSchema) -> Result<bool> {
     let ("sum", true, [value]) = (
@@ -31,6 +31,6 @@ pub(super) fn widen(call: &mut Call, schema: &DFSchema) -> Result<bool> {
     if is_narrow || is_moving_distinct {
         return Ok(false);
     }
-    *value = cast(std::mem::take(value), DataType::Decimal128(20, 0));
+    *value = WIDEN.call(vec![std::mem::take(value)]);
     Ok(true)
 }

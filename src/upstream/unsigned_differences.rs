@@ -4,11 +4,10 @@
 //!
 //! No release is known to end this.
 
-use arrow::datatypes::DataType;
 use datafusion::common::Result;
 use datafusion::logical_expr::{Expr, ExprSchemable, LogicalPlan, Operator, cast};
 
-use crate::functions::internal::OPAQUE;
+use crate::functions::internal::{OPAQUE, WIDE};
 use crate::planning::walk::replace_exprs;
 
 pub(super) fn check(query: LogicalPlan) -> Result<LogicalPlan> {
@@ -19,7 +18,7 @@ pub(super) fn check(query: LogicalPlan) -> Result<LogicalPlan> {
         let (Expr::BinaryExpr(binary), true) = (difference, own.is_unsigned_integer()) else {
             return Ok(None);
         };
-        let wide = |operand: &Expr| cast(operand.clone(), DataType::Decimal128(20, 0));
+        let wide = |operand: &Expr| cast(operand.clone(), WIDE);
         let checked = cast(wide(&binary.left) - wide(&binary.right), own);
         Ok(Some(OPAQUE.call(vec![checked])))
     })?;

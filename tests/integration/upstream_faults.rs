@@ -275,6 +275,18 @@ async fn lateral_within_lateral() {
 }
 
 #[tokio::test]
+async fn integer_sums_that_fit() {
+    let ctx = session(None);
+    for kind in ["Int64", "UInt64", "UInt8", "Dictionary(Int32, Int64)"] {
+        let sql = format!(
+            "SELECT sum(x), sum(DISTINCT x), sum(2), sum(NULL::BIGINT) FROM
+             (SELECT arrow_cast(n, '{kind}') AS x FROM (VALUES (5), (NULL), (5), (7)) t(n))"
+        );
+        assert_eq!(rows(&ctx, &sql).await, json!([[17, 12, 8, null]]), "{kind}");
+    }
+}
+
+#[tokio::test]
 async fn integer_sums() {
     assert_no_longer_answered(
         "SELECT sum(x) FROM (VALUES (9223372036854775807), (1)) t(x)",
