@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, LazyLock};
 
-use arrow::array::{AsArray, Decimal128Array};
+use arrow::array::{ArrayRef, AsArray, Decimal128Array};
 use arrow::datatypes::{DataType, FieldRef, Int64Type, UInt64Type};
 use datafusion::common::{Result, plan_err};
 use datafusion::logical_expr::{
@@ -34,8 +34,25 @@ pub(crate) static OPAQUE: LazyLock<Arc<ScalarUDF>> =
 pub(crate) static PLAIN_ZEROS: LazyLock<Arc<ScalarUDF>> =
     LazyLock::new(|| SameValue::build(Purpose::PlainZeros, Volatility::Immutable));
 
+/// The decimal type that holds every integer of 64 bits.
+pub(crate) const WIDE: DataType = DataType::Decimal128(20, 0);
+
+/// Its argument, an integer, as [`WIDE`]. A cast checks each value, which takes longer than their sum.
+pub(crate) static WIDEN: LazyLock<Arc<ScalarUDF>> =
+    LazyLock::new(|| SameValue::build(Purpose::Widen, Volatility::Immutable));
+
+fn widen(integers: &ArrayRef) -> kernels::Result<ArrayRef> {
+    let decimals: Decimal128Array = match integers.data_type() {
+        DataType::Int64 => integers.as_primitive::<Int64Type>().unary(i128::from),
+        DataType::UInt64 => integers.as_primitive::<UInt64Type>().unary(i128::from),
+        _ => return arrow::compute::cast(integers, &WIDE),
+    };
+    Ok(Arc::new(decimals.with_data_type(WIDE)))
+}
+
 #[derive(Debug, PartialEq, Eq, Hash)]
 enum Purpose {
+    Widen,
     PlainZeros,
     Opaque,
     Compact,
@@ -67,6 +84,7 @@ impl ScalarUDFImpl for SameValue {
     fn name(&self) -> &str {
         match self.purpose {
             Purpose::PlainZeros => "dialects.plain_zeros",
+            Purpose::Widen => "dialects.widen",
             Purpose::Opaque => "dialects.opaque",
             Purpose::Compact => "dialects.compact",
             Purpose::Unfolded => "dialects.unfolded",
@@ -78,11 +96,16 @@ impl ScalarUDFImpl for SameValue {
     }
 
     fn return_type(&self, arg_types: &[DataType]) -> Result<DataType> {
-        self.first(arg_types)
+        match self.purpose {
+            Purpose::Widen => Ok(WIDE),
+            _ => self.first(arg_types),
+        }
     }
 
     fn return_field_from_args(&self, args: ReturnFieldArgs) -> Result<FieldRef> {
-        self.first(args.arg_fields)
+        let field = self.first(args.arg_fields)?;
+        let data_type = self.return_type(&[field.data_type().clone()])?;
+        Ok(Arc::new(field.as_ref().clone().with_data_type(data_type)))
     }
 
     fn invoke_with_args(&self, call: ScalarFunctionArgs) -> Result<ColumnarValue> {
@@ -90,6 +113,7 @@ impl ScalarUDFImpl for SameValue {
         let kernel = match self.purpose {
             Purpose::Compact if value.data_type().is_nested() => compact,
             Purpose::PlainZeros => with_plain_zeros,
+            Purpose::Widen => widen,
             _ => return Ok(value),
         };
         Ok(match value {
@@ -107,41 +131,3 @@ pub(crate) static SOLE_ROW: LazyLock<Arc<ScalarUDF>> = LazyLock::new(|| {
     };
     Udf::build(naming, Definition::of_function(Element::Sole))
 });
-
-/// The decimal type that holds every integer of 64 bits.
-pub(crate) const WIDE: DataType = DataType::Decimal128(20, 0);
-
-/// A cast of such integers to [`WIDE`]. Arrow's own checks each value, which takes longer than their sum.
-pub(crate) static WIDEN: LazyLock<Arc<ScalarUDF>> = LazyLock::new(|| {
-    let integers = vec![DataType::Int64, DataType::UInt64];
-    Arc::new(Widen(Signature::uniform(1, integers, Volatility::Immutable)).into())
-});
-
-#[derive(Debug, PartialEq, Eq, Hash)]
-struct Widen(Signature);
-
-impl ScalarUDFImpl for Widen {
-    fn name(&self) -> &str {
-        "dialects.widen"
-    }
-
-    fn signature(&self) -> &Signature {
-        &self.0
-    }
-
-    fn return_type(&self, _: &[DataType]) -> Result<DataType> {
-        Ok(WIDE)
-    }
-
-    fn invoke_with_args(&self, call: ScalarFunctionArgs) -> Result<ColumnarValue> {
-        let integers = call.args[0].to_array(call.number_rows)?;
-        let decimals: Decimal128Array = match integers.data_type() {
-            DataType::Int64 => integers.as_primitive::<Int64Type>().unary(i128::from),
-            DataType::UInt64 => integers.as_primitive::<UInt64Type>().unary(i128::from),
-            other => return plan_err!("dialects.widen takes 64-bit integers, not {other}"),
-        };
-        Ok(ColumnarValue::Array(Arc::new(
-            decimals.with_data_type(WIDE),
-        )))
-    }
-}
