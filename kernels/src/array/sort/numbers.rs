@@ -13,9 +13,7 @@ use super::network::sort_eight;
 use super::order::{Direction, NullOrder, Ordered, Orders, ordered_32, ordered_64};
 use super::words::is_hard_to_rank;
 use crate::Result;
-use crate::array::copy::reverse::reverse;
 use crate::array::window::WINDOW;
-use crate::column::limit::Limit;
 use crate::column::values::{from_raw_values, raw_values};
 use crate::column::{Lists, NewLists, is_valid};
 use crate::simd;
@@ -76,11 +74,13 @@ fn sort_as<T: Ordered>(
     let mut offsets = Vec::with_capacity(lists.rows() + 1);
     offsets.push(0);
     offsets.extend(ends.map(|end| end as i64));
-    let mut present = None;
-    if orders.0.len() == 1 && lists.elements.null_count() == 0 {
-        present = dispatch!(simd::level(), _simd => present_direction(&offsets, &values, key));
-    }
-    if present.is_none() && is_quicker_to_rank(lists, &values, key) {
+    let is_sorted = orders.0.len() == 1
+        && lists.elements.null_count() == 0
+        && dispatch!(simd::level(), _simd => match orders.get(0).0 {
+            Direction::Ascending => all_rows_ascend(&offsets, &values, key),
+            Direction::Descending => all_rows_ascend(&offsets, &values, |value| !key(value)),
+        });
+    if !is_sorted && is_quicker_to_rank(lists, &values, key) {
         return Ok(None);
     }
     if !values
@@ -89,13 +89,11 @@ fn sort_as<T: Ordered>(
     {
         return Ok(None);
     }
-    let elements = match present {
-        Some(direction) if direction == orders.get(0).0 => lists.elements.clone(),
-        Some(_) => return reverse(lists, Limit::NONE).map(Some),
-        None => {
-            let (sorted, nulls) = sort_rows(lists, orders, key);
-            from_raw_values(lists.elements.data_type(), values.len(), sorted, nulls)?
-        }
+    let elements = if is_sorted {
+        lists.elements.clone()
+    } else {
+        let (sorted, nulls) = sort_rows(lists, orders, key);
+        from_raw_values(lists.elements.data_type(), values.len(), sorted, nulls)?
     };
     Ok(Some(NewLists {
         elements,
@@ -104,15 +102,9 @@ fn sort_as<T: Ordered>(
     }))
 }
 
-/// The direction in which all rows are sorted already, if there is one.
 #[inline(always)]
-fn present_direction<T: Ordered>(
-    offsets: &[i64],
-    values: &[T],
-    key: impl Fn(T) -> T,
-) -> Option<Direction> {
+fn all_rows_ascend<T: Ordered>(offsets: &[i64], values: &[T], key: impl Fn(T) -> T) -> bool {
     const BLOCK_ROWS: usize = 32;
-    let mut rises = 0;
     let mut falls = 0;
     // All steps in a block are counted in one loop, and those between two rows are taken back.
     for first_row in (0..offsets.len()).step_by(BLOCK_ROWS) {
@@ -120,7 +112,6 @@ fn present_direction<T: Ordered>(
         let start = block[0] as usize;
         let values = &values[start..block[block.len() - 1] as usize];
         for &[early, late] in values.array_windows() {
-            rises += usize::from(key(early) < key(late));
             falls += usize::from(key(early) > key(late));
         }
         for &[row_start, row_end] in block.array_windows() {
@@ -128,19 +119,14 @@ fn present_direction<T: Ordered>(
             if let (Some(&early), Some(&late)) =
                 (values.get(before), values.get(before.wrapping_add(1)))
             {
-                rises -= usize::from((row_start < row_end) & (key(early) < key(late)));
                 falls -= usize::from((row_start < row_end) & (key(early) > key(late)));
             }
         }
-        if rises > 0 && falls > 0 {
-            return None;
+        if falls > 0 {
+            return false;
         }
     }
-    if falls > 0 {
-        Some(Direction::Descending)
-    } else {
-        Some(Direction::Ascending)
-    }
+    true
 }
 
 /// It is for rows of medium length, unless some of a sample of them are hard to rank.
