@@ -116,20 +116,12 @@ fn fill(
             *size = measure(row);
         }
     }
-    let total = limit.total(
-        sizes
-            .iter()
-            .map(|&(kept, filling)| kept.saturating_add(filling)),
-    )?;
+    let row_size = |&(kept, filling): &(usize, usize)| kept.saturating_add(filling);
+    let total = limit.total(sizes.iter().map(row_size))?;
 
     // A constant filler is laid out once, so that a row takes a single copy of it.
-    let laid_out: Vec<_> = fillers
-        .get(0)
-        .iter()
-        .copied()
-        .cycle()
-        .take(if fillers.shape.is_constant() { LINE } else { 0 })
-        .collect();
+    let room = if fillers.shape.is_constant() { LINE } else { 0 };
+    let laid_out: Vec<_> = fillers.get(0).iter().copied().cycle().take(room).collect();
     let reader = texts.reader();
     let sizes = sizes.as_slice();
     let laid_out = laid_out.as_slice();
@@ -168,17 +160,12 @@ pub fn repeat(
 ) -> Result<ArrayRef> {
     let mut nulls = any_null([&texts.shape, &counts.shape]);
     if negative == NegativeCount::Null {
-        let not_negative = NullBuffer::new(BooleanBuffer::collect_bool(texts.rows(), |row| {
-            counts.get(row) >= 0
-        }));
-        nulls = NullBuffer::union(nulls.as_ref(), Some(&not_negative));
+        let not_negative = BooleanBuffer::collect_bool(texts.rows(), |row| counts.get(row) >= 0);
+        nulls = NullBuffer::union(nulls.as_ref(), Some(&not_negative.into()));
     }
     let size = |row: usize| texts.get(row).len().saturating_mul(counts.count(row));
-    let total = limit.total(
-        (0..texts.rows())
-            .filter(|&row| is_valid(nulls.as_ref(), row))
-            .map(size),
-    )?;
+    let valid_rows = (0..texts.rows()).filter(|&row| is_valid(nulls.as_ref(), row));
+    let total = limit.total(valid_rows.map(size))?;
     let reader = texts.reader();
     let repeated = dispatch!(simd::level(), _simd => NewStrings::fill(texts.rows(), nulls, total, #[inline(always)] |row, out| {
         let text = reader.get(row);

@@ -9,8 +9,7 @@ use datafusion::logical_expr::{
 
 use crate::planning::pin::filtered;
 use crate::planning::risk::{can_be_repeated, has_subquery};
-use crate::planning::walk::inlined;
-use crate::planning::walk::{columns_of, node_contains};
+use crate::planning::walk::{columns_of, inlined, node_contains};
 
 /// Makes column names that no other has, since a subquery may read the outer query's table.
 #[derive(Default)]
@@ -51,11 +50,8 @@ impl Flat {
             LogicalPlan::Filter(filter) if !is_correlated(input) => {
                 let mut own = split_conjunction_owned(filter.predicate.clone());
                 let outer = own.extract_if(.., |each| each.contains_outer()).collect();
-                (
-                    outer,
-                    columns_of(input),
-                    Self::whole(filtered(input.clone(), own)?, names)?,
-                )
+                let rows = filtered(input.clone(), own)?;
+                (outer, columns_of(input), Self::whole(rows, names)?)
             }
             LogicalPlan::Filter(filter) => {
                 let conditions = split_conjunction_owned(filter.predicate.clone());

@@ -6,6 +6,7 @@ use arrow::array::{Array, ArrayRef, UInt64Array};
 use arrow::buffer::NullBuffer;
 
 use crate::Result;
+use crate::array::flags::pack;
 use crate::column::limit::Limit;
 use crate::column::{Integers, Lists, is_valid};
 
@@ -18,11 +19,8 @@ pub enum Negative {
 
 /// The elements at `indexes`, one for each row.
 pub fn take(lists: &Lists, indexes: &UInt64Array, limit: Limit) -> Result<ArrayRef> {
-    super::take::take(
-        &lists.elements,
-        indexes,
-        lists.shares_elements().then_some(limit),
-    )
+    let limit = lists.shares_elements().then_some(limit);
+    super::take::take(&lists.elements, indexes, limit)
 }
 
 #[inline(always)]
@@ -41,14 +39,8 @@ pub(crate) fn pick(
             choice.is_some()
         },
     );
-    take(
-        lists,
-        &UInt64Array::new(
-            indexes.into(),
-            Some(NullBuffer::new(crate::array::flags::pack(&chosen))),
-        ),
-        limit,
-    )
+    let nulls = NullBuffer::new(pack(&chosen));
+    take(lists, &UInt64Array::new(indexes.into(), Some(nulls)), limit)
 }
 
 /// The element at a position counted from 1; NULL outside the list.
@@ -70,10 +62,8 @@ pub fn at(
 
 /// The only element; NULL for an empty list, and an error for a longer one.
 pub fn sole(lists: &Lists, limit: Limit) -> Result<ArrayRef> {
-    if let Some(length) = (0..lists.rows())
-        .map(|row| lists.row(row).len())
-        .find(|&length| length > 1)
-    {
+    let mut lengths = (0..lists.rows()).map(|row| lists.row(row).len());
+    if let Some(length) = lengths.find(|&length| length > 1) {
         return refuse!("the array has {length} elements, but may have one at most");
     }
     pick(lists, limit, |_, mut range| range.next())

@@ -140,18 +140,9 @@ fn by_searching<S: Simd, E: Elements>(
     [held_keys, sought_keys]: [&Keys; 2],
     overlap: Overlap,
 ) -> Vec<bool> {
-    let in_held = Matcher::new(
-        held_keys,
-        sought_keys,
-        Words::AreKeys,
-        Ranges::of_rows(held.lists),
-    );
-    let in_sought = Matcher::new(
-        sought_keys,
-        held_keys,
-        Words::AreKeys,
-        Ranges::of_rows(sought),
-    );
+    let [held_rows, sought_rows] = [held.lists, sought].map(Ranges::of_rows);
+    let in_held = Matcher::new(held_keys, sought_keys, Words::AreKeys, held_rows);
+    let in_sought = Matcher::new(sought_keys, held_keys, Words::AreKeys, sought_rows);
     sought.map_rows(
         #[inline(always)]
         |row, range| {

@@ -137,14 +137,14 @@ fn of_keys(lists: &Lists, extreme: Extreme, limit: Limit) -> Result<ArrayRef> {
     let keys = Keys::new(&lists.elements)?;
     let (flip, better) = match extreme {
         Extreme::Least => (0, Ordering::Less),
-        Extreme::Greatest => (-1, Ordering::Greater),
+        Extreme::Greatest => (-1_i64, Ordering::Greater),
     };
     match &keys.encoding {
         Encoding::Words(words) => pick(lists, limit, |_, range| {
             best_index(&keys, range, |index| words[index] ^ flip, |_, _| false)
         }),
         Encoding::Bytes(values) if are_long(lists, values) => {
-            of_long_values(lists, &keys, values, extreme, limit)
+            of_long_values(lists, &keys, values, (flip as u64, better), limit)
         }
         Encoding::Bytes(values) => {
             let wins_tie = |index, best| values.get(index).cmp(values.get(best)) == better;
@@ -169,13 +169,9 @@ fn of_long_values(
     lists: &Lists,
     keys: &Keys,
     values: &Strings,
-    extreme: Extreme,
+    (flip, better): (u64, Ordering),
     limit: Limit,
 ) -> Result<ArrayRef> {
-    let (flip, better) = match extreme {
-        Extreme::Least => (0, Ordering::Less),
-        Extreme::Greatest => (u64::MAX, Ordering::Greater),
-    };
     // The lower, the better. `None` for a value shorter than a word.
     let first_word = |value: Tailed| Some(u64::from_be_bytes(*value.value().first_chunk()?) ^ flip);
     let reader = values.reader();
