@@ -2,10 +2,7 @@
 
 use datafusion::common::{DataFusionError, Result};
 use datafusion::sql::parser::{CopyToSource, Statement};
-use datafusion::sql::sqlparser::ast::{
-    self, BinaryOperator, CastKind, DataType, Expr, Function, FunctionArg, FunctionArgExpr,
-    FunctionArgumentList, FunctionArguments, Ident, Query, Value, VisitMut, VisitorMut,
-};
+use datafusion::sql::sqlparser::ast::{self, *};
 use datafusion::sql::sqlparser::dialect::GenericDialect;
 use datafusion::sql::sqlparser::parser::Parser;
 
@@ -78,14 +75,52 @@ pub(crate) fn visit(
         Statement::Statement(statement) if matches!(**statement, ast::Statement::Set(_)) => {
             return Ok(());
         }
-        Statement::Statement(statement) => statement.visit(visitor),
+        Statement::Statement(statement) => VisitMut::visit(statement, visitor),
         Statement::Explain(explain) => return visit(&mut explain.statement, visitor),
         Statement::CopyTo(copy) => match &mut copy.source {
-            CopyToSource::Query(query) => query.visit(visitor),
+            CopyToSource::Query(query) => VisitMut::visit(query, visitor),
             CopyToSource::Relation(_) => return Ok(()),
         },
-        Statement::CreateExternalTable(table) => table.columns.visit(visitor),
+        Statement::CreateExternalTable(table) => VisitMut::visit(&mut table.columns, visitor),
         Statement::Reset(_) => return Ok(()),
     };
     outcome.break_value().map_or(Ok(()), Err)
+}
+
+pub(crate) fn constraint(join: &mut Join) -> Option<&mut JoinConstraint> {
+    use JoinOperator::*;
+    match &mut join.join_operator {
+        Join(on) | Inner(on) | Left(on) | LeftOuter(on) | Right(on) | RightOuter(on)
+        | FullOuter(on) | LeftSemi(on) | RightSemi(on) | LeftAnti(on) | RightAnti(on) => Some(on),
+        _ => None,
+    }
+}
+
+/// Calls `each` with the joins of a `FROM` item, those in parentheses too.
+pub(crate) fn for_each_join(
+    item: &mut TableWithJoins,
+    each: &mut impl FnMut(&mut TableFactor, Option<&mut JoinConstraint>),
+) {
+    let mut visit = |table: &mut TableFactor, on: Option<&mut JoinConstraint>| {
+        if let TableFactor::NestedJoin {
+            table_with_joins, ..
+        } = table
+        {
+            for_each_join(table_with_joins, each);
+        }
+        each(table, on);
+    };
+    visit(&mut item.relation, None);
+    for join in &mut item.joins {
+        let mut table = std::mem::replace(&mut join.relation, no_table());
+        visit(&mut table, constraint(join));
+        join.relation = table;
+    }
+}
+
+fn no_table() -> TableFactor {
+    TableFactor::TableFunction {
+        expr: Expr::value(Value::Null),
+        alias: None,
+    }
 }

@@ -11,7 +11,6 @@
 //! # Ok(()) }
 //! ```
 
-mod capitals;
 mod memory;
 mod read;
 mod s3;

@@ -7,17 +7,17 @@ use datafusion::catalog::DynamicFileCatalog;
 use datafusion::error::Result;
 use datafusion::execution::DiskManager;
 use datafusion::execution::runtime_env::RuntimeEnvBuilder;
-use datafusion::prelude::{DataFrame, SessionConfig, SessionContext};
+use datafusion::prelude::{DataFrame, SQLOptions, SessionConfig, SessionContext};
 
 use super::read::opener::Opener;
 use super::read::options::Reading;
 use super::read::table::{FileTable, QuotedPaths};
 use super::scratch::Scratch;
 use super::write::copy;
-use super::{capitals, memory, s3};
+use super::{memory, s3};
 use crate::config::Dialect;
 use crate::session::{register, register_all};
-use crate::sql::DialectSql;
+use crate::sql::{Capitals, run};
 
 /// A session with this crate's functions, in which a path in quotes is a table.
 ///
@@ -87,17 +87,12 @@ impl Session {
         Ok(())
     }
 
-    /// As [`DialectSql::dialect_sql`], but a column such as `ID` needs no quotes, and `COPY` runs at
+    /// As [`dialect_sql`](crate::DialectSql::dialect_sql), but a column such as `ID` needs no quotes, and `COPY` runs at
     /// once and leaves a local file as it was unless the new one is whole.
     pub async fn sql(&self, sql: &str) -> Result<DataFrame> {
         self.follow_new_columns(sql).await?;
-        let mut sql = sql.to_owned();
-        loop {
-            match self.ctx.dialect_sql(&sql).await {
-                Ok(frame) => return copy::run_if_one(frame, &self.scratch).await,
-                Err(error) => sql = capitals::quoted(&sql, &error).ok_or(error)?,
-            }
-        }
+        let frame = run(&self.ctx, sql, SQLOptions::new(), Capitals::NeedNoQuotes).await?;
+        copy::run_if_one(frame, &self.scratch).await
     }
 
     /// For a process that is about to exit without dropping the session, as after Ctrl-C.

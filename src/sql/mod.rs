@@ -1,5 +1,6 @@
 //! `dialect_sql`: the syntax that DataFusion cannot parse, and limits on what it cannot plan in time.
 
+mod capitals;
 mod chains;
 mod doubling;
 mod language;
@@ -20,6 +21,7 @@ use datafusion::execution::context::SQLOptions;
 use datafusion::logical_expr::{LogicalPlan, Statement};
 use datafusion::prelude::{DataFrame, SessionContext};
 
+pub(crate) use self::capitals::Capitals;
 use crate::planning::settle::settle_types;
 use crate::upstream::{mend_statement, surplus_arguments};
 
@@ -88,17 +90,26 @@ pub trait DialectSql: crate::sealed::Sealed {
 
 impl DialectSql for SessionContext {
     async fn dialect_plan(&self, sql: &str) -> Result<LogicalPlan> {
-        mend_statement(statement::plan(self.state(), sql).await?)
+        mend_statement(statement::plan(self.state(), sql, Capitals::NeedQuotes).await?)
     }
 
     async fn dialect_sql_with_options(&self, sql: &str, options: SQLOptions) -> Result<DataFrame> {
-        let plan = statement::plan(self.state(), sql).await?;
-        options.verify_plan(&plan)?;
-        let LogicalPlan::Statement(Statement::Execute(execute)) = &plan else {
-            return self.execute_logical_plan(mend_statement(plan)?).await;
-        };
-        surplus_arguments::refuse(execute, self).await?;
-        let (state, plan) = self.execute_logical_plan(plan).await?.into_parts();
-        Ok(DataFrame::new(state, mend_statement(settle_types(plan)?)?))
+        run(self, sql, options, Capitals::NeedQuotes).await
     }
+}
+
+pub(crate) async fn run(
+    ctx: &SessionContext,
+    sql: &str,
+    options: SQLOptions,
+    capitals: Capitals,
+) -> Result<DataFrame> {
+    let plan = statement::plan(ctx.state(), sql, capitals).await?;
+    options.verify_plan(&plan)?;
+    let LogicalPlan::Statement(Statement::Execute(execute)) = &plan else {
+        return ctx.execute_logical_plan(mend_statement(plan)?).await;
+    };
+    surplus_arguments::refuse(execute, ctx).await?;
+    let (state, plan) = ctx.execute_logical_plan(plan).await?.into_parts();
+    Ok(DataFrame::new(state, mend_statement(settle_types(plan)?)?))
 }

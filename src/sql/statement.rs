@@ -15,6 +15,7 @@ use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::parser::ParserError;
 use datafusion::sql::sqlparser::tokenizer::Tokenizer;
 
+use super::capitals::{self, Capitals};
 use super::language::plan::array_query::ArrayQuery;
 use super::language::plan::operators::LanguagePlanner;
 use super::language::plan::unnest::UnnestPlanner;
@@ -35,7 +36,11 @@ use crate::upstream::delete_aliases;
 use crate::upstream::using_keys::{self, KeyPlace};
 
 /// `state` is this statement's own copy.
-pub(super) async fn plan(mut state: SessionState, sql: &str) -> Result<LogicalPlan> {
+pub(super) async fn plan(
+    mut state: SessionState,
+    sql: &str,
+    capitals: Capitals,
+) -> Result<LogicalPlan> {
     let mut written = tokenize(&state, sql)?;
     let is_pgvector = Options::of(state.config_options()).dialect == Some(Dialect::PgVector);
     if is_pgvector {
@@ -51,7 +56,11 @@ pub(super) async fn plan(mut state: SessionState, sql: &str) -> Result<LogicalPl
     route_names(&mut state)?;
 
     let (tokens, types) = tokens::translate(written, &state, parser_dialect(&state)?.as_ref())?;
-    finish(plan_tokens(&state, tokens, types).await?, &state, sql)
+    finish(
+        plan_tokens(&state, tokens, types, capitals).await?,
+        &state,
+        sql,
+    )
 }
 
 fn tokenize(state: &SessionState, sql: &str) -> Result<Tokens> {
@@ -107,12 +116,16 @@ async fn plan_tokens(
     state: &SessionState,
     tokens: Tokens,
     mut types: ResolvedTypes,
+    capitals: Capitals,
 ) -> Result<LogicalPlan> {
     let dialect = Options::of(state.config_options()).dialect;
     let has_keys = tokens
         .iter()
         .any(|token| matches!(keyword(token), Keyword::USING | Keyword::NATURAL));
     let mut statement = parse(state, tokens)?;
+    if capitals == Capitals::NeedNoQuotes {
+        capitals::spell_out(&mut statement, state).await?;
+    }
     let mut serial_columns = Vec::new();
     if dialect == Some(Dialect::PgVector) {
         vector_text::in_writes(&mut statement, state).await?;

@@ -15,7 +15,7 @@ use datafusion::sql::parser::Statement;
 use datafusion::sql::sqlparser::ast::Statement as SqlStatement;
 use datafusion::sql::sqlparser::ast::*;
 
-use crate::syntax::{self, binary, call, folded, visit};
+use crate::syntax::{self, binary, call, constraint, folded, for_each_join, visit};
 
 /// Where `*` shows a key.
 #[derive(Clone, Copy, PartialEq)]
@@ -107,44 +107,6 @@ impl VisitorMut for Finder {
         };
         self.scopes.pop();
         outcome.map_or_else(ControlFlow::Break, ControlFlow::Continue)
-    }
-}
-
-fn constraint(join: &mut Join) -> Option<&mut JoinConstraint> {
-    use JoinOperator::*;
-    match &mut join.join_operator {
-        Join(on) | Inner(on) | Left(on) | LeftOuter(on) | Right(on) | RightOuter(on)
-        | FullOuter(on) | LeftSemi(on) | RightSemi(on) | LeftAnti(on) | RightAnti(on) => Some(on),
-        _ => None,
-    }
-}
-
-/// Calls `each` with the joins of a `FROM` item, those in parentheses too.
-fn for_each_join(
-    item: &mut TableWithJoins,
-    each: &mut impl FnMut(&mut TableFactor, Option<&mut JoinConstraint>),
-) {
-    let mut visit = |table: &mut TableFactor, on: Option<&mut JoinConstraint>| {
-        if let TableFactor::NestedJoin {
-            table_with_joins, ..
-        } = table
-        {
-            for_each_join(table_with_joins, each);
-        }
-        each(table, on);
-    };
-    visit(&mut item.relation, None);
-    for join in &mut item.joins {
-        let mut table = std::mem::replace(&mut join.relation, no_table());
-        visit(&mut table, constraint(join));
-        join.relation = table;
-    }
-}
-
-fn no_table() -> TableFactor {
-    TableFactor::TableFunction {
-        expr: Expr::value(Value::Null),
-        alias: None,
     }
 }
 

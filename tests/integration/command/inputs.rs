@@ -218,6 +218,51 @@ fn capitals_in_a_header_need_no_quotes() {
 }
 
 #[test]
+fn a_name_without_quotes_means_the_nearest_column() {
+    let folder = Folder::new();
+    folder.write("a.csv", "ID,Value,X\n1,30,5\n2,20,5\n");
+    folder.write("b.csv", "id\n7\n");
+    for (query, rows) in [
+        (
+            "SELECT id FROM 'b.csv' WHERE EXISTS (SELECT 1 FROM 'a.csv' WHERE ID = 1)",
+            "id\n7\n",
+        ),
+        (
+            "SELECT ID FROM 'a.csv' UNION ALL SELECT id FROM 'b.csv' ORDER BY id",
+            "ID\n1\n2\n7\n",
+        ),
+        (
+            "SELECT -ID AS id FROM 'a.csv' WHERE id > 0 ORDER BY id",
+            "id\n-2\n-1\n",
+        ),
+        (
+            "SELECT sum(Value) AS value FROM 'a.csv' GROUP BY x HAVING value > 40",
+            "value\n50\n",
+        ),
+        (
+            "WITH c AS (SELECT * FROM 'a.csv') SELECT d.id FROM (SELECT id FROM c) d WHERE id = 2",
+            "ID\n2\n",
+        ),
+        (
+            "SELECT * EXCEPT (value, x) FROM 'a.csv' JOIN (SELECT id FROM 'a.csv') USING (id) ORDER BY 1",
+            "ID\n1\n2\n",
+        ),
+        (
+            "SELECT value FROM range(1), 'a.csv' WHERE id = 1",
+            "value\n0\n",
+        ),
+        (
+            "CREATE TABLE t AS SELECT * FROM 'a.csv' WHERE false; INSERT INTO t (id) VALUES (3), (4); \
+          UPDATE t SET x = id; DELETE FROM t WHERE id = 3; SELECT x FROM t",
+            "X\n4\n",
+        ),
+    ] {
+        let output = folder.csv(query).unwrap();
+        assert!(output.ends_with(rows), "{query}: {output}");
+    }
+}
+
+#[test]
 fn hundreds_of_names_in_capitals() {
     let folder = Folder::new();
     let names = Vec::from_iter((0..300).map(|number| format!("Col{number}")));
