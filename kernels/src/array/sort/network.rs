@@ -14,7 +14,7 @@ fn order_pair<T: Ordered>(keys: &mut [T], low: usize, high: usize) {
 }
 
 #[inline(always)]
-fn sort_four<T: Ordered>(keys: &mut [T; 4]) {
+pub(super) fn sort_four<T: Ordered>(keys: &mut [T; 4]) {
     for (low, high) in [(0, 1), (2, 3), (0, 2), (1, 3), (1, 2)] {
         order_pair(keys, low, high);
     }

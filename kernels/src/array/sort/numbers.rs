@@ -9,7 +9,7 @@ use arrow::buffer::{Buffer, NullBuffer};
 use arrow::datatypes::DataType;
 use fearless_simd::dispatch;
 
-use super::network::sort_eight;
+use super::network::{sort_eight, sort_four};
 use super::order::{Direction, NullOrder, Ordered, Orders, ordered_32, ordered_64};
 use super::words::is_hard_to_rank;
 use crate::Result;
@@ -173,8 +173,10 @@ fn sort_rows<T: Ordered>(
     let mut nulls = None;
     if let Some(own) = lists.elements.nulls().filter(|own| own.null_count() > 0) {
         nulls = Some(sort_with_nulls(lists, orders, own, &mut keys));
+    } else if 2 * keys.len() <= SHORT * lists.rows() {
+        keys = sort_short(lists, orders, &keys, sort_four);
     } else if keys.len() <= SHORT * lists.rows() {
-        keys = sort_short(lists, orders, &keys);
+        keys = sort_short(lists, orders, &keys, sort_eight);
     } else {
         for row in 0..lists.rows() {
             sort_row(&mut keys[lists.row(row)], orders.get(row).0);
@@ -191,10 +193,14 @@ fn sort_row<T: Ordered>(keys: &mut [T], direction: Direction) {
     }
 }
 
-/// A row of up to eight keys is filled up to that many, and sorted without a branch.
+/// A row of up to `FEW` keys is filled up to that many, and sorted without a branch.
 #[inline(never)]
-fn sort_short<T: Ordered>(lists: &Lists, orders: &Orders, keys: &[T]) -> Vec<T> {
-    const FEW: usize = 8;
+fn sort_short<T: Ordered, const FEW: usize>(
+    lists: &Lists,
+    orders: &Orders,
+    keys: &[T],
+    sort_few: impl Fn(&mut [T; FEW]),
+) -> Vec<T> {
     let mut sorted = vec![T::ZERO; keys.len()];
     let places = sorted.as_mut_slice();
     lists.map_rows(
@@ -214,7 +220,7 @@ fn sort_short<T: Ordered>(lists: &Lists, orders: &Orders, keys: &[T]) -> Vec<T> 
                     for (place, key) in few.iter_mut().enumerate() {
                         *key = select_unpredictable(place < count, *key ^ flip, T::MAX_TOTAL_ORDER);
                     }
-                    sort_eight(&mut few);
+                    sort_few(&mut few);
                     // What this writes past the row, the later rows overwrite.
                     for (place, key) in places[range.start..][..FEW].iter_mut().zip(few) {
                         *place = key ^ flip;
