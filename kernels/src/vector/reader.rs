@@ -172,7 +172,11 @@ pub(super) fn check_lengths(a: &Lists, b: &Lists, row: usize) -> Result<()> {
     let a_length = a.row(row).len();
     let b_length = b.row(row).len();
     if a_length != b_length && a.shape.is_valid(row) && b.shape.is_valid(row) {
-        return refuse!("vectors have {a_length} and {b_length} elements");
+        return unequal_lengths(a_length, b_length);
     }
     Ok(())
+}
+
+pub(super) fn unequal_lengths(a: usize, b: usize) -> Result<()> {
+    refuse!("vectors have {a} and {b} elements")
 }
