@@ -5,8 +5,10 @@ use datafusion::logical_expr::{Expr, ExprSchemable, LogicalPlan, cast};
 
 use crate::adapter::udf::Udf;
 use crate::functions::internal::{COMPACT, OPAQUE, PLAIN_ZEROS, UNFOLDED, WIDE, WIDEN};
+use crate::functions::vector::checked::CHECKED;
 use crate::planning::mark::without_marks;
 use crate::planning::walk::replace_exprs;
+use crate::search::plan::deferred::as_plain_call;
 use crate::search::plan::hint::remove_hints;
 
 /// Puts DataFusion's own functions back in a plan, so that its unparser can translate them.
@@ -34,11 +36,12 @@ pub fn for_unparsing(plan: LogicalPlan) -> Result<LogicalPlan> {
     let plan = without_marks(plan)?
         .transform_down_with_subqueries(remove_hints)?
         .data;
+    let plan = replace_exprs(plan, is_call, |expr, _| Ok(as_plain_call(expr)))?.data;
     let restored = replace_exprs(plan, is_call, |expr, schema| {
         let Expr::ScalarFunction(call) = expr else {
             return Ok(None);
         };
-        if [&*COMPACT, &OPAQUE, &PLAIN_ZEROS, &UNFOLDED].contains(&&call.func) {
+        if [&*CHECKED, &COMPACT, &OPAQUE, &PLAIN_ZEROS, &UNFOLDED].contains(&&call.func) {
             return Ok(call.args.first().cloned());
         }
         if call.func == *WIDEN {

@@ -10,6 +10,7 @@ use datafusion::common::DataFusionError;
 pub(crate) fn name_error(name: &str, error: DataFusionError) -> DataFusionError {
     match error {
         DataFusionError::Plan(message) => DataFusionError::Plan(format!("{name}: {message}")),
+        DataFusionError::Execution(_) if name.is_empty() => error,
         DataFusionError::Execution(message) => {
             DataFusionError::Execution(format!("{name}: {message}"))
         }

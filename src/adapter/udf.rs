@@ -21,6 +21,7 @@ use datafusion::logical_expr::{
 use super::builtin::{BuiltinCall, as_refusal};
 use super::definition::{Definition, Literals, Overload, Resolved};
 use super::errors::name_error;
+use super::function::Function;
 use super::invoke::{gives_argument_back, invoke};
 use super::literals;
 use super::naming::Naming;
@@ -68,12 +69,22 @@ impl Udf {
         self.family().is_some() && overloads.iter().all(|overload| overload.spec.is_score)
     }
 
-    /// See [`Function::geometry`](super::function::Function::geometry).
+    /// See [`Function::geometry`]. Further overloads take other types to the same answer.
     pub(crate) fn geometry(&self) -> Option<Geometry> {
+        self.definition.overloads.first()?.function.geometry()
+    }
+
+    pub(crate) fn sole_function(&self) -> Option<&dyn Function> {
         match self.definition.overloads.as_slice() {
-            [only] => only.function.geometry(),
+            [only] => Some(only.function.as_ref()),
             _ => None,
         }
+    }
+
+    /// Whether no row can make it fail, unless an argument is text that it parses.
+    pub(crate) fn never_fails(&self) -> bool {
+        let is_safe = |overload: &Overload| !(0..3).any(|place| overload.spec.is_risky(place, 3));
+        self.family().is_some() && self.definition.overloads.iter().all(is_safe)
     }
 
     /// Whether [`Self::settle`] can have anything to do.
@@ -95,7 +106,7 @@ impl Udf {
         plain.into()
     }
 
-    /// See [`Function::analyze`](super::function::Function::analyze).
+    /// See [`Function::analyze`].
     pub(crate) fn analyze(&self, call: &ScalarFunction, schema: &DFSchema) -> Result<Option<Expr>> {
         let Some(overload) = self.overload_for(&call.args, schema) else {
             return Ok(None);
@@ -106,7 +117,7 @@ impl Udf {
             .map_err(|error| self.named(error))
     }
 
-    /// See [`Function::settle`](super::function::Function::settle).
+    /// See [`Function::settle`].
     pub(crate) fn settle(&self, call: &ScalarFunction, scope: &Scope) -> Result<Option<Expr>> {
         if !self.has_a_choice() || has_parameters(&call.args) {
             return Ok(None);

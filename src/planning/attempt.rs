@@ -16,6 +16,7 @@ use datafusion::logical_expr::{
 use super::risk::{can_be_repeated, is_risky, risky_places};
 use super::walk::contains;
 use crate::dialect::catalog;
+use crate::functions::vector::checked::CHECKED;
 
 pub(crate) static ATTEMPT: LazyLock<Arc<ScalarUDF>> =
     LazyLock::new(|| Arc::new(Attempt(Signature::variadic_any(Volatility::Immutable)).into()));
@@ -96,10 +97,11 @@ fn attempt(call: &ScalarFunction) -> Option<Expr> {
     Some(ATTEMPT.call(args.collect()))
 }
 
-fn named(name: &str) -> Option<&'static Arc<ScalarUDF>> {
+pub(crate) fn named(name: &str) -> Option<&'static Arc<ScalarUDF>> {
     catalog::shared()
         .get(name)
         .or_else(|| catalog::bare(None).get(name))
+        .or_else(|| (name == CHECKED.name()).then(|| &*CHECKED))
 }
 
 pub(crate) fn attempted(name: Option<&ScalarValue>) -> Result<&'static Arc<ScalarUDF>> {

@@ -122,7 +122,7 @@ fn can_be_pinned(condition: &Expr) -> bool {
 }
 
 /// The condition inside a pin.
-pub(super) fn pinned_part(condition: &Expr) -> Option<&Expr> {
+pub(crate) fn pinned_part(condition: &Expr) -> Option<&Expr> {
     match condition {
         Expr::ScalarFunction(call) if call.func == *UNFOLDED => call.args.first(),
         _ => None,

@@ -2,15 +2,20 @@
 //!
 //! | Module | Job |
 //! | --- | --- |
-//! | `plan` | Brings the ways to ask for each row's nearest rows into one shape. |
-//! | `scan` | Feeds the scores from tables in memory and in Parquet. |
+//! | `plan` | Brings the ways to write a search into one shape. |
+//! | `scan` | Scores a table's vectors, in memory or in Parquet. |
 //! | `pages` | Decodes the Parquet pages of vectors for that scan. |
 //! | `join` | Runs the joins that compare vectors. |
 //! | `stand_in` | The plan node through which the scan and the join replace DataFusion's operators. |
+//! | `score`, `leaders`, `keys`, `exprs` | What those two share. |
 
+mod exprs;
 pub(crate) mod join;
+mod keys;
+mod leaders;
 #[cfg(feature = "parquet")]
 mod pages;
 pub(crate) mod plan;
 pub(crate) mod scan;
+mod score;
 mod stand_in;

@@ -78,6 +78,12 @@ impl StandIn {
         (node.as_ref() as &dyn Any).is::<Self>()
     }
 
+    /// The node itself, unless it is a stand-in.
+    pub(crate) fn ordinary(node: &Plan) -> &Plan {
+        let stand_in = (node.as_ref() as &dyn Any).downcast_ref::<Self>();
+        stand_in.map_or(node, |stand_in| &stand_in.ordinary)
+    }
+
     pub(crate) fn role<R: Role>(node: &Plan) -> Option<&R> {
         let stand_in = (node.as_ref() as &dyn Any).downcast_ref::<Self>()?;
         (stand_in.role.as_ref() as &dyn Any).downcast_ref()

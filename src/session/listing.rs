@@ -9,16 +9,19 @@ use datafusion::logical_expr::{Expr, Filter, LogicalPlan, ScalarUDF, lit};
 use crate::dialect::catalog::{self, BUILTIN_PREFIX};
 use crate::functions::deferred::DEFERRED_CONCAT;
 use crate::functions::internal::{COMPACT, OPAQUE, PLAIN_ZEROS, SOLE_ROW, UNFOLDED, WIDEN};
+use crate::functions::vector::checked::CHECKED;
 use crate::functions::vector::precision::ROUND_TO;
 use crate::planning::attempt::ATTEMPT;
 use crate::planning::mark::MENDED;
+use crate::search::plan::deferred::SCORE;
 use crate::search::plan::markers::{AMONG_BEST, NEAREST};
 
 /// The functions that only planning puts in a query.
-pub(super) fn internal_functions() -> [&'static Arc<ScalarUDF>; 12] {
+pub(super) fn internal_functions() -> [&'static Arc<ScalarUDF>; 14] {
     [
         &AMONG_BEST,
         &ATTEMPT,
+        &CHECKED,
         &COMPACT,
         &DEFERRED_CONCAT,
         &MENDED,
@@ -26,6 +29,7 @@ pub(super) fn internal_functions() -> [&'static Arc<ScalarUDF>; 12] {
         &OPAQUE,
         &PLAIN_ZEROS,
         &ROUND_TO,
+        &SCORE,
         &SOLE_ROW,
         &UNFOLDED,
         &WIDEN,

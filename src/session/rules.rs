@@ -16,7 +16,7 @@ use crate::planning::{
     correlated, equality_order, guards, hidden_elements, large_constants, names, portable, prepare,
     settle,
 };
-use crate::search::plan::{carry, hint, query_filters, rewrite};
+use crate::search::plan::{hint, query_filters, rewrite, scores};
 use crate::search::{join, scan};
 use crate::upstream::extreme_filters::WithoutPartialBounds;
 use crate::upstream::filter_columns::OnTheRightColumns;
@@ -32,7 +32,6 @@ pub(super) fn analyzer() -> Vec<Row<dyn AnalyzerRule + Send + Sync>> {
         (Every, Last(analysis("dialects_rewrite_searches", |plan, _| rewrite::rewrite_searches(plan)))),
         // A search has become a join by now, so its outer columns no longer look like constants.
         (Every, Last(analysis("dialects_settle", settle::settle_calls))),
-        (Every, Last(analysis("dialects_carry_scores", |plan, _| carry::carry_scores(plan)))),
         (Every, Last(analysis("dialects_keep_large_calls_unfolded", large_constants::keep_unfolded))),
         // It looks for the subqueries that the remedies turn into joins.
         (Every, Last(analysis("dialects_restrict_subqueries", |plan, _| correlated::restrict_all(plan)))),
@@ -50,6 +49,8 @@ pub(super) fn optimizer() -> Vec<Row<dyn OptimizerRule + Send + Sync>> {
         // No other rule may see a statement that is being prepared, or a hint of the last pass.
         (Every, First(whole_plan("dialects_hide_prepared", prepare::hide))),
         (Every, First(each_node("dialects_remove_hints", |node, _| hint::remove_hints(node)))),
+        // A condition on a score that is a column already needs no pin.
+        (Every, Before("push_down_filter", whole_plan("dialects_place_scores", scores::place_scores))),
         (Every, Around("push_down_filter", |theirs| Arc::new(PushDownSafeFilters(theirs)))),
         // Filters are merged by then, and no call has been moved away from its guard or its name.
         (Every, Before(SHARING, each_node("dialects_filter_queries_first", |node, _| query_filters::move_down(node)))),
@@ -69,7 +70,7 @@ pub(super) fn optimizer() -> Vec<Row<dyn OptimizerRule + Send + Sync>> {
 /// of which this crate changes, or lie where no mark reaches.
 #[rustfmt::skip]
 pub(super) fn physical() -> Vec<Row<dyn PhysicalOptimizerRule + Send + Sync>> {
-    const SCORES: &str = "dialects_score_below_filter";
+    const WORK: &str = "dialects_move_work_into_scans";
     vec![
         // Before any rule relies on what is wrongly known.
         #[cfg(feature = "parquet")]
@@ -85,8 +86,8 @@ pub(super) fn physical() -> Vec<Row<dyn PhysicalOptimizerRule + Send + Sync>> {
         #[cfg(feature = "parquet")]
         (Every, Last(physical_step("dialects_vector_scan", scan::parquet::use_vector_scan))),
         // Other partitions can change the last digit of any sum of floats.
-        (Bare, Before(SCORES, physical_step("dialects_even_partitions", scan::memory::even_partitions))),
-        (Every, Last(physical_step(SCORES, |plan, _| scan::filter::score_below_filters(plan)))),
+        (Bare, Before(WORK, physical_step("dialects_even_partitions", scan::memory::even_partitions))),
+        (Every, Last(physical_step(WORK, |plan, _| scan::move_work_into_scans(plan)))),
         (Every, Last(physical_step("dialects_similarity_join", join::use_similarity_join))),
     ]
 }

@@ -51,7 +51,7 @@ pub(super) fn count(a: &[u8], b: &[u8], combine: impl Fn(u64, u64) -> u64) -> u6
 }
 
 #[inline(always)]
-fn check_digits(text: &[u8]) -> Result<()> {
+pub(super) fn check_digits(text: &[u8]) -> Result<()> {
     if text.iter().fold(0, |stray, byte| stray | (byte | 1) ^ b'1') != 0 {
         return refuse!(
             "{} is text but not made of 0 and 1; pass binary or a string of bits",

@@ -6,6 +6,7 @@ use datafusion::common::plan_err;
 use crate::adapter::prelude::*;
 use kernels::column::Strings;
 use kernels::vector::bits;
+use kernels::vector::screen::{Geometry, Measure};
 
 #[derive(Debug)]
 pub(crate) enum CompareBits {
@@ -55,6 +56,16 @@ impl Function for CompareBits {
 
     fn invoke(&self, call: &Call) -> Computed<ArrayRef> {
         self.compare(call.strings(0)?, call.strings(1)?)
+    }
+
+    fn geometry(&self) -> Option<Geometry> {
+        match self {
+            Self::HammingSimilarity => Some(Geometry::new(Measure::BitShare, -1.0, 1.0)),
+            Self::HammingDistance | Self::HammingDistanceAsDouble => {
+                Some(Geometry::new(Measure::Bits, 1.0, 0.0))
+            }
+            Self::JaccardDistance => None,
+        }
     }
 }
 

@@ -6,8 +6,7 @@ use arrow::array::{BooleanArray, RecordBatch};
 use arrow::compute::filter_record_batch;
 use datafusion::common::Result;
 
-use super::held::batch_bytes;
-use super::output::detached;
+use super::output::{batch_bytes, detached};
 use super::pairs::Pair;
 use crate::search::plan::markers::Ranking;
 
@@ -18,8 +17,9 @@ struct Entry {
     /// In Arrow's row format, so the least is the best.
     key: Box<[u8]>,
     ticket: Ticket,
-    /// What the screen must ask of a pair for it to equal this key.
-    lift: f32,
+    /// The merit that a pair needs to equal this key.
+    floor: f64,
+    owner: Box<[u8]>,
 }
 
 impl Ord for Entry {
@@ -89,15 +89,23 @@ impl Best {
     }
 
     /// Minus infinity while the query has room.
-    pub(super) fn lift(&self, query: usize) -> f32 {
+    pub(super) fn floor(&self, query: usize) -> f64 {
         let heap = &self.queries[query].heap;
         match heap.peek() {
-            Some(worst) if heap.len() == self.count => worst.lift,
-            _ => f32::NEG_INFINITY,
+            Some(worst) if heap.len() == self.count => worst.floor,
+            _ => f64::NEG_INFINITY,
         }
     }
 
-    pub(super) fn offer(&mut self, query: usize, pair: Pair, key: &[u8], lift: impl Fn() -> f32) {
+    /// Of the pairs that have one `owner`, only the best counts.
+    pub(super) fn offer(
+        &mut self,
+        query: usize,
+        pair: Pair,
+        key: &[u8],
+        owner: Option<&[u8]>,
+        floor: impl Fn() -> f64,
+    ) {
         let ticket = self.first_new + self.new.len() as Ticket;
         let Query { heap, ties } = &mut self.queries[query];
         if let Some(worst) = heap.peek().filter(|_| heap.len() == self.count) {
@@ -110,14 +118,30 @@ impl Best {
                 return;
             }
         }
+        if let Some(rival) =
+            owner.and_then(|owner| heap.iter().find(|entry| *entry.owner == *owner))
+        {
+            if *key >= *rival.key {
+                return;
+            }
+            let beaten = rival.ticket;
+            self.key_bytes -= rival.key.len() + rival.owner.len();
+            self.entries -= 1;
+            heap.retain(|entry| entry.ticket != beaten);
+            if let Some(place) = beaten.checked_sub(self.first_new) {
+                self.new[place as usize] = None;
+            }
+        }
+        let owner = owner.unwrap_or_default();
         heap.push(Entry {
             key: key.into(),
             ticket,
-            lift: lift(),
+            floor: floor(),
+            owner: owner.into(),
         });
         self.new.push(Some(pair));
         self.entries += 1;
-        self.key_bytes += key.len();
+        self.key_bytes += key.len() + owner.len();
         if heap.len() > self.count {
             self.drop_worst(query);
         }
@@ -128,7 +152,7 @@ impl Best {
         let Some(dropped) = heap.pop() else {
             return;
         };
-        self.key_bytes -= dropped.key.len();
+        self.key_bytes -= dropped.key.len() + dropped.owner.len();
         ties.push(dropped.ticket);
         if self.with_ties && heap.peek().is_some_and(|worst| worst.key == dropped.key) {
             return;

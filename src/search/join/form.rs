@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use arrow::datatypes::SchemaRef;
-use arrow::row::{RowConverter, SortField};
 use datafusion::common::{JoinSide, JoinType, NullEquality, Result};
 use datafusion::physical_expr::split_conjunction;
 use datafusion::physical_plan::joins::utils::{ColumnIndex, JoinFilter, build_join_schema};
@@ -13,8 +12,9 @@ use datafusion::physical_plan::joins::{
 use datafusion::physical_plan::projection::ProjectionExec;
 use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties};
 
-use super::pairs::{Columns, Side, Source, map_columns};
-use super::{Expr, Plan};
+use super::pairs::{Columns, Side, Source};
+use crate::search::exprs::{Expr, Plan, map_columns};
+use crate::search::keys::RowKeys;
 
 #[derive(Debug)]
 pub(super) struct Join {
@@ -159,9 +159,7 @@ impl Join {
 fn can_group(keys: &[(Expr, Expr)], held: &Plan, streamed: &Plan) -> Result<bool> {
     for (held_key, streamed_key) in keys {
         let key_type = held_key.data_type(&held.schema())?;
-        if key_type != streamed_key.data_type(&streamed.schema())?
-            || key_type.is_nested()
-            || !RowConverter::supports_fields(&[SortField::new(key_type)])
+        if key_type != streamed_key.data_type(&streamed.schema())? || !RowKeys::supports(&key_type)
         {
             return Ok(false);
         }

@@ -4,72 +4,29 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, AsArray, RecordBatch};
-use arrow::buffer::{NullBuffer, ScalarBuffer};
-use arrow::compute::concat_batches;
+use arrow::compute::{cast, concat_batches};
 use arrow::datatypes::{DataType, Float64Type, Schema};
-use arrow::row::{RowConverter, Rows, SortField};
-use datafusion::common::utils::normalize_float_zero;
-use datafusion::common::{NullEquality, Result, resources_err};
+use datafusion::common::{Result, resources_err};
 use datafusion::execution::SendableRecordBatchStream;
 use datafusion::execution::memory_pool::MemoryReservation;
 use futures::TryStreamExt;
 use hashbrown::HashMap;
 
+use super::blanks::Blanks;
+use super::input::Input;
+use super::output::batch_bytes;
 use super::pacing::Pacer;
-use super::pairs::{Side, batch_of, evaluate_all};
-use super::search::{Screening, Search};
-use kernels::column::keys::{Encoding, Keys};
+use super::pairs::Side;
+use super::screening::Screening;
+use super::search::Search;
+use crate::search::exprs::{batch_of, evaluate, evaluate_all};
+use crate::search::keys::RowKeys;
 use kernels::column::limit::bytes_of;
-use kernels::column::{Lists, Operand, is_valid};
+use kernels::column::{Lists, Operand};
 use kernels::vector::screen::{PANEL, Screen, Tiles};
 
 /// For fewer rows, rounding the other side's vectors takes longer than scoring them.
 const LEAST_SCREENED: usize = 6;
-
-/// Rows of either side, with what is worked out once for each.
-pub(super) struct Input {
-    pub(super) columns: Vec<ArrayRef>,
-    pub(super) rows: usize,
-    pub(super) has_views: bool,
-    /// The vectors that the screen compares.
-    pub(super) vectors: Option<Lists>,
-    /// This side's values in [`Search::ordered`].
-    ordered: Option<ScalarBuffer<i64>>,
-}
-
-impl Input {
-    pub(super) fn new(search: &Search, side: Side, batch: &RecordBatch) -> Result<Self> {
-        let with_views = search.with_views(side, batch);
-        let mut vectors = None;
-        if let (Some(columns), Some(screening)) = (&with_views, &search.screening) {
-            let views = Arc::clone(&columns[screening.vectors[side]]);
-            vectors = Some(Lists::new(&Operand::column(views))?);
-        }
-        Ok(Self {
-            has_views: with_views.is_some(),
-            columns: with_views.unwrap_or_else(|| batch.columns().to_vec()),
-            rows: batch.num_rows(),
-            vectors,
-            ordered: ordered_values(search, side, batch),
-        })
-    }
-
-    /// The least and the greatest of these rows' ordered values.
-    pub(super) fn extent(&self, rows: &[u32]) -> Option<(i64, i64)> {
-        let values = self.ordered.as_ref()?;
-        let values = rows.iter().map(|&row| values[row as usize]);
-        values.clone().min().zip(values.max())
-    }
-}
-
-/// If they fail, the condition itself will say so for the pairs that matter.
-fn ordered_values(search: &Search, side: Side, batch: &RecordBatch) -> Option<ScalarBuffer<i64>> {
-    let values = evaluate_all([&search.ordered.as_ref()?.values[side]], batch).ok()?;
-    match Keys::new(&values[0]).ok()?.encoding {
-        Encoding::Words(words) => Some(words),
-        Encoding::Bytes(_) => None,
-    }
-}
 
 /// The held rows that have the same keys.
 pub(super) struct Group {
@@ -84,10 +41,10 @@ pub(super) struct Held {
     pub(super) groups: Vec<Group>,
     /// The rows, group by group.
     order: Vec<u32>,
-    converter: RowConverter,
     group_of_key: HashMap<Vec<u8>, u32>,
     /// What the threshold asks of every pair; minus infinity without one.
     pub(super) lift: f32,
+    pub(super) streamed_blanks: Option<Blanks>,
     memory: MemoryReservation,
 }
 
@@ -97,21 +54,23 @@ impl Held {
         stream: SendableRecordBatchStream,
         memory: MemoryReservation,
     ) -> Result<Self> {
-        let batch = collect(stream, &memory).await?;
-        let input = Input::new(&search, Side::Held, &batch)?;
-        memory.try_grow(added_bytes(&input, &batch))?;
-
-        let mut key_fields = Vec::new();
-        for (key, _) in &search.join.keys {
-            key_fields.push(SortField::new(key.data_type(&batch.schema())?));
+        let mut batch = collect(stream, &memory).await?;
+        if let Some(blanks) = blanks_of(&search, Side::Held, &memory) {
+            let scored = blanks.set_aside(&batch)?;
+            batch = concat_batches(
+                &batch.schema(),
+                [&scored].into_iter().chain(&blanks.take_needed()?),
+            )?;
         }
+        let input = Input::new(&search, Side::Held, &batch);
+        memory.try_grow(added_bytes(&input, &batch))?;
         let mut held = Self {
             input,
             groups: Vec::new(),
             order: Vec::new(),
-            converter: RowConverter::new(key_fields)?,
             group_of_key: HashMap::new(),
             lift: threshold_lift(&search)?,
+            streamed_blanks: blanks_of(&search, Side::Streamed, &memory),
             memory,
         };
         held.form_groups(&search, &batch)?;
@@ -132,58 +91,34 @@ impl Held {
         if search.join.keys.is_empty() && !self.groups.is_empty() {
             return Ok((0..batch.num_rows() as u32).map(|row| (0, row)).collect());
         }
-        let mut found = Vec::new();
-        self.keys_of(search, Side::Streamed, batch)?
-            .visit(|row, key| {
-                if let Some(&group) = self.group_of_key.get(key) {
-                    found.push((group, row));
-                }
-            });
+        let keys = keys_of(search, Side::Streamed, batch)?;
+        let with_group = |(row, key): (u32, &[u8])| Some((*self.group_of_key.get(key)?, row));
+        let mut found = Vec::from_iter(keys.iter().filter_map(with_group));
         found.sort_unstable();
         Ok(found)
     }
 
-    fn keys_of(&self, search: &Search, side: Side, batch: &RecordBatch) -> Result<JoinKeys> {
-        let exprs = search.join.keys.iter().map(|(held, streamed)| match side {
-            Side::Held => held,
-            Side::Streamed => streamed,
-        });
-        let columns = evaluate_all(exprs, batch)?;
-        let columns: Vec<_> = columns.iter().map(normalize_float_zero).collect();
-        let mut keys = JoinKeys {
-            count: batch.num_rows(),
-            rows: None,
-            nulls: None,
-        };
-        if !columns.is_empty() {
-            keys.rows = Some(self.converter.convert_columns(&columns)?);
-        }
-        if search.join.null_equality == NullEquality::NullEqualsNothing {
-            for column in &columns {
-                keys.nulls =
-                    NullBuffer::union(keys.nulls.as_ref(), column.logical_nulls().as_ref());
-            }
-        }
-        Ok(keys)
-    }
-
     fn form_groups(&mut self, search: &Search, batch: &RecordBatch) -> Result<()> {
-        let keys = self.keys_of(search, Side::Held, batch)?;
+        let keys = keys_of(search, Side::Held, batch)?;
         // As if each row had a group of its own.
-        let key_bytes = keys.rows.as_ref().map_or(0, |rows| {
-            rows.size() + keys.count * (size_of::<Group>() + 2 * size_of::<(Vec<u8>, u32)>())
-        });
-        (self.memory).try_grow(key_bytes + keys.count * size_of::<u32>())?;
+        let group_bytes = if search.join.keys.is_empty() {
+            0
+        } else {
+            size_of::<Group>() + 2 * size_of::<(Vec<u8>, u32)>()
+        };
+        (self.memory)
+            .try_grow(keys.bytes() + batch.num_rows() * (group_bytes + size_of::<u32>()))?;
 
         let mut members = Vec::new();
-        keys.visit(|row, key| {
+        for (row, key) in keys.iter() {
             let next = self.group_of_key.len() as u32;
             members.push((*self.group_of_key.entry_ref(key).or_insert(next), row));
-        });
+        }
         members.sort_unstable();
         for group in members.chunk_by(|a, b| a.0 == b.0) {
             let start = self.order.len();
             self.order.extend(group.iter().map(|&(_, row)| row));
+            self.input.sort_by_boost(&mut self.order[start..]);
             self.groups.push(Group {
                 places: start..self.order.len(),
                 screen: None,
@@ -219,30 +154,26 @@ impl Held {
     }
 }
 
-/// The join keys of a batch's rows.
-struct JoinKeys {
-    count: usize,
-    /// Absent for a join without keys, in which all rows have the empty one.
-    rows: Option<Rows>,
-    /// Marks the rows that match nothing.
-    nulls: Option<NullBuffer>,
+fn keys_of(search: &Search, side: Side, batch: &RecordBatch) -> Result<RowKeys> {
+    let exprs = search.join.keys.iter().map(|(held, streamed)| match side {
+        Side::Held => held,
+        Side::Streamed => streamed,
+    });
+    RowKeys::new(
+        &evaluate_all(exprs, batch)?,
+        batch.num_rows(),
+        search.join.null_equality,
+    )
 }
 
-impl JoinKeys {
-    fn visit(&self, mut visit: impl FnMut(u32, &[u8])) {
-        for row in (0..self.count).filter(|&row| is_valid(self.nulls.as_ref(), row)) {
-            let key = self.rows.as_ref().map(|rows| rows.row(row).data());
-            visit(row as u32, key.unwrap_or_default());
-        }
-    }
-}
-
-/// What a copy of the batch takes. Its buffers may be shared with far more rows.
-pub(super) fn batch_bytes(batch: &RecordBatch) -> usize {
-    let columns = batch.columns().iter();
-    columns
-        .map(|column| bytes_of(column, 0..column.len()))
-        .sum()
+fn blanks_of(search: &Search, side: Side, memory: &MemoryReservation) -> Option<Blanks> {
+    let owners = search.ranked.as_ref()?.owners.as_ref()?;
+    let tests = owners.blank_tests.as_ref()?[side].clone();
+    Some(Blanks::new(
+        tests,
+        owners.keys[side].clone(),
+        memory.new_empty(),
+    ))
 }
 
 async fn collect(
@@ -304,9 +235,12 @@ fn added_bytes(input: &Input, batch: &RecordBatch) -> usize {
             lists.is_ok_and(|lists| start(&lists.elements) == start(elements))
         })
     };
-    let mut bytes = 0;
+    let mut bytes = input.added_bytes();
     for views in &input.columns[batch.num_columns()..] {
-        let elements = views.as_list_view::<i64>().values();
+        let Some(elements) = views.as_list_view_opt::<i64>().map(|views| views.values()) else {
+            bytes += bytes_of(views, 0..views.len());
+            continue;
+        };
         bytes += 2 * size_of::<i64>() * views.len();
         if !is_in_batch(elements) {
             bytes += bytes_of(elements, 0..elements.len());
@@ -325,13 +259,13 @@ fn threshold_lift(search: &Search) -> Result<f32> {
         return Ok(f32::NEG_INFINITY);
     };
     let one_row = batch_of(&Arc::new(Schema::empty()), Vec::new(), 1)?;
-    let bound = evaluate_all([bound], &one_row).map(|mut columns| columns.remove(0));
+    let bound = evaluate(bound, &one_row).and_then(|bound| Ok(cast(&bound, &DataType::Float64)?));
     Ok(match bound {
-        Ok(bound) if *bound.data_type() == DataType::Float64 && bound.is_valid(0) => {
+        Ok(bound) if bound.is_valid(0) => {
             goal.lift(score.floor(bound.as_primitive::<Float64Type>().value(0)))
         }
-        Ok(bound) if bound.is_null(0) => f32::INFINITY,
+        Ok(_) => f32::INFINITY,
         // The condition itself will fail, if any pair gets that far.
-        _ => f32::NEG_INFINITY,
+        Err(_) => f32::NEG_INFINITY,
     })
 }

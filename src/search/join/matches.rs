@@ -3,17 +3,21 @@
 use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, AsArray, RecordBatch};
-use arrow::datatypes::Float64Type;
+use arrow::datatypes::{Float64Type, Int64Type};
 use datafusion::common::Result;
 use datafusion::common::cast::as_boolean_array;
 use datafusion::execution::memory_pool::MemoryReservation;
 
 use super::best::{Best, Stored};
-use super::held::{Held, Input};
+use super::held::Held;
+use super::input::Input;
 use super::output::Output;
-use super::pairs::{BySide, Pair, Side, batch_of};
+use super::pairs::{BySide, Pair, Side};
 use super::search::{Ranked, Search, Steps};
 use super::shortlist::Shortlist;
+use crate::search::exprs::batch_of;
+use crate::search::keys::RowKeys;
+use crate::search::score::Merits;
 use kernels::vector::screen::Estimate;
 
 /// Expressions are evaluated on at most about this many pairs at a time.
@@ -59,7 +63,7 @@ pub(super) struct Matches {
     shortlist: Option<Shortlist>,
     best: Option<Best>,
     /// For each held row, what its pairs must reach whatever this worker finds.
-    least_lifts: Vec<f32>,
+    least_floors: Vec<f64>,
     stored: Stored,
     memory: MemoryReservation,
 }
@@ -69,7 +73,7 @@ impl Matches {
         search: Arc<Search>,
         held: Arc<Held>,
         output: Output,
-        least_lifts: Vec<f32>,
+        least_floors: Vec<f64>,
         memory: MemoryReservation,
     ) -> Result<Self> {
         let mut matches = Self {
@@ -79,7 +83,7 @@ impl Matches {
             matched: BySide::default(),
             shortlist: None,
             best: None,
-            least_lifts,
+            least_floors,
             stored: Stored::default(),
             memory,
         };
@@ -118,35 +122,35 @@ impl Matches {
     fn account(&self) -> Result<()> {
         let best = self.best.as_ref().map_or(0, Best::bytes);
         let shortlist = self.shortlist.as_ref().map_or(0, Shortlist::bytes);
-        let by_row = self.matched.held.len() + size_of_val(self.least_lifts.as_slice());
+        let by_row = self.matched.held.len() + size_of_val(self.least_floors.as_slice());
         (self.memory).try_resize(best + shortlist + self.stored.bytes + by_row)
     }
 
-    /// What the screen asks of this row's pairs, or `None` if the other side says.
-    pub(super) fn lift(&self, side: Side, row: u32) -> Option<f32> {
-        let is_ranked = self.search.screening.as_ref()?.key.is_some();
-        let (Some(ranked), Some(best), true) = (&self.search.ranked, &self.best, is_ranked) else {
-            return (side == Side::Held).then_some(self.held.lift);
+    /// The merit that the pairs of this row of the asking side must reach.
+    pub(super) fn floor(&self, row: u32) -> f64 {
+        let (Some(ranked), Some(best)) = (&self.search.ranked, &self.best) else {
+            return f64::NEG_INFINITY;
         };
-        let query = match ranked.queries {
-            Some(queries) if queries == side => row as usize,
-            None if side == Side::Held => 0,
-            _ => return None,
-        };
-        let mut lift = *self
-            .least_lifts
-            .get(row as usize)
-            .unwrap_or(&self.held.lift);
-        if let Some(shortlist) = &self.shortlist {
-            lift = lift.max(shortlist.lift(query));
-        }
-        Some(lift.max(best.lift(query)))
+        let query = ranked.queries.map_or(0, |_| row as usize);
+        let given = self.least_floors.get(row as usize).copied();
+        let estimated = self
+            .shortlist
+            .as_ref()
+            .map(|shortlist| shortlist.floor(query));
+        given
+            .into_iter()
+            .chain(estimated)
+            .fold(best.floor(query), f64::max)
     }
 
-    /// Each held row's, for a further worker to start from. Empty if streamed rows have the lifts.
-    pub(super) fn held_lifts(&self) -> Vec<f32> {
-        let rows = 0..self.held.input.rows as u32;
-        rows.map_while(|row| self.lift(Side::Held, row)).collect()
+    /// Each held row's, for a further worker to start from. Empty if the streamed rows ask.
+    pub(super) fn held_floors(&self) -> Vec<f64> {
+        let rows = if self.search.asking_side() == Side::Held {
+            self.held.input.rows
+        } else {
+            0
+        };
+        Vec::from_iter((0..rows as u32).map(|row| self.floor(row)))
     }
 
     fn steps(&self, streamed: &Input) -> &Steps {
@@ -212,16 +216,27 @@ impl Matches {
     }
 
     fn offer(&mut self, streamed: &Input, candidates: &Candidates) -> Result<()> {
-        let Some(shortlist) = &mut self.shortlist else {
+        let screening = self.search.screening.as_ref();
+        let key = screening.and_then(|screening| Some((screening.key.as_ref()?, screening.goal)));
+        let (Some(shortlist), Some((key, goal)), Some(ranked)) =
+            (&mut self.shortlist, key, &self.search.ranked)
+        else {
             return self.rank(streamed, &candidates.pairs);
         };
+        let held = &self.held.input;
         // A pair of which nothing is known would gain nothing by waiting.
         let mut unknown = Vec::new();
         for (&pair, &estimate) in candidates.pairs.iter().zip(&candidates.estimates) {
             if estimate == Estimate::UNKNOWN {
                 unknown.push(pair);
             } else {
-                shortlist.offer(pair, estimate);
+                let [least, most] = [estimate.least, estimate.most].map(|end| goal.unlifted(end));
+                let merits = key.rounded(Merits { least, most })
+                    + held.boost(pair.held)
+                    + streamed.boost(pair.streamed);
+                let owner =
+                    held.owner_part(pair.held).rotate_left(1) ^ streamed.owner_part(pair.streamed);
+                shortlist.offer(pair, merits, ranked.owners.as_ref().map(|_| owner));
             }
         }
         if shortlist.is_long() {
@@ -234,6 +249,7 @@ impl Matches {
     fn rank(&mut self, streamed: &Input, pairs: &[Pair]) -> Result<()> {
         for pairs in pairs.chunks(MANY_PAIRS) {
             let keys = (self.steps(streamed).keys).on_pairs(self.inputs(streamed), pairs)?;
+            let owners = self.owners_of(streamed, pairs)?;
             let (Some(ranked), Some(best)) = (&self.search.ranked, &mut self.best) else {
                 break;
             };
@@ -244,11 +260,28 @@ impl Matches {
             for (place, &pair) in pairs.iter().enumerate() {
                 let query = ranked.queries.map_or(0, |side| pair[side] as usize);
                 let key = rows.as_ref().map(|rows| rows.row(place).data());
-                let lift = || lift_of(&self.search, ranked, &keys, place);
-                best.offer(query, pair, key.unwrap_or_default(), lift);
+                let owner = owners.as_ref().and_then(|owners| owners.get(place));
+                let floor = || floor_of(&self.search, ranked, &keys, place);
+                best.offer(query, pair, key.unwrap_or_default(), owner, floor);
             }
         }
         self.account()
+    }
+
+    fn owners_of(&self, streamed: &Input, pairs: &[Pair]) -> Result<Option<RowKeys>> {
+        let Some(owners) = self
+            .search
+            .ranked
+            .as_ref()
+            .and_then(|ranked| ranked.owners.as_ref())
+        else {
+            return Ok(None);
+        };
+        RowKeys::of_groups(
+            &owners.on_pairs.on_pairs(self.inputs(streamed), pairs)?,
+            pairs.len(),
+        )
+        .map(Some)
     }
 
     fn rows_for(&self, streamed: &Input, pairs: &[Pair]) -> Result<RecordBatch> {
@@ -298,23 +331,29 @@ impl Matches {
     }
 }
 
-/// What the screen must ask of a pair for it to rank as high as the one at `place`.
-fn lift_of(search: &Search, ranked: &Ranked, keys: &[ArrayRef], place: usize) -> f32 {
-    let Some(screening) = &search.screening else {
-        return f32::NEG_INFINITY;
+/// The merit that a pair needs to rank as high as the one at `place`.
+fn floor_of(search: &Search, ranked: &Ranked, keys: &[ArrayRef], place: usize) -> f64 {
+    let Some(score) = search
+        .screening
+        .as_ref()
+        .and_then(|screening| screening.key.as_ref())
+    else {
+        return f64::NEG_INFINITY;
     };
-    let Some(score) = &screening.key else {
-        return f32::NEG_INFINITY;
-    };
-    let values = keys[0].as_primitive::<Float64Type>();
-    if values.is_valid(place) {
-        screening.goal.lift(score.floor(values.value(place)))
+    if keys[0].is_valid(place) {
+        let value = match keys[0].as_primitive_opt::<Int64Type>() {
+            Some(counts) => Some(counts.value(place) as f64),
+            None => keys[0]
+                .as_primitive_opt::<Float64Type>()
+                .map(|scores| scores.value(place)),
+        };
+        value.map_or(f64::NEG_INFINITY, |value| score.floor(value))
     } else if ranked.ranking.directions[0].nulls_first {
-        f32::INFINITY
+        f64::INFINITY
     } else if ranked.ranking.with_ties || keys.len() > 1 {
-        f32::NEG_INFINITY
+        f64::NEG_INFINITY
     } else {
         // Any score will do, but another NULL will not.
-        f32::MIN
+        f64::MIN
     }
 }

@@ -7,17 +7,20 @@
 //! | Step | Module |
 //! | --- | --- |
 //! | Put the operator in the plan | `replace`, `numbering` |
-//! | Read DataFusion's join, and work out what can be screened | `form`, `search`, `score` |
+//! | Read DataFusion's join, and work out what can be screened | `form`, `search`, `conditions`, `views`, `screening` |
 //! | Share the work among partitions and cores | `run` |
-//! | Load the held side | `held` |
+//! | Load the held side | `held`, `input` |
 //! | Find the pairs for some streamed rows | `worker`, `matches` |
 //! | Evaluate expressions on pairs | `pairs` |
-//! | Keep each query's best | `shortlist`, `best` |
+//! | Keep each query's best | `shortlist`, `best`, `blanks` |
 //! | Send rows on | `output` |
 
 mod best;
+mod blanks;
+mod conditions;
 mod form;
 mod held;
+mod input;
 mod matches;
 mod numbering;
 mod output;
@@ -25,25 +28,24 @@ mod pacing;
 mod pairs;
 mod replace;
 mod run;
-mod score;
+mod screening;
 mod search;
 mod shortlist;
 #[cfg(test)]
 mod tests;
+mod views;
 mod worker;
 
 use std::sync::Arc;
 
 use datafusion::common::Result;
 use datafusion::common::config::ConfigOptions;
-use datafusion::physical_expr::PhysicalExpr;
 use datafusion::physical_plan::ExecutionPlan;
 
+use super::exprs::Plan;
 use crate::config::Options;
 use kernels::simd;
-
-type Expr = Arc<dyn PhysicalExpr>;
-type Plan = Arc<dyn ExecutionPlan>;
+use search::Partitions;
 
 /// Gives a physical plan that was made elsewhere the operator for similarity joins.
 ///
@@ -72,12 +74,16 @@ pub fn with_similarity_join(
     plan: Arc<dyn ExecutionPlan>,
     config: &ConfigOptions,
 ) -> Result<Arc<dyn ExecutionPlan>> {
-    if !Options::of(config).similarity_join {
-        return Ok(plan);
-    }
-    replace::replace_joins(plan, simd::level())
+    replace_joins(plan, config, Partitions::Anywhere)
 }
 
 pub(crate) fn use_similarity_join(plan: Plan, config: &ConfigOptions) -> Result<Plan> {
-    with_similarity_join(numbering::skip_sorts(plan)?, config)
+    replace_joins(numbering::skip_sorts(plan)?, config, Partitions::AllHere)
+}
+
+fn replace_joins(plan: Plan, config: &ConfigOptions, partitions: Partitions) -> Result<Plan> {
+    if !Options::of(config).similarity_join {
+        return Ok(plan);
+    }
+    replace::replace_joins(plan, simd::level(), partitions)
 }

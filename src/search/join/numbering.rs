@@ -21,8 +21,8 @@ use datafusion::physical_plan::{
 };
 use futures::StreamExt;
 
-use super::Plan;
 use crate::functions::internal::COMPACT;
+use crate::search::exprs::Plan;
 use crate::search::plan::window::QUERY;
 use crate::search::stand_in::{Role, Source, StandIn, unordered};
 

@@ -2,17 +2,14 @@
 
 use std::sync::Arc;
 
-use arrow::array::{
-    ArrayRef, BooleanArray, RecordBatch, RecordBatchOptions, UInt32Array, new_null_array,
-};
+use arrow::array::{ArrayRef, BooleanArray, UInt32Array, new_null_array};
 use arrow::compute::take;
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::common::Result;
-use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::physical_expr::expressions::Column;
 use datafusion::physical_expr::utils::collect_columns;
 
-use super::Expr;
+use crate::search::exprs::{Expr, batch_of, evaluate_all, map_columns};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Side {
@@ -111,6 +108,18 @@ impl Columns {
             .filter(|_| !columns.is_empty())
     }
 
+    /// Each in terms of its input. `None` if one does not depend on exactly one side.
+    pub(super) fn by_side(&self, exprs: &[Expr]) -> Result<Option<BySide<Vec<Expr>>>> {
+        let mut sorted = BySide::<Vec<_>>::default();
+        for expr in exprs {
+            let Some(side) = self.side_of(expr) else {
+                return Ok(None);
+            };
+            sorted[side].push(self.on_its_input(expr)?);
+        }
+        Ok(Some(sorted))
+    }
+
     /// An expression of one side, in terms of that input.
     pub(super) fn on_its_input(&self, expr: &Expr) -> Result<Expr> {
         map_columns(expr, |place| match &self.0[place] {
@@ -118,16 +127,6 @@ impl Columns {
             (Source::Mark, _) => self.expr(Source::Mark),
         })
     }
-}
-
-pub(super) fn map_columns(root: &Expr, replace: impl Fn(usize) -> Expr) -> Result<Expr> {
-    let mapped = Arc::clone(root).transform_up(|expr| {
-        Ok(match expr.downcast_ref::<Column>() {
-            Some(column) => Transformed::yes(replace(column.index())),
-            None => Transformed::no(expr),
-        })
-    })?;
-    Ok(mapped.data)
 }
 
 /// Some expressions, and just the columns that they need.
@@ -201,25 +200,4 @@ impl Evaluator {
         let batch = batch_of(&self.schema, columns.collect::<Result<_>>()?, rows)?;
         evaluate_all(&self.exprs, &batch)
     }
-}
-
-pub(super) fn batch_of(
-    schema: &SchemaRef,
-    columns: Vec<ArrayRef>,
-    rows: usize,
-) -> Result<RecordBatch> {
-    let options = RecordBatchOptions::new().with_row_count(Some(rows));
-    Ok(RecordBatch::try_new_with_options(
-        Arc::clone(schema),
-        columns,
-        &options,
-    )?)
-}
-
-pub(super) fn evaluate_all<'a>(
-    exprs: impl IntoIterator<Item = &'a Expr>,
-    batch: &RecordBatch,
-) -> Result<Vec<ArrayRef>> {
-    let evaluate = |expr: &Expr| expr.evaluate(batch)?.into_array(batch.num_rows());
-    exprs.into_iter().map(evaluate).collect()
 }

@@ -11,15 +11,15 @@ use datafusion::physical_plan::sorts::sort::SortExec;
 use datafusion::physical_plan::{DisplayFormatType, ExecutionPlanProperties};
 use kernels::simd::Level;
 
-use super::Plan;
 use super::form::Join;
 use super::run::{JoinRunner, NAME};
-use super::search::Search;
+use super::search::{Partitions, Search};
+use crate::search::exprs::Plan;
 use crate::search::stand_in::{Role, StandIn, below_round_robin, dealt_out, unordered};
 
-pub(super) fn replace_joins(plan: Plan, level: Level) -> Result<Plan> {
+pub(super) fn replace_joins(plan: Plan, level: Level, partitions: Partitions) -> Result<Plan> {
     let replaced = plan.transform_up(|node| {
-        let replacement = stand_in(&node, level)?;
+        let replacement = stand_in(&node, level, partitions)?;
         Ok(replacement.map_or(Transformed::no(node), Transformed::yes))
     })?;
     Ok(replaced.data)
@@ -27,7 +27,7 @@ pub(super) fn replace_joins(plan: Plan, level: Level) -> Result<Plan> {
 
 /// For a join, or for the projection above one. That one runs the join too, so that no vector is
 /// copied just to be scored.
-fn stand_in(node: &Plan, level: Level) -> Result<Option<Plan>> {
+fn stand_in(node: &Plan, level: Level, partitions: Partitions) -> Result<Option<Plan>> {
     let projection = node.downcast_ref::<ProjectionExec>();
     let (below, dealing) = match projection {
         Some(projection) => below_round_robin(projection.input()),
@@ -42,7 +42,7 @@ fn stand_in(node: &Plan, level: Level) -> Result<Option<Plan>> {
     let Some(join) = Join::read(below, projection)? else {
         return Ok(None);
     };
-    let Some(search) = Search::new(join, level)?.map(Arc::new) else {
+    let Some(search) = Search::new(join, level, partitions)?.map(Arc::new) else {
         return Ok(None);
     };
 
@@ -75,7 +75,7 @@ struct Joining {
 
 impl Role for Joining {
     fn again(&self, ordinary: &Plan) -> Result<Option<Plan>> {
-        stand_in(ordinary, self.search.level)
+        stand_in(ordinary, self.search.level, self.search.partitions)
     }
 
     fn name(&self) -> Option<&'static str> {

@@ -158,7 +158,7 @@ impl JoinRunner {
         let held = self.load_held(partition, &context).await?;
         let chunks = Arc::new(Mutex::new(Chunks::new(streamed, &held)));
         let new_worker =
-            |lifts| Worker::new(search, &held, output.clone(), lifts, reservation(&context));
+            |floors| Worker::new(search, &held, output.clone(), floors, reservation(&context));
 
         let hardware = std::thread::available_parallelism().map_or(1, usize::from);
         let cores = context.session_config().target_partitions().min(hardware);
@@ -170,7 +170,7 @@ impl JoinRunner {
                 && helpers.len() < cores
                 && let Some(at_work) = AtWork::begin(&self.workers, cores)
             {
-                let helper = new_worker(worker.held_lifts())?;
+                let helper = new_worker(worker.held_floors())?;
                 helpers.spawn(help(helper, Arc::clone(&chunks), at_work));
             }
             worker.join(&chunk).await?;
@@ -183,6 +183,13 @@ impl JoinRunner {
             merge(&mut matched, &more);
         }
         if let Some(matched) = self.all_matches(matched).await {
+            if let Some(blanks) = &held.streamed_blanks {
+                let mut worker = new_worker(Vec::new())?;
+                for rows in blanks.take_needed()? {
+                    worker.join_all(&rows).await?;
+                }
+                worker.finish().await?;
+            }
             output
                 .push_alone(search, Side::Held, &held.input, &matched)
                 .await?;

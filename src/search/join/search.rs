@@ -3,38 +3,41 @@
 use std::fmt;
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, RecordBatch};
-use arrow::datatypes::Field;
 use arrow::row::{RowConverter, SortField};
+use datafusion::common::Result;
 use datafusion::common::tree_node::{Transformed, TreeNode};
-use datafusion::common::{Result, ScalarValue};
-use datafusion::logical_expr::Operator;
-use datafusion::physical_expr::ScalarFunctionExpr;
-use datafusion::physical_expr::expressions::{BinaryExpr, LambdaExpr};
-use datafusion::physical_expr::utils::collect_columns;
+use datafusion::physical_expr::expressions::LambdaExpr;
 use datafusion::physical_expr_common::physical_expr::is_volatile;
+use datafusion::physical_plan::{ExecutionPlanProperties, Partitioning};
 use kernels::simd::Level;
 
-use super::Expr;
+use super::conditions::in_order;
 use super::form::Join;
-use super::pairs::{BySide, Columns, Evaluator, Side, Source, evaluate_all};
-use super::score::{Score, comparison, has_comparison, literal, steps, without_masks};
-use crate::functions::vector::read::{as_views, view_type};
-use crate::planning::attempt::ATTEMPT;
+use super::pairs::{BySide, Columns, Evaluator, Side};
+use super::screening::{Screening, screening};
+use super::views::Views;
+use crate::search::exprs::{Expr, args_of, contains};
+use crate::search::keys::RowKeys;
 use crate::search::plan::markers::{AMONG_BEST, Ranking};
-use kernels::vector::screen::Goal;
+use crate::search::score::{Score, comparison, has_comparison, inequality};
+
+/// Where a plan's partitions run.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Partitions {
+    AllHere,
+    Anywhere,
+}
 
 #[derive(Debug)]
 pub(super) struct Search {
     pub(super) join: Join,
     pub(super) level: Level,
+    pub(super) partitions: Partitions,
     pub(super) ranked: Option<Ranked>,
     pub(super) screening: Option<Screening>,
     /// A condition `lesser < greater` or `<=`, which rules out whole blocks of pairs.
     pub(super) ordered: Option<Ordered>,
-    /// The vectors that are compared, each in terms of its input. They are computed once for each
-    /// row and added to the input as views, which a pair can pick without a copy.
-    vectors: BySide<Vec<Expr>>,
+    pub(super) views: Views,
     pub(super) on_views: Steps,
     /// For rows whose vectors cannot be computed. The error may be in one that no pair uses.
     pub(super) as_written: Steps,
@@ -55,39 +58,17 @@ pub(super) struct Ranked {
     pub(super) queries: Option<Side>,
     pub(super) converter: RowConverter,
     keys: Vec<Expr>,
+    pub(super) owners: Option<Owners>,
 }
 
+/// Of the pairs that agree in these keys, only the best counts.
 #[derive(Debug)]
-pub(super) struct Screening {
-    pub(super) goal: Goal,
-    /// Among the columns of each input.
-    pub(super) vectors: BySide<usize>,
-    /// A condition, and the constant that it compares with.
-    pub(super) threshold: Option<(Directed, Expr)>,
-    /// The first key of the ranking.
-    pub(super) key: Option<Directed>,
-}
-
-/// A score, and 1 if high values are wanted or -1 if low ones are.
-#[derive(Debug, Clone)]
-pub(super) struct Directed(Score, f64);
-
-impl Directed {
-    fn sign(&self) -> f64 {
-        self.0.sign(self.1)
-    }
-
-    pub(super) fn floor(&self, bound: f64) -> f64 {
-        self.0.floor(self.1, bound)
-    }
-
-    fn agrees_with(&self, other: &Self) -> bool {
-        let [a, b] = &self.0.vectors;
-        self.0.measure == other.0.measure
-            && self.sign() == other.sign()
-            && other.0.vectors.contains(a)
-            && other.0.vectors.contains(b)
-    }
+pub(super) struct Owners {
+    pub(super) on_pairs: Evaluator,
+    /// Each in terms of its input.
+    pub(super) keys: BySide<Vec<Expr>>,
+    /// What tells [blank rows](super::blanks), where NULLs sort first.
+    pub(super) blank_tests: Option<BySide<Vec<Expr>>>,
 }
 
 #[derive(Debug)]
@@ -99,22 +80,23 @@ pub(super) struct Ordered {
 
 impl Search {
     /// `None` for a join that neither ranks nor compares the vectors of its two sides.
-    pub(super) fn new(mut join: Join, level: Level) -> Result<Option<Self>> {
+    pub(super) fn new(
+        mut join: Join,
+        level: Level,
+        partitions: Partitions,
+    ) -> Result<Option<Self>> {
         // A lambda finds its variables by their place after the columns.
-        let has_lambda =
-            |root: &Expr| matches!(root.exists(|expr| Ok(expr.is::<LambdaExpr>())), Ok(true));
-        if join.conditions.iter().chain(&join.outputs).any(has_lambda) {
+        let has_lambda = |root: &Expr| contains(root, |expr| expr.is::<LambdaExpr>());
+        let is_on_pairs =
+            |expr: &Expr| comparison(expr).is_some() && join.columns.side_of(expr).is_none();
+        let is_search =
+            |root: &Expr| args_of(root, &AMONG_BEST).is_some() || contains(root, is_on_pairs);
+        if join.conditions.iter().chain(&join.outputs).any(has_lambda)
+            || !join.conditions.iter().any(is_search)
+        {
             return Ok(None);
         }
-        let ranked = take_hint(&mut join)?;
-        let compares_sides = |root: &Expr| {
-            let is_on_pairs =
-                |expr: &Expr| comparison(expr).is_some() && join.columns.side_of(expr).is_none();
-            matches!(root.exists(|expr| Ok(is_on_pairs(expr))), Ok(true))
-        };
-        if ranked.is_none() && !join.conditions.iter().any(compares_sides) {
-            return Ok(None);
-        }
+        let ranked = take_hint(&mut join, partitions)?;
         join.conditions = in_order(&join.conditions)?;
         let keys = ranked.as_ref().map_or(&[][..], |ranked| &ranked.keys);
         let as_written = Steps::new(&join.conditions, keys, &join.outputs, &join.columns)?;
@@ -123,36 +105,37 @@ impl Search {
         let conditions = views.use_in(&join.conditions, &mut join.columns)?;
         let keys = views.use_in(keys, &mut join.columns)?;
         let outputs = views.use_in(&join.outputs, &mut join.columns)?;
+        let first_key = ranked
+            .as_ref()
+            .and_then(|ranked| ranked.keys.first().zip(ranked.ranking.directions.first()));
         Ok(Some(Self {
             level,
-            screening: screening(&join, ranked.as_ref(), &views),
+            partitions,
+            screening: screening(&join, first_key, &views),
             ordered: ordered(&join)?,
             on_views: Steps::new(&conditions, &keys, &outputs, &join.columns)?,
             as_written,
-            vectors: views.vectors,
+            views,
             ranked,
             join,
         }))
     }
 
-    /// Whether pairs whose estimates lie apart rank in that order. Where a condition compares
-    /// vectors, they have been scored by then anyway.
+    /// Where a condition compares vectors, they have been scored by the time that pairs are ranked.
     pub(super) fn can_rank_by_estimates(&self) -> bool {
-        let key = self
+        let has_key = self
             .screening
             .as_ref()
-            .and_then(|screening| screening.key.as_ref());
-        key.is_some_and(|key| key.0.keeps_differences())
-            && !self.join.conditions.iter().any(has_comparison)
+            .is_some_and(|screening| screening.key.is_some());
+        has_key && !self.join.conditions.iter().any(has_comparison)
     }
 
-    /// The batch's columns and the views of its vectors. `None` if those cannot be computed.
-    pub(super) fn with_views(&self, side: Side, batch: &RecordBatch) -> Option<Vec<ArrayRef>> {
-        let mut columns = batch.columns().to_vec();
-        for vectors in evaluate_all(&self.vectors[side], batch).ok()? {
-            columns.push(as_views(vectors).ok()?);
-        }
-        Some(columns)
+    /// The side whose rows say what their pairs must reach.
+    pub(super) fn asking_side(&self) -> Side {
+        self.ranked
+            .as_ref()
+            .and_then(|ranked| ranked.queries)
+            .unwrap_or(Side::Held)
     }
 }
 
@@ -170,6 +153,14 @@ impl fmt::Display for Search {
             for (key, direction) in ranked.keys.iter().zip(&ranked.ranking.directions) {
                 write!(f, ", by={key} {direction}")?;
             }
+        }
+        for key in self
+            .ranked
+            .iter()
+            .filter_map(|ranked| ranked.owners.as_ref())
+            .flat_map(|owners| owners.keys.held.iter().chain(&owners.keys.streamed))
+        {
+            write!(f, ", one_of={key}")?;
         }
         write!(f, ", screened={}", self.screening.is_some())
     }
@@ -192,21 +183,29 @@ impl Steps {
 }
 
 /// Removes the hint from the conditions, and reads it.
-fn take_hint(join: &mut Join) -> Result<Option<Ranked>> {
-    let hint_args = |condition: &Expr| {
-        let call = condition.downcast_ref::<ScalarFunctionExpr>()?;
-        (*call.fun() == **AMONG_BEST).then(|| call.args().to_vec())
-    };
-    let args = join.conditions.iter().find_map(hint_args);
-    join.conditions
-        .retain(|condition| hint_args(condition).is_none());
-    let Some([text, query_column, keys @ ..]) = args.as_deref() else {
+fn take_hint(join: &mut Join, partitions: Partitions) -> Result<Option<Ranked>> {
+    let hints = Vec::from_iter(
+        join.conditions
+            .extract_if(.., |condition| args_of(condition, &AMONG_BEST).is_some()),
+    );
+    let Some((ranking, parts)) = hints
+        .first()
+        .and_then(|hint| Ranking::read(args_of(hint, &AMONG_BEST)?))
+    else {
         return Ok(None);
     };
-    let ranking = literal(text).and_then(|text| Ranking::from_text(text.try_as_str()??));
-    let Some(ranking) = ranking.filter(|ranking| ranking.directions.len() == keys.len()) else {
-        return Ok(None);
-    };
+    let keys = parts.keys;
+    let mut owners = None;
+    if let ([key, ..], [_, ..]) = (keys, parts.owners) {
+        let blanks_of = ranking.directions[0].nulls_first.then_some(key);
+        let can_wait = partitions == Partitions::AllHere
+            && !matches!(join.streamed.output_partitioning(), Partitioning::Hash(..));
+        owners = read_owners(parts.owners, blanks_of, &join.columns)?
+            .filter(|_| blanks_of.is_none() || can_wait);
+        if owners.is_none() {
+            return Ok(None);
+        }
+    }
     let schema = join.columns.schema();
     let mut fields = Vec::new();
     for (key, &direction) in keys.iter().zip(&ranking.directions) {
@@ -220,154 +219,52 @@ fn take_hint(join: &mut Join) -> Result<Option<Ranked>> {
     }
     Ok(Some(Ranked {
         ranking,
-        queries: join.columns.side_of(query_column),
+        queries: join.columns.side_of(parts.query_column),
         converter: RowConverter::new(fields)?,
         keys: keys.to_vec(),
+        owners,
     }))
 }
 
-/// The cheap conditions first, and each guard before what it guards.
-fn in_order(conditions: &[Expr]) -> Result<Vec<Expr>> {
-    let (costly, mut all): (Vec<_>, Vec<_>) = conditions.iter().cloned().partition(has_comparison);
-    for condition in costly.iter().flat_map(steps) {
-        let unmasked = without_masks(&condition, &mut all)?;
-        all.push(unmasked);
-    }
-    let mut distinct = Vec::new();
-    for condition in all {
-        if !distinct.contains(&condition) || is_volatile(&condition) {
-            distinct.push(condition);
+/// `blanks_of` is the key by which blank rows must be told, if any.
+fn read_owners(
+    all: &[Expr],
+    blanks_of: Option<&Expr>,
+    columns: &Columns,
+) -> Result<Option<Owners>> {
+    for key in all {
+        if !RowKeys::supports(&key.data_type(&columns.schema())?) {
+            return Ok(None);
         }
     }
-    Ok(distinct)
-}
-
-/// The vectors that get a column of views.
-#[derive(Default)]
-struct Views {
-    vectors: BySide<Vec<Expr>>,
-    /// Each as an expression on pairs, with its column.
-    known: Vec<(Expr, Source)>,
-}
-
-impl Views {
-    /// Makes the comparisons in `roots` read views.
-    fn use_in(&mut self, roots: &[Expr], columns: &mut Columns) -> Result<Vec<Expr>> {
-        let mut rewrite = |expr: Expr| {
-            if !comparison(&expr).is_some_and(|(function, _)| function.takes_only_vectors()) {
-                return Ok(Transformed::no(expr));
-            }
-            expr.map_children(|arg| match self.column_for(&arg, columns)? {
-                Some(source) => Ok(Transformed::yes(columns.expr(source))),
-                None => Ok(Transformed::no(arg)),
-            })
-        };
-        let rewritten = roots
-            .iter()
-            .map(|root| Arc::clone(root).transform_down(&mut rewrite));
-        rewritten.map(|root| Ok(root?.data)).collect()
-    }
-
-    fn find(&self, vector: &Expr) -> Option<Source> {
-        let (_, source) = self.known.iter().find(|(known, _)| known == vector)?;
-        Some(*source)
-    }
-
-    fn column_for(&mut self, vector: &Expr, columns: &mut Columns) -> Result<Option<Source>> {
-        if let Some(source) = self.find(vector) {
-            return Ok(Some(source));
-        }
-        let Some(side) = columns.side_of(vector).filter(|_| !is_volatile(vector)) else {
+    let mut blank_tests = None;
+    if let Some(key) = blanks_of {
+        let Some(score) = Score::of(key) else {
             return Ok(None);
         };
-        let views = view_type(&vector.data_type(&columns.schema())?);
-        self.vectors[side].push(columns.on_its_input(vector)?);
-        let source = columns.add(side, Field::new(vector.to_string(), views, true));
-        self.known.push((Arc::clone(vector), source));
-        Ok(Some(source))
-    }
-
-    /// `None` unless the score has one vector from each side.
-    fn places(&self, score: &Directed) -> Option<BySide<usize>> {
-        let [a, b] = &score.0.vectors;
-        match (self.find(a)?, self.find(b)?) {
-            (Source::Input(Side::Held, held), Source::Input(Side::Streamed, streamed))
-            | (Source::Input(Side::Streamed, streamed), Source::Input(Side::Held, held)) => {
-                Some(BySide { held, streamed })
-            }
-            _ => None,
+        // A vector that has a score with itself has one with any such vector.
+        let mut tests = Vec::from_iter(score.terms.iter().map(|(term, _)| Arc::clone(term)));
+        for own in &score.vectors {
+            let as_own = |arg: Expr| {
+                Ok(Transformed::yes(if score.vectors.contains(&arg) {
+                    Arc::clone(own)
+                } else {
+                    arg
+                }))
+            };
+            tests.push(Arc::clone(&score.call).map_children(as_own)?.data);
         }
+        blank_tests = columns.by_side(&tests)?;
     }
-}
-
-fn screening(join: &Join, ranked: Option<&Ranked>, views: &Views) -> Option<Screening> {
-    let first_key =
-        ranked.and_then(|ranked| ranked.keys.first().zip(ranked.ranking.directions.first()));
-    let mut key = first_key.and_then(|(key, order)| {
-        let direction = if order.descending { 1.0 } else { -1.0 };
-        Some(Directed(Score::of(key)?, direction))
-    });
-    let mut thresholds: Vec<_> = join.conditions.iter().filter_map(threshold).collect();
-    thresholds.retain(|(score, _)| views.places(score).is_some());
-    // Of the two in `BETWEEN 0.9 AND 0.99`, the one that asks for alike vectors rules out more.
-    let threshold = thresholds
-        .into_iter()
-        .max_by_key(|(score, _)| score.0.measure.is_alike_at(score.sign()));
-
-    if let Some((score, _)) = &threshold {
-        key = key.filter(|key| key.agrees_with(score));
-    }
-    let score = threshold
-        .as_ref()
-        .map(|(score, _)| score)
-        .or(key.as_ref())?;
-    Some(Screening {
-        goal: Goal {
-            measure: score.0.measure,
-            sign: score.sign(),
-            wants_nulls: threshold.is_none()
-                && first_key.is_some_and(|(_, order)| order.nulls_first),
-        },
-        vectors: views.places(score)?,
-        threshold,
-        key,
-    })
-}
-
-/// `lesser < greater` or `<=`, whichever way it is written.
-fn inequality(condition: &Expr) -> Option<(&Expr, &Expr)> {
-    let binary = condition.downcast_ref::<BinaryExpr>()?;
-    match binary.op() {
-        Operator::Lt | Operator::LtEq => Some((binary.left(), binary.right())),
-        Operator::Gt | Operator::GtEq => Some((binary.right(), binary.left())),
-        _ => None,
-    }
-}
-
-fn threshold(condition: &Expr) -> Option<(Directed, Expr)> {
-    let (lesser, greater) = inequality(lenient_part(condition).unwrap_or(condition))?;
-    let is_constant = |expr: &Expr| collect_columns(expr).is_empty() && !is_volatile(expr);
-    if is_constant(lesser) {
-        Some((Directed(Score::of(greater)?, 1.0), Arc::clone(lesser)))
-    } else if is_constant(greater) {
-        Some((Directed(Score::of(lesser)?, -1.0), Arc::clone(greater)))
-    } else {
-        None
-    }
-}
-
-/// The comparison in `attempt(..) > x IS NOT FALSE`. Planning has put the strict form above the
-/// join, so the pairs with a NULL score need not pass.
-fn lenient_part(condition: &Expr) -> Option<&Expr> {
-    let binary = condition.downcast_ref::<BinaryExpr>()?;
-    let is_attempt = |expr: &Expr| {
-        let call = expr.downcast_ref::<ScalarFunctionExpr>();
-        Ok(call.is_some_and(|call| *call.fun() == **ATTEMPT))
-    };
-    let is_lenient = *binary.op() == Operator::IsDistinctFrom
-        && *literal(binary.right())? == ScalarValue::Boolean(Some(false))
-        && binary.left().exists(is_attempt).ok()?;
-    is_lenient.then_some(binary.left())
+    let keys = columns
+        .by_side(all)?
+        .filter(|_| blank_tests.is_some() == blanks_of.is_some());
+    let on_pairs = Evaluator::new(all, columns)?;
+    Ok(keys.map(|keys| Owners {
+        on_pairs,
+        keys,
+        blank_tests,
+    }))
 }
 
 fn ordered(join: &Join) -> Result<Option<Ordered>> {

@@ -3,37 +3,25 @@
 //! A pair cannot be among its query's best `k` if the most that it can reach is below the least
 //! that `k` other pairs reach.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
-
 use super::pairs::{Pair, Side};
-use kernels::vector::screen::Estimate;
-
-/// A float as an integer in the same order. The function is its own inverse.
-fn ordered(bits: i32) -> i32 {
-    bits ^ ((bits >> 31) & i32::MAX)
-}
+use crate::search::leaders::{Leaders, Owner};
+use crate::search::score::Merits;
 
 pub(super) struct Shortlist {
-    count: usize,
     /// The side whose rows are the queries, unless all pairs are ranked together.
     queries: Option<Side>,
-    /// For each query, the highest of the least values that its pairs reach.
-    leasts: Vec<BinaryHeap<Reverse<i32>>>,
-    /// The lowest in each full heap, or minus infinity.
-    lifts: Vec<f32>,
+    /// For each query, the highest of the least merits that its pairs reach.
+    leasts: Vec<Leaders>,
     entries: usize,
     /// With the most that each can reach.
-    waiting: Vec<(Pair, f32)>,
+    waiting: Vec<(Pair, f64)>,
 }
 
 impl Shortlist {
     pub(super) fn new(count: usize, queries: Option<Side>, rows: usize) -> Self {
         Self {
-            count,
             queries,
-            leasts: vec![BinaryHeap::new(); rows],
-            lifts: vec![f32::NEG_INFINITY; rows],
+            leasts: vec![Leaders::new(count); rows],
             entries: 0,
             waiting: Vec::new(),
         }
@@ -41,13 +29,12 @@ impl Shortlist {
 
     pub(super) fn bytes(&self) -> usize {
         size_of_val(self.leasts.as_slice())
-            + size_of_val(self.lifts.as_slice())
-            + 2 * self.entries * size_of::<i32>()
-            + self.waiting.capacity() * size_of::<(Pair, f32)>()
+            + 2 * self.entries * Leaders::ENTRY_BYTES
+            + self.waiting.capacity() * size_of::<(Pair, f64)>()
     }
 
-    pub(super) fn lift(&self, query: usize) -> f32 {
-        self.lifts[query]
+    pub(super) fn floor(&self, query: usize) -> f64 {
+        self.leasts[query].floor()
     }
 
     pub(super) fn is_long(&self) -> bool {
@@ -58,38 +45,32 @@ impl Shortlist {
         self.queries.map_or(0, |side| pair[side] as usize)
     }
 
+    fn is_beaten(&self, pair: Pair, most: f64) -> bool {
+        most < self.floor(self.query_of(pair))
+    }
+
     /// The pair must meet the join's conditions.
-    pub(super) fn offer(&mut self, pair: Pair, estimate: Estimate) {
+    pub(super) fn offer(&mut self, pair: Pair, merits: Merits, owner: Option<Owner>) {
+        if self.is_beaten(pair, merits.most) {
+            return;
+        }
+        self.waiting.push((pair, merits.most));
         let query = self.query_of(pair);
-        if estimate.most < self.lifts[query] {
-            return;
-        }
-        self.waiting.push((pair, estimate.most));
-        if estimate.least <= self.lifts[query] {
-            return;
-        }
-        let heap = &mut self.leasts[query];
-        let least = Reverse(ordered(estimate.least.to_bits() as i32));
-        if heap.len() < self.count {
-            heap.push(least);
-            self.entries += 1;
-        } else if let Some(mut lowest) = heap.peek_mut() {
-            *lowest = least;
-        }
-        if let Some(lowest) = heap.peek().filter(|_| heap.len() == self.count) {
-            self.lifts[query] = f32::from_bits(ordered(lowest.0) as u32);
-        }
+        let leasts = &mut self.leasts[query];
+        self.entries -= leasts.len();
+        leasts.offer(merits.least, owner);
+        self.entries += leasts.len();
     }
 
     /// The waiting pairs that still have a chance.
     pub(super) fn take(&mut self) -> Vec<Pair> {
-        let has_chance = |&&(pair, most): &&(Pair, f32)| most >= self.lifts[self.query_of(pair)];
-        let pairs = self
-            .waiting
-            .iter()
-            .filter(has_chance)
-            .map(|&(pair, _)| pair)
-            .collect();
+        let has_chance = |&&(pair, most): &&(Pair, f64)| !self.is_beaten(pair, most);
+        let pairs = Vec::from_iter(
+            self.waiting
+                .iter()
+                .filter(has_chance)
+                .map(|&(pair, _)| pair),
+        );
         self.waiting.clear();
         pairs
     }

@@ -3,7 +3,7 @@
 //! `JOIN_ROUNDS` sets how many seeded tables are tried.
 
 use std::cmp::Ordering;
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, AsArray, Int64Array, ListArray, RecordBatch};
@@ -17,10 +17,11 @@ use kernels::simd::Level;
 use rand::prelude::*;
 
 use super::replace::replace_joins;
+use super::search::Partitions;
 use crate::{DialectSql, register_all};
 use kernels::simd::levels;
 
-const SCORES: [&str; 13] = [
+const SCORES: [&str; 20] = [
     "pgvector.cosine_distance(q.v, t.v)",
     "cosine_similarity(q.v, t.v)",
     "cosine_distance(t.v, q.v)",
@@ -34,6 +35,13 @@ const SCORES: [&str; 13] = [
     "l1_distance(q.v, t.v)",
     "hamming_similarity(binary_quantize(q.v), binary_quantize(t.v))",
     "cosine_similarity(q.v, t.v) + t.id / 100.0",
+    "0.7 * cosine_distance(q.v, t.v) - 0.01 * t.shop + q.id",
+    "t.id * 0.1 - l2_distance(q.v, t.v)",
+    "(dot_product(q.v, t.v) + t.shop * 1e15) / 3 - q.shop",
+    "l2_distance(q.v, t.v) + vector_norm(t.v)",
+    "cosine_similarity(q.v, t.v) + t.id * q.id / 1e4",
+    "hamming_distance(binary_quantize(q.v), binary_quantize(t.v))::double + t.shop",
+    "pgvector.hamming_distance(bit_string(binary_quantize(q.v)), bit_string(binary_quantize(t.v)))",
 ];
 
 const CONDITIONS: [&str; 8] = [
@@ -144,7 +152,7 @@ type Row = (i64, Option<i64>, Option<u64>);
 async fn rows(ctx: &SessionContext, sql: &str, level: Option<Level>) -> Result<Vec<Row>> {
     let mut plan = ctx.dialect_sql(sql).await?.create_physical_plan().await?;
     if let Some(level) = level {
-        plan = replace_joins(plan, level)?;
+        plan = replace_joins(plan, level, Partitions::AllHere)?;
         let shown = displayable(plan.as_ref()).indent(false).to_string();
         assert!(shown.contains("SimilarityJoinExec"), "{sql}\n{shown}");
     }
@@ -313,6 +321,41 @@ async fn check_windows(case: &Case) {
     .await;
 }
 
+/// A document is three rows of `t`, and a question two of `q`. Their score is that of their best pair.
+async fn check_documents(case: &Case) {
+    let is_ranked = !case.nulls_first || case.condition == "true";
+    if !is_ranked {
+        return;
+    }
+    let mut best = BTreeMap::new();
+    for &(query, partner, score) in case.ranked.iter().flatten() {
+        let known: &mut Option<u64> = best
+            .entry((query / 2, partner.map(|id| id / 3)))
+            .or_default();
+        if known.is_none() || (score.is_some() && case.compare(score, *known).is_lt()) {
+            *known = score;
+        }
+    }
+    let mut all = Vec::from_iter(
+        best.into_iter()
+            .map(|((question, document), score)| (question, document, score)),
+    );
+    all.sort_by(|a, b| case.compare(a.2, b.2));
+    let scores = "SELECT q.id / 2 AS a, t.id / 3 AS b, EXTREME(SCORE) AS s FROM q, t WHERE CONDITION GROUP BY 1, 2";
+    let key = case.fill("KEY").replace(case.score, "s");
+    case.check(
+        &format!("SELECT * FROM ({scores}) QUALIFY row_number() OVER (PARTITION BY a ORDER BY {key}, b) <= COUNT"),
+        |id, _| case.first(all.iter().copied().filter(|row| row.0 == id)),
+    )
+    .await;
+    let top = case.first(all);
+    case.check(
+        &format!("{scores} ORDER BY {key}, a, b LIMIT COUNT"),
+        |id, _| top.iter().copied().filter(|row| row.0 == id).collect(),
+    )
+    .await;
+}
+
 async fn check_subqueries(case: &Case) {
     let nearest = |_, pairs: &[Row]| case.first(scored(pairs));
     case.check_scores(
@@ -393,12 +436,13 @@ async fn check_thresholds(case: &Case, random: &mut StdRng) {
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 async fn every_form_gives_what_all_pairs_give() {
-    let rounds = std::env::var("JOIN_ROUNDS").map_or(24, |rounds| rounds.parse().unwrap());
+    let rounds = std::env::var("JOIN_ROUNDS").map_or(32, |rounds| rounds.parse().unwrap());
     for seed in 0..rounds {
         println!("seed {seed}");
         let mut random = StdRng::seed_from_u64(seed);
         let case = Case::new(&mut random).await;
         check_windows(&case).await;
+        check_documents(&case).await;
         check_subqueries(&case).await;
         check_thresholds(&case, &mut random).await;
     }

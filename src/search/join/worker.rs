@@ -6,17 +6,19 @@ use arrow::array::RecordBatch;
 use datafusion::common::Result;
 use datafusion::execution::memory_pool::MemoryReservation;
 
-use super::held::{Group, Held, Input};
+use super::held::{Group, Held};
+use super::input::Input;
 use super::matches::{Candidates, MANY_PAIRS, Matches};
 use super::output::Output;
 use super::pacing::Pacer;
 use super::pairs::{Pair, Side};
 use super::search::Search;
-use kernels::column::Lists;
-use kernels::vector::screen::{Estimate, PANEL, Screen, TILE, Tiles};
+use kernels::vector::screen::{Compared, Estimate, PANEL, Screen, TILE, Tiles};
 
 /// The streamed vectors that meet each panel in turn take at most this.
 const BLOCK_BYTES: usize = 384 << 10;
+/// A block is screened with the best of its rows' boosts, so it must not have many.
+const BOOSTED_TILES: usize = 12;
 /// Candidates are checked when there are this many. Fewer raise the floors sooner, and more share
 /// the cost of evaluating an expression.
 const SCREENED_PAIRS: usize = 512;
@@ -54,7 +56,7 @@ impl Worker {
         search: &Arc<Search>,
         held: &Arc<Held>,
         output: Output,
-        least_lifts: Vec<f32>,
+        least_floors: Vec<f64>,
         memory: MemoryReservation,
     ) -> Result<Self> {
         Ok(Self {
@@ -63,7 +65,7 @@ impl Worker {
                 Arc::clone(search),
                 Arc::clone(held),
                 output,
-                least_lifts,
+                least_floors,
                 memory,
             )?,
             search: Arc::clone(search),
@@ -75,14 +77,23 @@ impl Worker {
     }
 
     pub(super) async fn join(&mut self, batch: &RecordBatch) -> Result<()> {
+        match &self.held.streamed_blanks {
+            Some(blanks) => self.join_all(&blanks.set_aside(batch)?).await,
+            None => self.join_all(batch).await,
+        }
+    }
+
+    /// Blank rows too.
+    pub(super) async fn join_all(&mut self, batch: &RecordBatch) -> Result<()> {
         let held = Arc::clone(&self.held);
-        let streamed = Input::new(&self.search, Side::Streamed, batch)?;
+        let streamed = Input::new(&self.search, Side::Streamed, batch);
         self.matches.start(Side::Streamed, streamed.rows)?;
         let members = held.find_groups(&self.search, batch)?;
         let mut rows = Vec::new();
         for members in members.chunk_by(|a, b| a.0 == b.0) {
             rows.clear();
             rows.extend(members.iter().map(|&(_, row)| row));
+            streamed.sort_by_boost(&mut rows);
             let group = &held.groups[members[0].0 as usize];
             self.join_group(group, held.rows_of(group), &streamed, &rows)
                 .await?;
@@ -93,8 +104,8 @@ impl Worker {
         Ok(())
     }
 
-    pub(super) fn held_lifts(&self) -> Vec<f32> {
-        self.matches.held_lifts()
+    pub(super) fn held_floors(&self) -> Vec<f64> {
+        self.matches.held_floors()
     }
 
     /// Tells which held rows have a match.
@@ -113,7 +124,13 @@ impl Worker {
         let is_worth_it = held_rows.len().min(PANEL) * rows.len().min(TILE) >= PANEL;
         match (&group.screen, &streamed.vectors) {
             (Some(screen), Some(vectors)) if is_worth_it => {
-                let block_rows = (BLOCK_BYTES / screen.row_bytes() / TILE).max(1) * TILE;
+                let most_tiles = if streamed.is_boosted() {
+                    BOOSTED_TILES
+                } else {
+                    usize::MAX
+                };
+                let block_rows =
+                    (BLOCK_BYTES / screen.row_bytes() / TILE).clamp(1, most_tiles) * TILE;
                 (self.tiles_memory).try_resize(block_rows * screen.row_bytes())?;
                 for rows in rows.chunks(block_rows) {
                     let block = Block::new(streamed, rows);
@@ -168,16 +185,18 @@ impl Worker {
         screen: &Screen,
         held_rows: &[u32],
         block: Block<'_>,
-        vectors: &Lists,
+        vectors: &Compared,
     ) -> Result<()> {
         screen.pack(vectors, block.rows, &mut self.tiles)?;
+        let (held, block_boost) = (Arc::clone(&self.held), block.input.best_boost(block.rows));
         for (panel, panel_rows) in held_rows.chunks(PANEL).enumerate() {
             if !self.may_pair(panel_rows, block) {
                 continue;
             }
-            let mut panel_lifts = self.lifts(Side::Held, panel_rows);
+            let mut panel_lifts = self.lifts(Side::Held, &held.input, panel_rows, block_boost);
+            let panel_boost = held.input.best_boost(panel_rows);
             for (tile, tile_rows) in block.rows.chunks(TILE).enumerate() {
-                let tile_lifts = self.lifts(Side::Streamed, tile_rows);
+                let tile_lifts = self.lifts(Side::Streamed, block.input, tile_rows, panel_boost);
                 let Candidates { pairs, estimates } = &mut self.candidates;
                 let keep = |in_panel: usize, in_tile: usize, estimate| {
                     pairs.push(Pair {
@@ -196,7 +215,7 @@ impl Worker {
                     self.matches
                         .check(block.input, &mut self.candidates)
                         .await?;
-                    panel_lifts = self.lifts(Side::Held, panel_rows);
+                    panel_lifts = self.lifts(Side::Held, &held.input, panel_rows, block_boost);
                     self.pacer.pause().await;
                 }
             }
@@ -205,13 +224,29 @@ impl Worker {
         Ok(())
     }
 
-    fn lifts<const N: usize>(&self, side: Side, rows: &[u32]) -> [f32; N] {
+    /// What the screen asks of these rows' pairs, whose other rows have at most `other_boost`.
+    fn lifts<const N: usize>(
+        &self,
+        side: Side,
+        input: &Input,
+        rows: &[u32],
+        other_boost: f64,
+    ) -> [f32; N] {
         let mut lifts = [0.0; N];
+        let Some(screening) = self
+            .search
+            .screening
+            .as_ref()
+            .filter(|_| side == self.search.asking_side())
+        else {
+            return lifts;
+        };
         for (lift, &row) in lifts.iter_mut().zip(rows) {
-            match self.matches.lift(side, row) {
-                Some(its) => *lift = its,
-                None => break,
+            let mut floor = self.matches.floor(row);
+            if floor > f64::NEG_INFINITY {
+                floor -= input.boost(row).most + other_boost;
             }
+            *lift = screening.goal.lift(floor).max(self.held.lift);
         }
         lifts
     }

@@ -3,6 +3,7 @@
 use datafusion::common::Column;
 use datafusion::logical_expr::Expr;
 
+use super::deferred::SCORE;
 use crate::adapter::udf::Udf;
 use crate::planning::walk::{contains, our_call};
 
@@ -18,7 +19,8 @@ pub(super) fn is_column(expr: &Expr, name: &str) -> bool {
 pub(super) fn is_pair_score(expr: &Expr) -> bool {
     let varies = |arg: &Expr| arg.any_column_refs() || arg.contains_outer();
     our_call(expr).is_some_and(|(call, function)| {
-        Udf::compares_vectors(function) && call.args.iter().all(varies)
+        let is_score = Udf::compares_vectors(function) || call.func == *SCORE;
+        is_score && call.args.iter().rev().take(2).all(varies)
     })
 }
 

@@ -1,30 +1,29 @@
-//! Tells a join how the operators above it will rank its pairs, with [`AMONG_BEST`].
+//! Tells a join or a scan how the operators above it will rank its rows, with [`AMONG_BEST`].
 //!
-//! The hint is right only for that join in that place. So the optimizer's last rule adds it and its
-//! first removes it again, and no rule that moves conditions or joins ever sees it.
+//! The hint is right only in that place. So the optimizer's last rule adds it and its first removes it
+//! again, and no rule that moves conditions or joins ever sees it.
 
 use std::sync::Arc;
 
 use arrow::compute::SortOptions;
-use arrow::datatypes::DataType;
 use datafusion::common::tree_node::{Transformed, TreeNode};
-use datafusion::common::{DFSchema, Result, ScalarValue};
-use datafusion::functions_aggregate::first_last::{FirstValue, first_value};
-use datafusion::functions_window::rank::Rank;
-use datafusion::functions_window::row_number::RowNumber;
+use datafusion::common::{Result, ScalarValue};
+use datafusion::functions_aggregate::first_last::first_value;
 use datafusion::logical_expr::utils::{conjunction, split_conjunction};
-use datafusion::logical_expr::{
-    Aggregate, Expr, Join, JoinType, LogicalPlan, Operator, SortExpr, WindowFunctionDefinition,
-    cast, lit,
-};
+use datafusion::logical_expr::{Expr, Join, JoinType, LogicalPlan, SortExpr, lit};
 
-use super::columns::{is_column, is_pair_score};
+use super::columns::{has_pair_score, is_column, is_pair_score};
 use super::markers::{AMONG_BEST, Ranking};
+use super::scores::is_deferrable;
 use super::subquery::extreme_key;
-use super::window::{MATCHED, QUERY, numbers_queries, sole_call};
+use super::wanted::Wanted;
+use super::window::{MATCHED, QUERY, numbers_queries};
+use crate::adapter::spec::Family;
 use crate::functions::internal::COMPACT;
+use crate::functions::vector::checked::CHECKED;
+use crate::planning::pin::filtered;
 use crate::planning::risk::can_be_repeated;
-use crate::planning::walk::{columns_of, contains, inlined, uses_only};
+use crate::planning::walk::{columns_of, contains, inlined, our_call, uses_only};
 use kernels::column::keys::is_sortable;
 
 pub(crate) fn add_hints(node: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
@@ -32,26 +31,18 @@ pub(crate) fn add_hints(node: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
         let order = repeatable_order(node.inputs()[0]);
         return number_in(order, node);
     }
-    let wanted = match &node {
+    match &node {
         LogicalPlan::Filter(filter) => {
             let predicate = filter.predicate.clone();
-            return node.map_children(|input| hint_window(input, &predicate));
+            node.map_children(|input| hint_window(input, &predicate))
         }
-        LogicalPlan::Aggregate(aggregate) => match Wanted::by_aggregate(aggregate) {
-            Some(wanted) => return hint_aggregate(node, &wanted),
-            None => None,
-        },
-        LogicalPlan::Sort(sort) => sort.fetch.map(|count| Wanted {
-            groups: Vec::new(),
-            order: sort.expr.clone(),
-            count,
-            with_ties: false,
-        }),
-        _ => None,
-    };
-    match wanted {
-        Some(wanted) => hint_input(node, &wanted),
-        None => Ok(Transformed::no(node)),
+        LogicalPlan::Aggregate(aggregate) if let Some(wanted) = Wanted::by_aggregate(aggregate) => {
+            by_order_if_hinted(hint_input(node, &wanted, hint_join)?)
+        }
+        LogicalPlan::Sort(sort) if let Some(wanted) = Wanted::by_sort(sort) => {
+            hint_input(node, &wanted, hint_rows)
+        }
+        _ => Ok(Transformed::no(node)),
     }
 }
 
@@ -61,6 +52,10 @@ pub(crate) fn remove_hints(node: LogicalPlan) -> Result<Transformed<LogicalPlan>
             let conditions = join.filter.iter().flat_map(split_conjunction);
             join.filter = conjunction(conditions.filter(|expr| !is_hint(expr)).cloned());
             Ok(Transformed::yes(LogicalPlan::Join(join)))
+        }
+        LogicalPlan::Filter(filter) if is_hint(&filter.predicate) => {
+            let input = remove_hints(Arc::unwrap_or_clone(filter.input))?;
+            Ok(Transformed::yes(input.data))
         }
         _ if numbers_queries(&node) => number_in(Vec::new(), node),
         _ => Ok(Transformed::no(node)),
@@ -107,114 +102,24 @@ fn number_in(order: Vec<SortExpr>, numbering: LogicalPlan) -> Result<Transformed
     })
 }
 
-/// Of each group of rows, only the first `count` in this order matter.
-struct Wanted {
-    groups: Vec<Expr>,
-    order: Vec<SortExpr>,
-    count: usize,
-    with_ties: bool,
-}
-
-impl Wanted {
-    fn by_window(window: &LogicalPlan, predicate: &Expr) -> Option<Self> {
-        let call = sole_call(window)?;
-        let WindowFunctionDefinition::WindowUDF(function) = &call.fun else {
-            return None;
-        };
-        let with_ties = function.inner().is::<Rank>() && function.name() == "rank";
-        if !with_ties && !function.inner().is::<RowNumber>() {
-            return None;
-        }
-        let rank = columns_of(window).pop()?;
-        let conditions = split_conjunction(predicate).into_iter();
-        Some(Self {
-            groups: call.params.partition_by.clone(),
-            order: call.params.order_by.clone(),
-            count: conditions
-                .filter_map(|condition| upper_bound(condition, &rank))
-                .min()?,
-            with_ties,
-        })
-    }
-
-    /// A `max`, a `min`, or the `first_value`s that `DISTINCT ON` becomes.
-    fn by_aggregate(aggregate: &Aggregate) -> Option<Self> {
-        let order = match extreme_key(&aggregate.aggr_expr) {
-            Some(key) => vec![key],
-            None => {
-                let mut orders = aggregate.aggr_expr.iter().map(first_value_order);
-                let first = orders.next()??;
-                orders
-                    .all(|order| order.as_ref() == Some(&first))
-                    .then_some(first)?
-            }
-        };
-        Some(Self {
-            groups: aggregate.group_expr.clone(),
-            order,
-            count: 1,
-            with_ties: false,
-        })
-    }
-
-    /// The same, in terms of the input of a node that computes `schema` by `definitions`.
-    fn below(&self, schema: &DFSchema, definitions: &[Expr]) -> Result<Self> {
-        let inline = |expr: &Expr| inlined(expr, schema, definitions);
-        let inline_key = |key: &SortExpr| Ok(key.with_expr(inline(&key.expr)?));
-        Ok(Self {
-            groups: self.groups.iter().map(inline).collect::<Result<_>>()?,
-            order: self.order.iter().map(inline_key).collect::<Result<_>>()?,
-            ..*self
-        })
-    }
-}
-
-fn upper_bound(condition: &Expr, rank: &Expr) -> Option<usize> {
-    let Expr::BinaryExpr(comparison) = condition else {
-        return None;
-    };
-    let bound = match *comparison.right.as_literal()? {
-        ScalarValue::UInt64(Some(bound)) => usize::try_from(bound).ok()?,
-        ScalarValue::Int64(Some(bound)) => usize::try_from(bound).ok()?,
-        _ => return None,
-    };
-    // `dialect_sql` makes ranks signed.
-    let signed_rank = cast(rank.clone(), DataType::Int64);
-    match comparison.op {
-        _ if ![rank, &signed_rank].contains(&comparison.left.as_ref()) => None,
-        Operator::LtEq | Operator::Eq => Some(bound),
-        Operator::Lt => bound.checked_sub(1),
-        _ => None,
-    }
-}
-
-fn first_value_order(aggregate: &Expr) -> Option<Vec<SortExpr>> {
-    let Expr::AggregateFunction(call) = aggregate.clone().unalias() else {
-        return None;
-    };
-    let is_plain = call.params.filter.is_none() && call.params.null_treatment.is_none();
-    (is_plain && call.func.inner().is::<FirstValue>()).then_some(call.params.order_by)
-}
-
 /// In groups, DataFusion's `max` and `min` of floats give what came after the last NaN, so leaving
-/// out pairs would change them. The first value in order does not depend on the others.
-fn hint_aggregate(node: LogicalPlan, wanted: &Wanted) -> Result<Transformed<LogicalPlan>> {
-    let hinted = hint_input(node, wanted)?;
-    let key = match &hinted.data {
-        LogicalPlan::Aggregate(aggregate) if hinted.transformed && !wanted.groups.is_empty() => {
-            extreme_key(&aggregate.aggr_expr)
+/// out rows would change them. The first value in order does not depend on the others.
+fn by_order_if_hinted(aggregate: Transformed<LogicalPlan>) -> Result<Transformed<LogicalPlan>> {
+    let is_hinted = aggregate.transformed;
+    Ok(aggregate.update_data(|mut node| {
+        if let LogicalPlan::Aggregate(aggregate) = &mut node
+            && is_hinted
+            && !aggregate.group_expr.is_empty()
+        {
+            for call in &mut aggregate.aggr_expr {
+                if let Some(key) = extreme_key(std::slice::from_ref(call)) {
+                    let (table, name) = call.qualified_name();
+                    *call = first_value(key.expr.clone(), vec![key]).alias_qualified(table, name);
+                }
+            }
         }
-        _ => None,
-    };
-    hinted.map_data(|node| match (node, key) {
-        (LogicalPlan::Aggregate(mut aggregate), Some(key)) => {
-            let (table, name) = aggregate.aggr_expr[0].qualified_name();
-            let first = first_value(key.expr.clone(), vec![key]);
-            aggregate.aggr_expr = vec![first.alias_qualified(table, name)];
-            Ok(LogicalPlan::Aggregate(aggregate))
-        }
-        (node, _) => Ok(node),
-    })
+        node
+    }))
 }
 
 /// Looks below a filter for the window whose rank it limits.
@@ -224,68 +129,150 @@ fn hint_window(node: LogicalPlan, predicate: &Expr) -> Result<Transformed<Logica
         return node.map_children(|input| hint_window(input, &predicate));
     }
     match Wanted::by_window(&node, predicate) {
-        Some(wanted) => hint_input(node, &wanted),
+        Some(wanted) => hint_input(node, &wanted, hint_rows),
         None => Ok(Transformed::no(node)),
     }
 }
 
-fn hint_input(node: LogicalPlan, wanted: &Wanted) -> Result<Transformed<LogicalPlan>> {
-    node.map_children(|input| match input {
-        LogicalPlan::Projection(ref projection) => {
-            let wanted = wanted.below(&projection.schema, &projection.expr)?;
-            hint_input(input, &wanted)
+type Hint = fn(LogicalPlan, &Wanted) -> Result<Transformed<LogicalPlan>>;
+
+/// `wanted` is in terms of the node's input.
+fn hint_input(node: LogicalPlan, wanted: &Wanted, hint: Hint) -> Result<Transformed<LogicalPlan>> {
+    let is_unfit = |expr: &Expr| {
+        !can_be_repeated(expr) || expr.contains_outer() || matches!(expr, Expr::GroupingSet(_))
+    };
+    if wanted.count == 0 || wanted.exprs().any(is_unfit) {
+        return Ok(Transformed::no(node));
+    }
+    node.map_children(|input| hint(input, wanted))
+}
+
+/// What is wanted of the input of a node that makes one row of each of those.
+fn below_columns(node: &LogicalPlan, wanted: &Wanted) -> Result<Option<Wanted>> {
+    match node {
+        LogicalPlan::Projection(projection) => {
+            wanted.below(&projection.schema, &projection.expr).map(Some)
         }
-        LogicalPlan::SubqueryAlias(ref alias) => {
-            let wanted = wanted.below(&alias.schema, &columns_of(&alias.input))?;
-            hint_input(input, &wanted)
+        LogicalPlan::SubqueryAlias(alias) => wanted
+            .below(&alias.schema, &columns_of(&alias.input))
+            .map(Some),
+        _ => Ok(None),
+    }
+}
+
+/// A join that compares vectors takes the hint among its conditions. For a scan it is a filter.
+fn hint_rows(node: LogicalPlan, wanted: &Wanted) -> Result<Transformed<LogicalPlan>> {
+    let hinted = hint_join(node, wanted)?;
+    // Where no scan takes the hint, its keys are evaluated once more.
+    let is_costly = |key: &Expr| {
+        contains(key, |part| {
+            our_call(part).is_some_and(|(_, function)| function.family() == Some(Family::Vector))
+        })
+    };
+    if hinted.transformed
+        || wanted.exprs().any(is_costly)
+        || !is_by_scanned_score(&hinted.data, wanted)?
+    {
+        return Ok(hinted);
+    }
+    let hint = hint(wanted, &wanted.order[..1], lit(ScalarValue::Null), false);
+    filtered(hinted.data, vec![hint]).map(Transformed::yes)
+}
+
+fn is_by_scanned_score(node: &LogicalPlan, wanted: &Wanted) -> Result<bool> {
+    if let Some(below) = below_columns(node, wanted)? {
+        return is_by_scanned_score(node.inputs()[0], &below);
+    }
+    let is_score = |expr: &Expr| {
+        is_deferrable(expr) || our_call(expr).is_some_and(|(call, _)| call.func == *CHECKED)
+    };
+    let is_hinted = matches!(node, LogicalPlan::Filter(filter) if is_hint(&filter.predicate));
+    Ok(!is_hinted
+        && wanted
+            .order
+            .first()
+            .is_some_and(|key| contains(&key.expr, is_score) && !has_pair_score(&key.expr)))
+}
+
+fn hint_join(node: LogicalPlan, wanted: &Wanted) -> Result<Transformed<LogicalPlan>> {
+    if let Some(below) = below_columns(&node, wanted)? {
+        return hint_input(node, &below, hint_join);
+    }
+    match node {
+        LogicalPlan::Aggregate(ref aggregate)
+            if let Some(below) = wanted.below_aggregate(aggregate)? =>
+        {
+            by_order_if_hinted(hint_input(node, &below, hint_rows)?)
         }
-        LogicalPlan::Join(mut join) => {
-            let Some(hint) = hint_for(&join, wanted) else {
-                return Ok(Transformed::no(LogicalPlan::Join(join)));
-            };
+        LogicalPlan::Join(mut join) if let Some(hint) = hint_for(&join, wanted) => {
             join.filter = conjunction(join.filter.into_iter().chain([hint]));
             Ok(Transformed::yes(LogicalPlan::Join(join)))
         }
         other => Ok(Transformed::no(other)),
-    })
+    }
 }
 
 fn hint_for(join: &Join, wanted: &Wanted) -> Option<Expr> {
-    let keys = wanted.order.iter().map(|key| &key.expr);
-    let is_unfit = |expr: &Expr| {
-        !can_be_repeated(expr) || expr.contains_outer() || matches!(expr, Expr::GroupingSet(_))
-    };
     let is_rewritten = matches!(wanted.groups.as_slice(), [key] if is_column(key, QUERY));
-    let is_search = is_rewritten || keys.clone().any(|key| compares_sides(key, join));
-    if !is_search || wanted.count == 0 || has_hint(join) || keys.chain(&wanted.groups).any(is_unfit)
-    {
+    let is_search = is_rewritten
+        || wanted
+            .order
+            .iter()
+            .any(|key| compares_sides(&key.expr, join));
+    if !is_search || has_hint(join) || !can_rank_owners(join, wanted) {
         return None;
     }
 
-    let mut order = wanted.order.clone();
-    let mut args = vec![lit(ScalarValue::Null)];
+    let mut wanted = wanted.clone();
+    let mut query_column = lit(ScalarValue::Null);
     if !wanted.groups.is_empty() || join.join_type != JoinType::Inner {
         let queries = query_side(join, &wanted.groups)?;
-        order.retain(|key| !uses_only(&key.expr, queries.schema()));
-        args = vec![columns_of(queries).into_iter().next()?];
+        wanted
+            .order
+            .retain(|key| !uses_only(&key.expr, queries.schema()));
+        wanted.groups.clear();
+        query_column = columns_of(queries).into_iter().next()?;
     }
     // With that key first, a spare row of NULLs comes last, and is dropped.
-    let with_spare_nulls = order
-        .first()
-        .is_some_and(|key| is_column(&key.expr, MATCHED));
-    let order = &order[usize::from(with_spare_nulls)..];
+    let with_spare_nulls = (wanted.order.first()).is_some_and(|key| is_column(&key.expr, MATCHED));
+    let order = &wanted.order[usize::from(with_spare_nulls)..];
+    Some(hint(&wanted, order, query_column, with_spare_nulls))
+}
+
+/// With NULLs first, the join must know without a look at the pairs which owners have a score.
+fn can_rank_owners(join: &Join, wanted: &Wanted) -> bool {
+    let is_one_sided =
+        |key: &Expr| uses_only(key, join.left.schema()) || uses_only(key, join.right.schema());
+    let has_conditions = !join.on.is_empty() || join.filter.is_some();
+    wanted.owners.is_empty()
+        || (join.join_type == JoinType::Inner
+            && wanted.owners.iter().all(is_one_sided)
+            && !(has_conditions && wanted.order[0].nulls_first))
+}
+
+fn hint(wanted: &Wanted, order: &[SortExpr], query_column: Expr, with_spare_nulls: bool) -> Expr {
     let ranking = Ranking {
         count: wanted.count,
         with_ties: wanted.with_ties,
         with_spare_nulls,
-        directions: order
-            .iter()
-            .map(|key| SortOptions::new(!key.asc, key.nulls_first))
-            .collect(),
+        directions: Vec::from_iter(
+            order
+                .iter()
+                .map(|key| SortOptions::new(!key.asc, key.nulls_first)),
+        ),
+        owners: wanted.owners.len(),
     };
-    args.insert(0, lit(ranking.to_text()));
-    args.extend(order.iter().map(|key| key.expr.clone()));
-    Some(AMONG_BEST.call(args))
+    let keys = order
+        .iter()
+        .map(|key| &key.expr)
+        .chain(&wanted.owners)
+        .chain(&wanted.groups);
+    AMONG_BEST.call(
+        [lit(ranking.to_text()), query_column]
+            .into_iter()
+            .chain(keys.cloned())
+            .collect(),
+    )
 }
 
 /// The input that decides a pair's group. An outer join must be one that keeps that input's rows,

@@ -6,6 +6,7 @@ use arrow::compute::SortOptions;
 use datafusion::logical_expr::ScalarUDF;
 
 use crate::planning::mark::marker;
+use crate::search::exprs::{Expr, literal};
 
 /// `dialects.nearest(k, is_similarity, score)`: a `NEAREST` join, until the analyzer rewrites it.
 pub(crate) static NEAREST: LazyLock<Arc<ScalarUDF>> = LazyLock::new(|| {
@@ -15,9 +16,11 @@ pub(crate) static NEAREST: LazyLock<Arc<ScalarUDF>> = LazyLock::new(|| {
     )
 });
 
-/// `dialects.among_best('ranking', query_column, key..)` is true. It allows a join to leave out the
-/// pairs that cannot be among their query's best, since the operators above would drop them anyway.
-/// The column shows which side has the queries; with a NULL there, all pairs are ranked together.
+/// `dialects.among_best('ranking', query_column, key.., owner.., group..)` is true. It allows a join or a
+/// scan to leave out the rows that cannot be among the best, since the operators above would drop them anyway.
+///
+/// In a join, the column shows which side has the queries; with a NULL there, all pairs are ranked
+/// together. A scan ranks each group's rows apart. Of the rows that have one owner, only the best counts.
 pub(crate) static AMONG_BEST: LazyLock<Arc<ScalarUDF>> =
     LazyLock::new(|| marker("dialects.among_best", None));
 
@@ -32,6 +35,16 @@ pub(crate) struct Ranking {
     pub(crate) with_spare_nulls: bool,
     /// One for each key.
     pub(crate) directions: Vec<SortOptions>,
+    /// How many arguments make up the owner.
+    pub(crate) owners: usize,
+}
+
+/// The further arguments of [`AMONG_BEST`].
+pub(crate) struct Parts<'a> {
+    pub(crate) query_column: &'a Expr,
+    pub(crate) keys: &'a [Expr],
+    pub(crate) owners: &'a [Expr],
+    pub(crate) groups: &'a [Expr],
 }
 
 impl Ranking {
@@ -44,20 +57,41 @@ impl Ranking {
         if self.with_spare_nulls {
             parts.push("spare nulls".to_owned());
         }
+        parts.extend(std::iter::repeat_n("owner".to_owned(), self.owners));
         parts.extend(self.directions.iter().map(SortOptions::to_string));
         parts.join(", ")
     }
 
-    pub(crate) fn from_text(text: &str) -> Option<Self> {
+    pub(in crate::search) fn read(args: &[Expr]) -> Option<(Self, Parts<'_>)> {
+        let [text, query_column, rest @ ..] = args else {
+            return None;
+        };
+        let ranking = Self::from_text(literal(text)?.try_as_str()??)?;
+        let (keys, rest) = rest.split_at_checked(ranking.directions.len())?;
+        let (owners, groups) = rest.split_at_checked(ranking.owners)?;
+        Some((
+            ranking,
+            Parts {
+                query_column,
+                keys,
+                owners,
+                groups,
+            },
+        ))
+    }
+
+    fn from_text(text: &str) -> Option<Self> {
         let mut parts = text.split(", ");
         let mut ranking = Self {
             count: parts.next()?.parse().ok().filter(|&count| count > 0)?,
             with_ties: false,
             with_spare_nulls: false,
             directions: Vec::new(),
+            owners: 0,
         };
         for part in parts {
             match part {
+                "owner" => ranking.owners += 1,
                 "ties" => ranking.with_ties = true,
                 "spare nulls" => ranking.with_spare_nulls = true,
                 _ => ranking.directions.push(SortOptions {

@@ -1,8 +1,42 @@
-//! Physical optimizer rules that feed the functions faster. None changes an answer.
+//! Scores a table's vectors in one scan, and hands on only the rows that can matter.
+//!
+//! | Step | Module |
+//! | --- | --- |
+//! | Put the scan in the plan, with the work of the operators above | this one, `replace`, `work` |
+//! | Tell it which rows will be dropped anyway | `inform`, `partners`, `best` |
+//! | Do the work on a batch | `program`, `measures` |
+//! | Get the batches | `parquet`, or `in_place` from any other plan |
+//! | Share a table in memory among the cores | `memory` |
 
+mod best;
 mod consumer;
-pub(crate) mod filter;
+mod in_place;
+mod inform;
+mod measures;
 pub(crate) mod memory;
 #[cfg(feature = "parquet")]
 pub(crate) mod parquet;
+mod partners;
+mod program;
+mod replace;
 mod vectors;
+mod work;
+
+use datafusion::common::Result;
+use datafusion::common::tree_node::{Transformed, TreeNode};
+
+use super::exprs::Plan;
+
+pub(crate) fn move_work_into_scans(plan: Plan) -> Result<Plan> {
+    if !vectors::uses_vector_function(&plan)? {
+        return Ok(plan);
+    }
+    let moved = plan.transform_up(|node| {
+        let replacement = match inform::informing(&node)? {
+            None => replace::within_scan(&node)?,
+            informing => informing,
+        };
+        Ok(replacement.map_or(Transformed::no(node), Transformed::yes))
+    })?;
+    Ok(moved.data)
+}

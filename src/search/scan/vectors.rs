@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use arrow::datatypes::{DataType, Field};
+use arrow::datatypes::Schema;
 use datafusion::common::Result;
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion::physical_expr::expressions::LambdaExpr;
@@ -11,14 +11,17 @@ use datafusion::physical_plan::ExecutionPlan;
 
 use crate::adapter::spec::Family;
 use crate::adapter::udf::Udf;
+use crate::planning::attempt::ATTEMPT;
+use crate::search::plan::deferred::is_vector_type;
+use crate::search::score::comparison;
 
-pub(super) fn holds_vectors(field: &Field) -> bool {
-    match field.data_type() {
-        DataType::List(element)
-        | DataType::LargeList(element)
-        | DataType::FixedSizeList(element, _) => element.data_type().is_floating(),
-        _ => false,
-    }
+pub(super) fn vector_places(schema: &Schema) -> Vec<usize> {
+    let places = 0..schema.fields().len();
+    Vec::from_iter(places.filter(|&place| is_vector_type(schema.field(place).data_type())))
+}
+
+pub(super) fn has_vectors(schema: &Schema) -> bool {
+    !vector_places(schema).is_empty()
 }
 
 pub(super) fn uses_vector_function(plan: &Arc<dyn ExecutionPlan>) -> Result<bool> {
@@ -48,5 +51,8 @@ pub(super) fn is_vector_function(expr: &Arc<dyn PhysicalExpr>) -> bool {
     let Some(call) = expr.downcast_ref::<ScalarFunctionExpr>() else {
         return false;
     };
+    if *call.fun() == **ATTEMPT {
+        return comparison(expr).is_some();
+    }
     Udf::of(call.fun()).is_some_and(|function| function.family() == Some(Family::Vector))
 }

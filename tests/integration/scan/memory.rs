@@ -75,12 +75,6 @@ async fn filtered_rows_get_their_own_scores_and_the_others_are_not_scored() {
         rows(&ctx, sql).await,
         json!([[-6.0, 1, 5.0], [null, 4, null], [-1.0, 5, 2.0]])
     );
-    assert!(
-        rows(&ctx, &format!("EXPLAIN {sql}"))
-            .await
-            .to_string()
-            .contains("CASE WHEN model")
-    );
 
     let sql = "SELECT CASE WHEN id = 1 THEN dot_product(v, [1, 1]) END, vector_norm(v) FROM t WHERE id IN (1, 3)";
     assert_eq!(rows(&ctx, sql).await, json!([[7.0, 5.0], [null, 1.0]]));

@@ -3,6 +3,7 @@
 mod damage;
 mod features;
 pub mod files;
+mod forms;
 mod memory;
 mod oddities;
 mod property;

@@ -186,6 +186,41 @@ impl<'a> Grammar<'a> {
         Relation { sql, bound }
     }
 
+    /// The ways in which people write one search.
+    pub fn search(&mut self) -> Statement {
+        let depth = *[0, 0, 0, 1].choose(self.rng).unwrap();
+        let (input, other) = (self.relation(depth).sql, self.table().sql);
+        let (score, condition) = (self.score("z"), self.condition("z"));
+        let asked = self.pair_score("z", "(SELECT v FROM q WHERE id = 3)");
+        let key =
+            pick!(self; "{score}", "{score}", "{score}", "1 - {score}", "{score} + z.x", "{asked}");
+        let way = pick!(self; "", "DESC", "DESC NULLS LAST", "NULLS FIRST");
+        let kind = pick!(self; "", "", "LEFT", "RIGHT", "LEFT SEMI", "LEFT ANTI");
+        let tie = pick!(self; "y.id = z.g", "y.g = z.g AND y.s = z.s", "y.id = z.g AND y.x < z.x", "y.g IS NOT DISTINCT FROM z.g");
+        let from = pick!(self;
+            "{input} z", "{input} z", "{input} z {kind} JOIN q y ON {tie}", "mixed z JOIN q y ON y.id = z.g",
+            "mixed z JOIN q y ON y.id = z.g LEFT JOIN r w ON w.id = z.id", "mixed z JOIN r w ON w.id = z.id JOIN q y ON y.g = z.g",
+        );
+        let rows = pick!(self; "FROM {from}", "FROM {from}", "FROM {from} WHERE {condition}", "FROM {from} WHERE {score} > 9 AND z.id > 2");
+        let rank = pick!(self; "row_number", "rank");
+        let extreme = pick!(self; "min", "max");
+        let pairs = self.pair_score("z", "y.v");
+        let pairs = pick!(self; "{pairs}", "{pairs} + z.x / 2", "z.id - {pairs}");
+        Statement(pick!(self;
+            "SELECT z.id, z.s {rows} ORDER BY {key} {way}, z.id LIMIT 3",
+            "SELECT z.id, z.v {rows} ORDER BY {key} {way}, z.id LIMIT 2 OFFSET 2",
+            "SELECT z.id, 1 - {score}, {key} AS k {rows} ORDER BY k {way}, z.id LIMIT 4",
+            "SELECT z.id, z.g {rows} QUALIFY {rank}() OVER (PARTITION BY z.g ORDER BY {key} {way}, z.id) <= 2 ORDER BY 1",
+            "SELECT z.id, {score} {rows} QUALIFY rank() OVER (PARTITION BY z.s ORDER BY {key} {way}) < 3 ORDER BY 1",
+            "SELECT z.id / 3, {extreme}({key}) AS k {rows} GROUP BY 1 ORDER BY k {way}, 1 LIMIT 3",
+            "SELECT z.id / 3, {extreme}({key}) AS k, count(*) {rows} GROUP BY 1 ORDER BY k {way}, 1 LIMIT 3",
+            "SELECT z.id FROM q y, {input} z WHERE y.id = 3 ORDER BY {pairs} {way}, z.id LIMIT 3",
+            "SELECT y.id, z.id FROM {other} y, {input} z QUALIFY row_number() OVER (PARTITION BY y.id ORDER BY {pairs} {way}, z.id) <= 2 ORDER BY 1, 2",
+            "SELECT * FROM (SELECT y.g, z.id / 3 AS d, {extreme}({pairs}) AS k FROM {other} y, {input} z GROUP BY 1, 2) \
+             QUALIFY rank() OVER (PARTITION BY g ORDER BY k {way}) <= 2 ORDER BY 1, 2",
+        ))
+    }
+
     pub fn statement(&mut self) -> Statement {
         let depth = *[0, 1, 1, 1, 2].choose(self.rng).unwrap();
         let input = self.relation(depth).sql;

@@ -17,7 +17,7 @@ use crate::query::rows_of;
 use grammar::{Grammar, Statement};
 use tables::Tables;
 
-const STATEMENTS_A_SEED: usize = 12;
+const STATEMENTS_A_SEED: usize = 18;
 
 /// DataFusion alone, on one partition, and without the rules that move filters by their names.
 fn plain_session() -> SessionContext {
@@ -113,8 +113,12 @@ async fn never_worse_than_datafusion_alone() {
         let (plain, (ours, description)) = (plain_session(), registered_session(rng));
         tables.register_for_reference(&plain);
         let places = tables.register_anywhere(&ours, rng).await;
-        for _ in 0..STATEMENTS_A_SEED {
-            let statement = Grammar::new(rng).statement();
+        for number in 0..STATEMENTS_A_SEED {
+            let statement = if number % 3 == 0 {
+                Grammar::new(rng).search()
+            } else {
+                Grammar::new(rng).statement()
+            };
             let found = faults(&ours, &plain, &statement).await;
             compared += usize::from(found.is_some());
             failures.extend(found.into_iter().flatten().map(|fault| {

@@ -35,7 +35,11 @@
 //!
 //! Distances are measured from a centre among the vectors. That changes no distance, but for one
 //! more rounding, and it keeps the norms and so the bound small.
+//!
+//! For vectors of bits, the count of those that differ takes the product's place. It is exact, so the
+//! margin is the slack alone.
 
+mod bits;
 mod multiply;
 mod pack;
 #[cfg(test)]
@@ -46,10 +50,11 @@ use fearless_simd::Level;
 
 use super::reader::Vectors;
 use crate::Result;
-use crate::column::Lists;
+use crate::column::{Lists, Operand, Strings};
+use bits::BitPacker;
 pub use multiply::{PANEL, TILE};
 use multiply::{STRIP, Side, Sums};
-use pack::Packer;
+use pack::{Packed, Packer};
 
 /// The length of a direction in integers. An element fits 16 bits.
 const SCALE: f64 = 32000.0;
@@ -64,13 +69,20 @@ pub enum Measure {
     CosineOrOther,
     Dot,
     Distance,
+    /// How many bits differ, and what share of them.
+    Bits,
+    BitShare,
 }
 
 impl Measure {
     /// Whether the measure times `sign` is high for vectors that are alike.
     #[inline]
     pub fn is_alike_at(self, sign: f64) -> bool {
-        (sign > 0.0) != (self == Self::Distance)
+        (sign > 0.0) != (self == Self::Distance || self.is_of_bits())
+    }
+
+    pub fn is_of_bits(self) -> bool {
+        matches!(self, Self::Bits | Self::BitShare)
     }
 }
 
@@ -115,6 +127,15 @@ impl Goal {
         };
         (lowered(term) as f32).max(f32::MIN)
     }
+
+    /// The value of `sign * measure` that one end of an [`Estimate`] stands for.
+    #[inline]
+    pub fn unlifted(self, end: f32) -> f64 {
+        match self.measure {
+            Measure::Distance => f64::from(end).abs().sqrt().copysign(end.into()),
+            _ => end.into(),
+        }
+    }
 }
 
 fn lowered(term: f64) -> f64 {
@@ -133,6 +154,27 @@ impl Estimate {
         least: f32::NEG_INFINITY,
         most: f32::INFINITY,
     };
+}
+
+/// A column of the vectors that a screen compares.
+pub enum Compared {
+    Numbers(Lists),
+    Bits(Strings),
+}
+
+impl Compared {
+    pub fn new(measure: Measure, column: &Operand) -> Result<Self> {
+        match (measure.is_of_bits(), column.array.data_type().is_nested()) {
+            (false, _) => Lists::new(column).map(Self::Numbers),
+            (true, false) => Strings::new(column).map(Self::Bits),
+            (true, true) => super::bits::from_integers(column).map(Self::Bits),
+        }
+    }
+}
+
+enum Packing {
+    Numbers(Packer),
+    Bits(BitPacker),
 }
 
 /// Up to [`PANEL`] vectors, with the same word of all side by side.
@@ -156,7 +198,10 @@ pub struct Tiles {
 /// One side of a join, prepared once.
 pub struct Screen {
     level: Level,
-    packer: Packer,
+    goal: Goal,
+    packing: Packing,
+    /// Of each vector.
+    words: usize,
     /// `2e + e²` and the slack, in units of the integer product.
     margin: f32,
     panels: Vec<Panel>,
@@ -164,28 +209,44 @@ pub struct Screen {
 
 impl Screen {
     /// An empty screen that suits these rows. `None` if their usual length is 0 or over `LONGEST`.
-    pub fn new(level: Level, goal: Goal, lists: &Lists, rows: &[u32]) -> Result<Option<Self>> {
-        let Some(packer) = Packer::new(goal, &Vectors::new(lists)?, rows) else {
-            return Ok(None);
+    pub fn new(level: Level, goal: Goal, vectors: &Compared, rows: &[u32]) -> Result<Option<Self>> {
+        let packing = match vectors {
+            Compared::Numbers(lists) => {
+                Packer::new(goal, &Vectors::new(lists)?, rows).map(Packing::Numbers)
+            }
+            Compared::Bits(strings) => BitPacker::new(goal, strings, rows).map(Packing::Bits),
         };
-        let error = (packer.length() as f64).sqrt() / (2.0 * SCALE) + 2f64.powi(-22);
-        Ok(Some(Self {
-            level,
-            margin: ((2.0 * error + error * error + SLACK) * SCALE * SCALE) as f32,
-            packer,
-            panels: Vec::new(),
+        Ok(packing.map(|packing| {
+            let (words, margin) = match &packing {
+                Packing::Numbers(packer) => {
+                    let error = (packer.length() as f64).sqrt() / (2.0 * SCALE) + 2f64.powi(-22);
+                    (
+                        packer.words(),
+                        (2.0 * error + error * error + SLACK) * SCALE * SCALE,
+                    )
+                }
+                Packing::Bits(packer) => (packer.bits.div_ceil(32), SLACK * packer.bits as f64),
+            };
+            Self {
+                level,
+                goal,
+                packing,
+                words,
+                margin: margin as f32,
+                panels: Vec::new(),
+            }
         }))
     }
 
     /// The memory that each vector takes, here or in [`Tiles`].
     pub fn row_bytes(&self) -> usize {
-        (self.packer.words() + 2) * size_of::<i32>()
+        (self.words + 2) * size_of::<i32>()
     }
 
     /// Adds up to [`PANEL`] rows as the next panel.
-    pub fn push(&mut self, lists: &Lists, rows: &[u32], scratch: &mut Tiles) -> Result<()> {
-        self.pack(lists, rows, scratch)?;
-        let count = self.packer.words();
+    pub fn push(&mut self, vectors: &Compared, rows: &[u32], scratch: &mut Tiles) -> Result<()> {
+        self.pack(vectors, rows, scratch)?;
+        let count = self.words;
         // Arrow's buffers start on a cache line.
         let mut words = MutableBuffer::from_len_zeroed(count * PANEL * size_of::<i32>());
         let lines = words.typed_data_mut::<i32>().as_chunks_mut::<STRIP>().0;
@@ -194,7 +255,10 @@ impl Screen {
         for lane in 0..rows.len() {
             let strip = &mut lines[lane / STRIP * count..][..count];
             for (line, &word) in strip.iter_mut().zip(&scratch.words[lane * count..]) {
-                line[lane % STRIP] = self.packer.oriented(word);
+                line[lane % STRIP] = match &self.packing {
+                    Packing::Numbers(packer) => packer.oriented(word),
+                    Packing::Bits(_) => word,
+                };
             }
             weights[lane] = scratch.weights[lane];
             bars[lane] = scratch.bars[lane];
@@ -209,20 +273,32 @@ impl Screen {
     }
 
     /// Replaces the content of `tiles`.
-    pub fn pack(&self, lists: &Lists, rows: &[u32], tiles: &mut Tiles) -> Result<()> {
+    pub fn pack(&self, vectors: &Compared, rows: &[u32], tiles: &mut Tiles) -> Result<()> {
         let padded = rows.len().next_multiple_of(TILE);
-        let count = self.packer.words();
+        let count = self.words;
         tiles.rows = rows.len();
         tiles.words.resize(padded * count, 0);
         tiles.weights.resize(padded, 0.0);
         tiles.bars.resize(padded, 0.0);
-        let vectors = Vectors::new(lists)?;
-        let mut scratch = Default::default();
-        for (place, &row) in rows.iter().enumerate() {
-            let words = &mut tiles.words[place * count..][..count];
-            let packed = (self.packer).pack(self.level, &vectors, row, words, &mut scratch);
-            tiles.weights[place] = packed.weight;
-            tiles.bars[place] = packed.bar;
+        let mut put = |pack: &mut dyn FnMut(u32, &mut [i32]) -> Packed| {
+            for (place, (&row, words)) in rows
+                .iter()
+                .zip(tiles.words.chunks_exact_mut(count))
+                .enumerate()
+            {
+                let Packed { weight, bar } = pack(row, words);
+                (tiles.weights[place], tiles.bars[place]) = (weight, bar);
+            }
+        };
+        match (&self.packing, vectors) {
+            (Packing::Numbers(packer), Compared::Numbers(lists)) => {
+                let (vectors, mut scratch) = (Vectors::new(lists)?, Default::default());
+                put(&mut |row, words| packer.pack(self.level, &vectors, row, words, &mut scratch));
+            }
+            (Packing::Bits(packer), Compared::Bits(strings)) => {
+                put(&mut |row, words| packer.pack(strings, row, words))
+            }
+            _ => return refuse!("cannot compare vectors of bits with vectors of numbers"),
         }
         Ok(())
     }
@@ -237,7 +313,7 @@ impl Screen {
         mut keep: impl FnMut(usize, usize, Estimate),
     ) {
         let panel = &self.panels[panel];
-        let count = TILE * self.packer.words();
+        let count = TILE * self.words;
         let columns = Side {
             words: &panel.words,
             weights: &panel.weights,
@@ -251,7 +327,19 @@ impl Screen {
             lifts: tile_lifts,
         };
         let mut sums = Sums::default();
-        let masks = multiply::test(self.level, &columns, &rows, self.margin, &mut sums);
+        match self.packing {
+            Packing::Numbers(_) => {
+                multiply::multiply(self.level, columns.strips(), rows.words, &mut sums)
+            }
+            Packing::Bits(_) => bits::count(
+                self.level,
+                columns.strips(),
+                rows.words,
+                self.goal.sign as i32,
+                &mut sums,
+            ),
+        }
+        let masks = multiply::test(self.level, &columns, &rows, self.margin, &sums);
         for (row, mask) in masks.into_iter().enumerate().take(tiles.rows - tile * TILE) {
             let mut mask = mask & u32::MAX >> (PANEL - panel.rows);
             while mask != 0 {

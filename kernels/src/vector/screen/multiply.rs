@@ -13,7 +13,7 @@ pub const TILE: usize = 12;
 /// A panel is two strips, one after the other. Each has one word of this many vectors in a line.
 pub(super) const STRIP: usize = 16;
 
-type Line = [i32; STRIP];
+pub(super) type Line = [i32; STRIP];
 pub(super) type Sums = [[Line; 2]; TILE];
 
 pub(super) struct Side<'a, const N: usize> {
@@ -23,18 +23,21 @@ pub(super) struct Side<'a, const N: usize> {
     pub(super) lifts: &'a [f32; N],
 }
 
-/// For each vector of the tile, a bit for each of the panel that is not ruled out. `sums` are zeros,
-/// and become the products.
+impl Side<'_, PANEL> {
+    pub(super) fn strips(&self) -> [&[Line]; 2] {
+        let lines = self.words.as_chunks().0;
+        lines.split_at(lines.len() / 2).into()
+    }
+}
+
+/// For each vector of the tile, a bit for each of the panel that its sum does not rule out.
 pub(super) fn test(
     level: Level,
     panel: &Side<PANEL>,
     tile: &Side<TILE>,
     margin: f32,
-    sums: &mut Sums,
+    sums: &Sums,
 ) -> [u32; TILE] {
-    let lines = panel.words.as_chunks().0;
-    let strips = lines.split_at(lines.len() / 2).into();
-    multiply(level, strips, tile.words, sums);
     dispatch!(level, simd => compare(simd, sums, panel, tile, margin))
 }
 
@@ -62,7 +65,8 @@ fn compare<S: Simd>(
     ruled_out.map(|mask| !mask)
 }
 
-fn multiply(level: Level, strips: [&[Line]; 2], tile: &[i32], sums: &mut Sums) {
+/// `sums` are zeros, and become the products.
+pub(super) fn multiply(level: Level, strips: [&[Line]; 2], tile: &[i32], sums: &mut Sums) {
     #[cfg(target_arch = "x86_64")]
     if let Some(avx512) = level.as_avx512() {
         return multiply_avx512(avx512, strips, tile, sums);

@@ -18,10 +18,20 @@ pub(super) struct Packed {
     pub(super) bar: f32,
 }
 
-const NEVER_RULED_OUT: Packed = Packed {
+pub(super) const NEVER_RULED_OUT: Packed = Packed {
     weight: 0.0,
     bar: f32::NEG_INFINITY,
 };
+
+pub(super) fn with_null_score(goal: Goal) -> Packed {
+    if goal.wants_nulls {
+        return NEVER_RULED_OUT;
+    }
+    Packed {
+        weight: 0.0,
+        bar: f32::INFINITY,
+    }
+}
 
 pub(super) struct Packer {
     goal: Goal,
@@ -96,7 +106,7 @@ impl Packer {
             return NEVER_RULED_OUT;
         }
         let Some(vector) = vectors.get(row as usize, integers) else {
-            return self.with_null_score();
+            return with_null_score(self.goal);
         };
         dispatch!(level, _simd => match vector {
             Vector::F32(values) if self.goal.measure != Measure::Distance => self.pack_centred(values, words),
@@ -111,25 +121,15 @@ impl Packer {
         })
     }
 
-    fn with_null_score(&self) -> Packed {
-        if self.goal.wants_nulls {
-            return NEVER_RULED_OUT;
-        }
-        Packed {
-            weight: 0.0,
-            bar: f32::INFINITY,
-        }
-    }
-
     #[inline(always)]
     fn pack_centred<T: Copy + Into<f64>>(&self, values: &[T], words: &mut [i32]) -> Packed {
         let measure = self.goal.measure;
         let squares = sum_of_squares(values);
         if squares == 0.0 && values.iter().all(|&value| value.into() == 0.0) {
             return match measure {
-                Measure::Cosine => self.with_null_score(),
+                Measure::Cosine => with_null_score(self.goal),
                 Measure::CosineOrOther => NEVER_RULED_OUT,
-                Measure::Dot | Measure::Distance => Packed {
+                _ => Packed {
                     weight: 0.0,
                     bar: 0.0,
                 },
@@ -137,13 +137,13 @@ impl Packer {
         }
         let norm = squares.sqrt();
         let (safe, weight, bar) = match measure {
-            Measure::Cosine | Measure::CosineOrOther => (SAFE_SQUARES, 1.0, 0.0),
             Measure::Dot => (WEIGHED_SQUARES, norm, 0.0),
             Measure::Distance => (
                 WEIGHED_SQUARES,
                 norm * std::f64::consts::SQRT_2,
                 -self.goal.sign * squares,
             ),
+            _ => (SAFE_SQUARES, 1.0, 0.0),
         };
         if !safe.contains(&squares) {
             return NEVER_RULED_OUT;

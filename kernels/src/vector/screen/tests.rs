@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use arrow::array::{Array, Float64Array, ListArray};
+use arrow::array::{Array, ArrayRef, BinaryArray, Float64Array, ListArray, StringArray};
 use arrow::datatypes::Float64Type;
 use rand::prelude::*;
 
@@ -37,14 +37,22 @@ fn kept(
     query: &Vec<f64>,
     floors: &[f64],
 ) -> Vec<Estimate> {
-    let rows: Vec<_> = (0..held.len() as u32).collect();
-    let held = lists(held);
+    let [held, query] = [lists(held), lists([query])].map(Compared::Numbers);
+    kept_of(level, goal, &held, &query, floors)
+}
+
+fn kept_of(
+    level: Level,
+    goal: Goal,
+    held: &Compared,
+    query: &Compared,
+    floors: &[f64],
+) -> Vec<Estimate> {
+    let rows: Vec<_> = (0..PANEL as u32).collect();
     let mut tiles = Tiles::default();
-    let mut screen = Screen::new(level, goal, &held, &rows).unwrap().unwrap();
-    screen.push(&held, &rows, &mut tiles).unwrap();
-    screen
-        .pack(&lists([query]), &[0; TILE], &mut tiles)
-        .unwrap();
+    let mut screen = Screen::new(level, goal, held, &rows).unwrap().unwrap();
+    screen.push(held, &rows, &mut tiles).unwrap();
+    screen.pack(query, &[0; TILE], &mut tiles).unwrap();
     let lifts = std::array::from_fn(|lane| goal.lift(floors[lane]));
     let mut kept = vec![Vec::new(); TILE];
     screen.test(
@@ -136,6 +144,73 @@ fn a_pair_that_misses_its_floor_by_a_hundredth_is_ruled_out() {
             let floors: Vec<_> = scores.values().iter().map(|x| sign * x + 0.01).collect();
             for level in levels() {
                 assert_eq!(kept(level, goal, &held, &query, &floors), [], "{goal:?}");
+            }
+        }
+    }
+}
+
+fn as_bytes(vectors: &[Vec<bool>]) -> ArrayRef {
+    let byte = |bits: &[bool]| {
+        bits.iter()
+            .fold(0u8, |byte, &bit| byte << 1 | u8::from(bit))
+    };
+    Arc::new(BinaryArray::from_iter_values(
+        vectors
+            .iter()
+            .map(|bits| Vec::from_iter(bits.chunks(8).map(byte))),
+    ))
+}
+
+fn as_digits(vectors: &[Vec<bool>]) -> ArrayRef {
+    let text =
+        |bits: &Vec<bool>| String::from_iter(bits.iter().map(|&bit| if bit { '1' } else { '0' }));
+    Arc::new(StringArray::from_iter_values(vectors.iter().map(text)))
+}
+
+#[test]
+fn bits_are_counted_exactly() {
+    let mut random = StdRng::seed_from_u64(3);
+    for (length, layout) in [8, 24, 32, 72, 992, 1000, 2056]
+        .into_iter()
+        .zip([as_bytes, as_digits].into_iter().cycle())
+        .chain([(2056, as_digits as fn(&_) -> _), (72, as_bytes)])
+    {
+        let mut vectors = Vec::from_iter(
+            (0..=PANEL).map(|_| Vec::from_iter((0..length).map(|_| random.random::<bool>()))),
+        );
+        vectors[0] = vectors[PANEL].iter().map(|bit| !bit).collect();
+        let (held, query) = vectors.split_at(PANEL);
+        let differing =
+            |bits: &Vec<bool>| bits.iter().zip(&query[0]).filter(|(a, b)| a != b).count() as f64;
+        for (measure, unit, sign) in [
+            (Measure::Bits, 1.0, -1.0),
+            (Measure::Bits, 1.0, 1.0),
+            (Measure::BitShare, length as f64, -1.0),
+        ] {
+            let goal = Goal {
+                measure,
+                sign,
+                wants_nulls: false,
+            };
+            let floors = |more: f64| {
+                Vec::from_iter(
+                    held.iter()
+                        .map(|bits| (sign * differing(bits) + more) / unit),
+                )
+            };
+            let [held, query] = [held, query]
+                .map(|vectors| Compared::new(measure, &Operand::column(layout(vectors))).unwrap());
+            for level in levels() {
+                assert_eq!(
+                    kept_of(level, goal, &held, &query, &floors(0.0)).len(),
+                    PANEL,
+                    "{goal:?}, {length}"
+                );
+                assert_eq!(
+                    kept_of(level, goal, &held, &query, &floors(1.0)),
+                    [],
+                    "{goal:?}, {length}"
+                );
             }
         }
     }

@@ -2,19 +2,20 @@
 
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, AsArray, RecordBatch, RecordBatchOptions, new_empty_array};
-use arrow::compute::{concat, concat_batches, filter_record_batch};
-use arrow::datatypes::{Int64Type, SchemaRef};
-use datafusion::common::cast::as_boolean_array;
+use arrow::array::{ArrayRef, Int64Array, RecordBatch};
+use arrow::compute::concat;
+use arrow::datatypes::SchemaRef;
 use datafusion::common::{DataFusionError, Result};
-use datafusion::physical_expr::{DynamicFilterTracking, PhysicalExpr};
+use datafusion::physical_expr::PhysicalExpr;
 use datafusion::physical_plan::metrics::Count;
 use futures::StreamExt;
 
-use super::expressions::Expressions;
 use super::plain_column::{LocalFile, PlainColumn};
+use super::readers::Reading;
 use super::rows::Batches;
 use super::vector_column::VectorColumn;
+use crate::search::exprs::evaluate;
+use crate::search::scan::program::{Program, row_numbers};
 
 /// Vectors are read and scored in steps that fit a core's second-level cache.
 const STEP_BYTES: usize = 384 << 10;
@@ -43,13 +44,13 @@ pub(super) enum InputReader {
 pub(super) struct PartReader {
     pub(super) file_name: String,
     pub(super) local: Option<LocalFile>,
-    pub(super) expressions: Arc<Expressions>,
+    pub(super) program: Arc<Program>,
     pub(super) rows: Batches,
     pub(super) inputs: Vec<InputReader>,
     pub(super) vectors: Vec<(VectorColumn, Conversion)>,
     /// Rows that have passed the filters without vectors, and whose vectors are yet to be read.
     pub(super) waiting: RecordBatch,
-    pub(super) batch_size: usize,
+    pub(super) reading: Arc<Reading>,
     /// The row at which the part ends, and the one up to which fetching ahead pays.
     pub(super) part_end: usize,
     pub(super) likely_end: usize,
@@ -62,6 +63,7 @@ pub(super) fn in_file(name: &str, error: impl Into<DataFusionError>) -> DataFusi
 }
 
 impl PartReader {
+    /// The batch may be empty.
     pub(super) async fn next(&mut self) -> Result<Option<RecordBatch>> {
         while self.waiting.num_rows() == 0 {
             tokio::task::coop::consume_budget().await;
@@ -71,8 +73,8 @@ impl PartReader {
             let inputs = self.read_inputs(rows).await;
             let inputs = inputs.map_err(|error| in_file(&self.file_name, error))?;
             // A short batch is the last of its row group.
-            let is_last = inputs.num_rows() < self.batch_size;
-            self.waiting = filter(inputs, &self.expressions.without_vectors.filters, None)?;
+            let is_last = inputs.num_rows() < self.reading.batch_size;
+            self.waiting = self.program.filter_early(inputs)?;
             self.likely_end = match row_numbers(&self.waiting).last() {
                 Some(&last) if is_last => last as usize + 1,
                 _ => self.part_end,
@@ -82,14 +84,19 @@ impl PartReader {
         // Scores are gathered into batches of the usual size. Vectors go on a step at a time.
         let step = self.rows_in_step()?;
         let waiting = self.waiting.num_rows();
-        let count = if self.expressions.passes_vectors_on() {
-            step.min(waiting)
-        } else {
+        let only_measures = self.program.only_measures();
+        let count = if only_measures {
             waiting
+        } else {
+            step.min(waiting)
         };
         let rows = self.waiting.slice(0, count);
         self.waiting = self.waiting.slice(count, waiting - count);
-        let batch = self.project(rows, step).await;
+        let batch = if only_measures {
+            self.by_measures(&rows, step).await
+        } else {
+            self.with_vectors(&rows).await
+        };
         if let Some(local) = &self.local {
             (local.check_unchanged()).map_err(|error| in_file(&self.file_name, error))?;
         }
@@ -98,7 +105,7 @@ impl PartReader {
 
     async fn read_inputs(&mut self, rows: Result<RecordBatch>) -> Result<RecordBatch> {
         let rows = rows?;
-        let schema = Arc::clone(&self.expressions.narrow_schema);
+        let schema = Arc::clone(&self.program.narrow_schema);
         if rows.num_rows() == 0 {
             return Ok(RecordBatch::new_empty(schema));
         }
@@ -125,93 +132,42 @@ impl PartReader {
         Ok((STEP_BYTES / row_bytes.max(1)).max(1))
     }
 
-    async fn project(&mut self, mut rows: RecordBatch, step: usize) -> Result<RecordBatch> {
-        let expressions = Arc::clone(&self.expressions);
-        let late = &expressions.with_vectors;
-        let schema = &expressions.output_schema;
-        let mut pieces = vec![Vec::new(); late.outputs.len()];
-        let mut passed = Vec::new();
-        for start in (0..rows.num_rows()).step_by(step) {
-            tokio::task::coop::consume_budget().await;
-            let some = rows.slice(start, step.min(rows.num_rows() - start));
-            let some = self.add_vectors(some).await;
-            let mut some = some.map_err(|error| in_file(&self.file_name, error))?;
-            if !late.filters.is_empty() {
-                let narrow = Vec::from_iter(0..rows.num_columns());
-                // Vectors that only a filter needs are not copied for the rows that pass it.
-                let kept = late.outputs.is_empty().then_some(narrow.as_slice());
-                some = filter(some, &late.filters, kept)?;
-                passed.push(some.project(&narrow)?);
-            }
-            for ((_, expr), pieces) in late.outputs.iter().zip(&mut pieces) {
-                pieces.push(evaluate(expr, &some)?);
-            }
+    async fn by_measures(&mut self, rows: &RecordBatch, step: usize) -> Result<RecordBatch> {
+        let mut pieces = Vec::new();
+        for some in row_numbers(rows).chunks(step) {
+            let vectors = self.read_vectors(some).await?;
+            pieces.push(self.program.measure(vectors, some.len())?);
         }
-        if !late.filters.is_empty() {
-            rows = concat_batches(&expressions.narrow_schema, &passed)?;
-        }
-
-        let fields = schema.fields().iter();
-        let mut columns: Vec<_> = fields
-            .map(|field| new_empty_array(field.data_type()))
-            .collect();
-        for ((place, _), pieces) in late.outputs.iter().zip(&pieces) {
-            columns[*place] = concat(&pieces.iter().map(AsRef::as_ref).collect::<Vec<_>>())?;
-        }
-        for (place, expr) in &expressions.without_vectors.outputs {
-            columns[*place] = evaluate(expr, &rows)?;
-        }
-        let options = RecordBatchOptions::new().with_row_count(Some(rows.num_rows()));
-        Ok(RecordBatch::try_new_with_options(
-            Arc::clone(schema),
-            columns,
-            &options,
-        )?)
+        let joined = |place: usize| {
+            concat(&Vec::from_iter(
+                pieces.iter().map(|piece| piece[place].as_ref()),
+            ))
+        };
+        let measures = (0..pieces[0].len()).map(joined).collect::<Result<_, _>>()?;
+        self.program.finish(rows, measures, &[], &self.reading.best)
     }
 
-    async fn add_vectors(&mut self, rows: RecordBatch) -> Result<RecordBatch> {
+    async fn with_vectors(&mut self, rows: &RecordBatch) -> Result<RecordBatch> {
+        let vectors = self.read_vectors(row_numbers(rows)).await?;
+        let measures = self.program.measure(vectors.clone(), rows.num_rows())?;
         let mut columns = rows.columns().to_vec();
+        columns[0] = Arc::new(Int64Array::from_iter_values(0..rows.num_rows() as i64));
+        let renumbered = RecordBatch::try_new(rows.schema(), columns)?;
+        self.program
+            .finish(&renumbered, measures, &vectors, &self.reading.best)
+    }
+
+    async fn read_vectors(&mut self, rows: &[i64]) -> Result<Vec<ArrayRef>> {
+        tokio::task::coop::consume_budget().await;
+        let mut columns = Vec::new();
         for (column, conversion) in &mut self.vectors {
-            self.vectors_read.add(rows.num_rows());
-            columns
-                .push(conversion.apply(column.read(row_numbers(&rows), self.likely_end).await?)?);
+            self.vectors_read.add(rows.len());
+            let read = column
+                .read(rows, self.likely_end)
+                .await
+                .and_then(|stored| conversion.apply(stored));
+            columns.push(read.map_err(|error| in_file(&self.file_name, error))?);
         }
-        Ok(RecordBatch::try_new(
-            Arc::clone(&self.expressions.wide_schema),
-            columns,
-        )?)
+        Ok(columns)
     }
-}
-
-fn row_numbers(batch: &RecordBatch) -> &[i64] {
-    batch.column(0).as_primitive::<Int64Type>().values()
-}
-
-fn evaluate(expr: &Arc<dyn PhysicalExpr>, batch: &RecordBatch) -> Result<ArrayRef> {
-    expr.evaluate(batch)?.into_array_of_size(batch.num_rows())
-}
-
-/// The result has at least the `kept` columns, which are the first ones; by default all.
-fn filter(
-    mut batch: RecordBatch,
-    filters: &[Arc<dyn PhysicalExpr>],
-    kept: Option<&[usize]>,
-) -> Result<RecordBatch> {
-    for (place, predicate) in filters.iter().enumerate() {
-        if batch.num_rows() == 0 {
-            break;
-        }
-        match evaluate(predicate, &batch) {
-            Ok(passes) => {
-                if let Some(kept) = kept.filter(|_| place + 1 == filters.len()) {
-                    batch = batch.project(kept)?;
-                }
-                batch = filter_record_batch(&batch, as_boolean_array(&passes)?)?;
-            }
-            // It is a hint from a sort or a join above, which these rows may never reach.
-            Err(_) if DynamicFilterTracking::classify(predicate).contains_dynamic_filter() => {}
-            Err(error) => return Err(error),
-        }
-    }
-    Ok(batch)
 }

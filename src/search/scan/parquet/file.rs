@@ -19,7 +19,6 @@ use futures::{StreamExt, TryStreamExt, stream};
 
 use super::ahead::read_ahead;
 use super::batches::{Conversion, InputReader, PartReader, in_file};
-use super::expressions::Expressions;
 use super::footer::{Footer, StoredVectors};
 use super::plain_column::{LocalFile, PlainColumn};
 use super::readers::{Readers, Reading, WithFooter};
@@ -29,6 +28,7 @@ use super::split::{Part, Parts, split};
 use super::store::{Requests, Store};
 use super::vector_column::VectorColumn;
 use crate::adapter::errors::panic_message;
+use crate::search::scan::program::Program;
 
 pub(super) fn read_file(
     file: PartitionedFile,
@@ -100,7 +100,7 @@ struct OpenFile {
     /// The columns of vectors that we read ourselves. The others are inputs like any column. If there
     /// are none, DataFusion's reader reads everything.
     vectors: Vec<(StoredVectors, Conversion)>,
-    expressions: Arc<Expressions>,
+    program: Arc<Program>,
 }
 
 impl OpenFile {
@@ -130,12 +130,16 @@ impl OpenFile {
             }
         }
         // Under a bare limit, rows are read from the start and none is skipped.
-        let may_skip_rows = settings.files.limit.is_none() || !settings.filters.is_empty();
+        let may_skip_rows = settings.files.limit.is_none() || !settings.work.filters.is_empty();
         if may_skip_rows && !vectors.is_empty() {
             footer.load_offset_index(&mut reader).await?;
         }
         Ok(Self {
-            expressions: Arc::new(Expressions::new(&settings, &places)?),
+            program: Arc::new(Program::new(
+                &settings.work,
+                settings.parquet.table_schema().table_schema(),
+                &places,
+            )?),
             local: local.map(LocalFile::new).transpose()?,
             footer: Arc::new(footer),
             readers,
@@ -168,14 +172,18 @@ impl OpenFile {
                 Result::<_>::Ok(reader.next().await?.map(|batch| (batch, reader)))
             }))
         };
-        stream::once(started).try_flatten().boxed()
+        let has_rows = |batch: &RecordBatch| std::future::ready(batch.num_rows() > 0);
+        stream::once(started)
+            .try_flatten()
+            .try_filter(has_rows)
+            .boxed()
     }
 
     async fn start(&self, part: Part) -> Result<PartReader> {
         let (settings, reading) = (&self.readers.settings, &self.readers.reading);
         let mut inputs = Vec::new();
         let mut with_rows = Vec::new();
-        for input in &self.expressions.inputs {
+        for input in &self.program.inputs {
             inputs.push(self.plain_reader(input)?.unwrap_or_else(|| {
                 with_rows.push(Arc::clone(input));
                 InputReader::WithRows(with_rows.len())
@@ -204,16 +212,16 @@ impl OpenFile {
         Ok(PartReader {
             file_name: file_name(&self.readers),
             local: self.local.clone(),
-            expressions: Arc::clone(&self.expressions),
+            program: Arc::clone(&self.program),
             rows: read_rows(part.file, numbers, with_rows, factory).await?,
             inputs,
             vectors,
-            batch_size: reading.batch_size,
+            reading: Arc::clone(reading),
             part_end: part.end_row,
             likely_end: part.end_row,
             vectors_read: MetricBuilder::new(settings.parquet.metrics())
                 .counter("vectors_read", reading.partition),
-            waiting: RecordBatch::new_empty(Arc::clone(&self.expressions.narrow_schema)),
+            waiting: RecordBatch::new_empty(Arc::clone(&self.program.narrow_schema)),
         })
     }
 

@@ -6,21 +6,19 @@
 //!
 //! | Step | Module |
 //! | --- | --- |
-//! | Put the scan in the plan | this one, `settings`, `replace`, `private_settings` |
+//! | Put the scan in the plan | this one, `settings`, `private_settings` |
 //! | Open a file, and choose a reader for each column | `source`, `file`, `readers`, `store`, `footer` |
 //! | Share its rows among the cores | `split`, `ahead` |
 //! | Read rows | `rows` (DataFusion's reader), `plain_column`, `vector_column` |
-//! | Filter and project them | `expressions`, `batches` |
+//! | Do the scan's work on them | `batches` |
 
 mod ahead;
 mod batches;
-mod expressions;
 mod file;
 mod footer;
 mod plain_column;
 mod private_settings;
 mod readers;
-mod replace;
 mod rows;
 mod settings;
 mod source;
@@ -37,11 +35,12 @@ use datafusion::datasource::source::DataSourceExec;
 use datafusion::physical_plan::ExecutionPlan;
 
 use super::consumer::{Consumer, RowOrder, replace_scans};
+use super::move_work_into_scans;
+use super::replace::Scanning;
 use super::vectors::{uses_lambda, uses_vector_function};
 use crate::config::Options;
 use crate::search::stand_in::StandIn;
 use private_settings::may_decrypt;
-use replace::{move_work_into_scans, vector_scan};
 use settings::{Settings, vector_columns};
 
 type Plan = Arc<dyn ExecutionPlan>;
@@ -74,10 +73,11 @@ pub fn with_vector_scan(
     config: &ConfigOptions,
 ) -> Result<Arc<dyn ExecutionPlan>> {
     // Other processes may run the other partitions, with or without this scan.
-    replace_vector_scans(plan, config, |consumer| Consumer {
+    let in_order = |consumer: &Consumer| Consumer {
         order: RowOrder::Seen,
         ..consumer.clone()
-    })
+    };
+    move_work_into_scans(replace_vector_scans(plan, config, in_order)?)
 }
 
 pub(crate) fn use_vector_scan(plan: Plan, config: &ConfigOptions) -> Result<Plan> {
@@ -93,7 +93,7 @@ fn replace_vector_scans(
     if !Options::of(config).vector_scan || !uses_vector_function(&plan)? {
         return Ok(plan);
     }
-    let replaced = replace_scans(plan, |leaf, consumer| {
+    replace_scans(plan, |leaf, consumer| {
         let Some(scan) = leaf.downcast_ref::<DataSourceExec>() else {
             return Ok(None);
         };
@@ -105,7 +105,9 @@ fn replace_vector_scans(
             return Ok(None);
         }
         let settings = Settings::new(files, parquet, leaf.schema(), &as_trusted(consumer), config);
-        vector_scan(leaf, settings).map(Some)
-    })?;
-    move_work_into_scans(replaced)
+        let work = settings.work.clone();
+        Scanning::new(Arc::new(settings), work)
+            .standing_in_for(leaf)
+            .map(Some)
+    })
 }

@@ -7,7 +7,7 @@ use std::fmt;
 use std::fs::File;
 use std::io;
 use std::ops::Range;
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use bytes::Bytes;
 use datafusion::common::Result;
@@ -31,6 +31,7 @@ use futures::future::BoxFuture;
 
 use super::private_settings::only_forwards;
 use super::settings::Settings;
+use crate::search::scan::best::Best;
 
 pub(super) type Reader = Box<dyn AsyncFileReader>;
 
@@ -39,6 +40,7 @@ pub(super) struct Reading {
     pub(super) partition: usize,
     pub(super) batch_size: usize,
     pub(super) store: Arc<dyn ObjectStore>,
+    pub(super) best: Mutex<Best>,
 }
 
 #[derive(Debug, PartialEq)]

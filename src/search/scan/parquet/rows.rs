@@ -46,7 +46,7 @@ pub(super) async fn read_rows(
         .with_pushdown_filters(false)
         .with_parquet_file_reader_factory(Arc::new(factory));
     let mut files = settings.files.clone();
-    if source.filter().is_some() || !settings.filters.is_empty() {
+    if source.filter().is_some() || !settings.work.filters.is_empty() {
         files.limit = None;
     }
     let mut columns = vec![numbers];

@@ -5,7 +5,6 @@ use std::collections::{BTreeSet, HashMap};
 use std::sync::{Arc, OnceLock};
 
 use arrow::datatypes::SchemaRef;
-use datafusion::common::Result;
 use datafusion::common::config::ConfigOptions;
 use datafusion::datasource::listing::PartitionedFile;
 use datafusion::datasource::physical_plan::{FileScanConfig, FileSource, ParquetSource};
@@ -13,22 +12,17 @@ use datafusion::object_store::path::Path;
 use datafusion::physical_expr::projection::ProjectionExprs;
 use datafusion::physical_expr::utils::collect_columns;
 use datafusion::physical_expr::{PhysicalExpr, split_conjunction};
-use datafusion::physical_plan::ExecutionPlan;
-use datafusion::physical_plan::filter::FilterExec;
-use datafusion::physical_plan::projection::ProjectionExec;
 
 use crate::config::Options;
 use crate::search::pages::layout::Layout;
 use crate::search::scan::consumer::{Consumer, RowOrder};
+use crate::search::scan::work::{Needs, Work};
 
 #[derive(Debug, Clone)]
 pub(super) struct Settings {
     pub(super) files: FileScanConfig,
     pub(super) parquet: ParquetSource,
-    /// What a row must pass, and what is made of it then. Both are in terms of the table.
-    pub(super) filters: Vec<Arc<dyn PhysicalExpr>>,
-    pub(super) outputs: ProjectionExprs,
-    pub(super) output_schema: SchemaRef,
+    pub(super) work: Work,
     /// Places in the table's schema.
     pub(super) vector_columns: BTreeSet<usize>,
     /// Whether a row may come out of another partition than it would in DataFusion's scan.
@@ -68,9 +62,14 @@ impl Settings {
         Self {
             files: files.clone(),
             parquet: parquet.clone(),
-            filters: filters.cloned().collect(),
-            outputs: (parquet.projection().cloned()).unwrap_or_else(|| ProjectionExprs::new([])),
-            output_schema,
+            work: Work {
+                filters: filters.cloned().collect(),
+                outputs: (parquet.projection().cloned())
+                    .unwrap_or_else(|| ProjectionExprs::new([])),
+                output_schema,
+                limit: files.limit,
+                needs: Needs::default(),
+            },
             vector_columns: vector_columns(parquet),
             may_move_rows: consumer.order == RowOrder::Ignored
                 && files.limit.is_none()
@@ -84,40 +83,6 @@ impl Settings {
             memory: Arc::default(),
         }
     }
-
-    /// With the work of a filter right above the scan.
-    pub(super) fn filtered(mut self, filter: &FilterExec) -> Result<Self> {
-        for condition in split_conjunction(filter.predicate()) {
-            self.filters.push(self.outputs.unproject_expr(condition)?);
-        }
-        if let Some(kept) = filter.projection() {
-            let all = self.outputs.as_ref();
-            self.outputs = ProjectionExprs::new(kept.iter().map(|&place| all[place].clone()));
-        }
-        self.files.limit = filter.fetch();
-        self.output_schema = filter.schema();
-        Ok(self)
-    }
-
-    /// With the work of a projection right above the scan.
-    pub(super) fn projected(mut self, projection: &ProjectionExec) -> Result<Self> {
-        self.outputs = self.outputs.try_merge(projection.projection_expr())?;
-        self.output_schema = projection.schema();
-        Ok(self)
-    }
-
-    pub(super) fn filters_without_vectors(&self) -> usize {
-        let vectors = Vec::from_iter(self.vector_columns.iter().copied());
-        let filters = self.filters.iter();
-        filters.filter(|filter| !uses_any(filter, &vectors)).count()
-    }
-}
-
-pub(super) fn uses_any(expr: &Arc<dyn PhysicalExpr>, places: &[usize]) -> bool {
-    let columns = collect_columns(expr);
-    columns
-        .iter()
-        .any(|column| places.contains(&column.index()))
 }
 
 /// The lists of floats among the columns that a scan projects.

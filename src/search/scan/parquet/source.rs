@@ -1,6 +1,6 @@
 //! Hands DataFusion's file stream a stream of batches for each file.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use datafusion::common::Result;
 use datafusion::common::tree_node::TreeNodeRecursion;
@@ -8,7 +8,9 @@ use datafusion::datasource::listing::PartitionedFile;
 use datafusion::datasource::physical_plan::{
     FileOpenFuture, FileOpener, FileScanConfig, FileSource,
 };
+use datafusion::datasource::source::DataSourceExec;
 use datafusion::datasource::table_schema::TableSchema;
+use datafusion::execution::TaskContext;
 use datafusion::object_store::ObjectStore;
 use datafusion::physical_expr::PhysicalExpr;
 use datafusion::physical_expr::projection::ProjectionExprs;
@@ -18,20 +20,38 @@ use futures::FutureExt;
 use super::file::read_file;
 use super::readers::Reading;
 use super::settings::Settings;
+use crate::search::exprs::Plan;
+use crate::search::scan::work::{Table, Work};
 
-pub(super) struct VectorSource {
-    settings: Arc<Settings>,
-    batch_size: usize,
-}
-
-impl VectorSource {
-    pub(super) fn new(settings: Settings) -> Self {
-        Self {
+impl Table for Settings {
+    fn plan(&self, work: &Work, _: &ExecutionPlanMetricsSet) -> Result<Plan> {
+        let mut settings = Self {
+            work: work.clone(),
+            ..self.clone()
+        };
+        settings.files.limit = work.limit;
+        let mut files = settings.files.clone();
+        files.file_source = Arc::new(VectorSource {
             settings: Arc::new(settings),
             // DataFusion sets it before it opens a file.
             batch_size: 1,
-        }
+        });
+        Ok(DataSourceExec::from_data_source(files))
     }
+
+    fn starts(&self, context: &TaskContext) {
+        self.memory
+            .get_or_init(|| Arc::clone(context.memory_pool()));
+    }
+
+    fn reads_vectors(&self) -> bool {
+        true
+    }
+}
+
+struct VectorSource {
+    settings: Arc<Settings>,
+    batch_size: usize,
 }
 
 impl FileSource for VectorSource {
@@ -47,6 +67,7 @@ impl FileSource for VectorSource {
                 partition,
                 batch_size: self.batch_size,
                 store,
+                best: Mutex::default(),
             }),
         }))
     }
@@ -67,7 +88,7 @@ impl FileSource for VectorSource {
     }
 
     fn projection(&self) -> Option<&ProjectionExprs> {
-        Some(&self.settings.outputs)
+        Some(&self.settings.work.outputs)
     }
 
     fn file_type(&self) -> &str {

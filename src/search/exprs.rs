@@ -1,0 +1,75 @@
+//! Small steps on physical expressions and batches, which the scan and the join share.
+
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions};
+use arrow::datatypes::SchemaRef;
+use datafusion::common::tree_node::{Transformed, TreeNode};
+use datafusion::common::{Result, ScalarValue};
+use datafusion::logical_expr::ScalarUDF;
+use datafusion::physical_expr::expressions::{CaseExpr, Column, Literal};
+use datafusion::physical_expr::{PhysicalExpr, ScalarFunctionExpr};
+use datafusion::physical_plan::ExecutionPlan;
+
+pub(super) type Expr = Arc<dyn PhysicalExpr>;
+pub(super) type Plan = Arc<dyn ExecutionPlan>;
+
+pub(super) fn contains(root: &Expr, test: impl Fn(&Expr) -> bool) -> bool {
+    matches!(root.exists(|expr| Ok(test(expr))), Ok(true))
+}
+
+pub(super) fn literal(expr: &Expr) -> Option<&ScalarValue> {
+    expr.downcast_ref::<Literal>().map(Literal::value)
+}
+
+/// The arguments, if `expr` calls that function.
+pub(super) fn args_of<'a>(expr: &'a Expr, function: &ScalarUDF) -> Option<&'a [Expr]> {
+    let call = expr.downcast_ref::<ScalarFunctionExpr>()?;
+    (call.fun() == function).then(|| call.args())
+}
+
+/// The two parts of `CASE WHEN guard THEN value END`.
+pub(super) fn mask(expr: &Expr) -> Option<(Expr, Expr)> {
+    let case = expr.downcast_ref::<CaseExpr>()?;
+    match (case.expr(), case.when_then_expr(), case.else_expr()) {
+        (None, [only], None) => Some(only.clone()),
+        _ => None,
+    }
+}
+
+pub(super) fn map_columns(root: &Expr, replace: impl Fn(usize) -> Expr) -> Result<Expr> {
+    let mapped = Arc::clone(root).transform_up(|expr| {
+        Ok(match expr.downcast_ref::<Column>() {
+            Some(column) => Transformed::yes(replace(column.index())),
+            None => Transformed::no(expr),
+        })
+    })?;
+    Ok(mapped.data)
+}
+
+pub(super) fn batch_of(
+    schema: &SchemaRef,
+    columns: Vec<ArrayRef>,
+    rows: usize,
+) -> Result<RecordBatch> {
+    let options = RecordBatchOptions::new().with_row_count(Some(rows));
+    Ok(RecordBatch::try_new_with_options(
+        Arc::clone(schema),
+        columns,
+        &options,
+    )?)
+}
+
+pub(super) fn evaluate(expr: &Expr, batch: &RecordBatch) -> Result<ArrayRef> {
+    expr.evaluate(batch)?.into_array_of_size(batch.num_rows())
+}
+
+pub(super) fn evaluate_all<'a>(
+    exprs: impl IntoIterator<Item = &'a Expr>,
+    batch: &RecordBatch,
+) -> Result<Vec<ArrayRef>> {
+    exprs
+        .into_iter()
+        .map(|expr| evaluate(expr, batch))
+        .collect()
+}

@@ -1,0 +1,305 @@
+//! Computes each score once, where its vectors lie, as a column of its own. So the joins, windows and
+//! sorts above move numbers.
+//!
+//! That place is above a table's own filters, or above the join that brings two vectors together.
+//! If some rows there may never reach the written place, it is [deferred](super::deferred), and a call of
+//! [`CHECKED`] stays behind.
+
+use std::sync::Arc;
+
+use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
+use datafusion::common::{Column, DFSchema, Result};
+use datafusion::logical_expr::{Case, Expr, ExprSchemable, LogicalPlan, Projection, lit, when};
+use datafusion::optimizer::OptimizerConfig;
+
+use super::deferred::{as_deferred_call, deferrable, is_sound_constant, is_vector_type};
+use crate::functions::vector::checked::CHECKED;
+use crate::planning::risk::{can_be_repeated, changes_rows};
+use crate::planning::walk::{
+    columns_of, contains, inlined, input_schema, node_contains, our_call, plan_contains,
+    rewrite_roots, uses_only,
+};
+
+pub(crate) fn place_scores(
+    plan: LogicalPlan,
+    config: &dyn OptimizerConfig,
+) -> Result<Transformed<LogicalPlan>> {
+    if changes_rows(&plan) || !plan_contains(&plan, is_deferrable) {
+        return Ok(Transformed::no(plan));
+    }
+    // A plan that has been optimized before has some of these names already.
+    let is_taken = |name: &String| {
+        plan_contains(
+            &plan,
+            |expr| matches!(expr, Expr::Alias(alias) if alias.name == *name),
+        )
+    };
+    let new_name = || loop {
+        let name = config.alias_generator().next("__dialects_score");
+        if !is_taken(&name) {
+            return name;
+        }
+    };
+    let placer = Placer {
+        new_name: &new_name,
+    };
+    plan.clone()
+        .transform_up_with_subqueries(|node| placer.move_out_of(node))
+}
+
+pub(super) fn is_deferrable(expr: &Expr) -> bool {
+    matches!(expr, Expr::ScalarFunction(call) if deferrable(&call.func).is_some())
+}
+
+/// Whether each argument of the call is a constant or a column of vectors, and one is a column.
+fn has_plain_vectors(call: &Expr, schema: &DFSchema) -> bool {
+    let is_plain = |arg: &Expr| match (arg, arg.get_type(schema)) {
+        (Expr::Column(_), Ok(own)) => is_vector_type(&own),
+        (_, Ok(own)) => is_constant(arg) && is_sound_constant(&own, arg.as_literal()),
+        (_, Err(_)) => false,
+    };
+    matches!(call, Expr::ScalarFunction(parts) if parts.args.iter().all(is_plain))
+        && call.any_column_refs()
+}
+
+fn is_constant(expr: &Expr) -> bool {
+    !expr.any_column_refs() && !expr.contains_outer() && can_be_repeated(expr)
+}
+
+/// Whether some rows may skip a part of it.
+fn has_branches(root: &Expr) -> bool {
+    contains(root, |expr| match expr {
+        Expr::AggregateFunction(call) => call.params.filter.is_some(),
+        Expr::WindowFunction(call) => call.params.filter.is_some(),
+        other => other.short_circuits(),
+    })
+}
+
+/// A plan that has a score as a column.
+struct Scored {
+    plan: LogicalPlan,
+    column: Column,
+    /// Whether that column may hold errors.
+    is_deferred: bool,
+}
+
+struct Placer<'a> {
+    new_name: &'a dyn Fn() -> String,
+}
+
+impl Placer<'_> {
+    /// Replaces the scores in the node's own expressions.
+    fn move_out_of(&self, node: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
+        use LogicalPlan::*;
+        let is_row_wise = matches!(node, Projection(_) | Filter(_));
+        let scores_each_row = matches!(node, Sort(_) | Window(_) | Aggregate(_));
+        if !(is_row_wise || scores_each_row || matches!(node, Join(_)))
+            || !node_contains(&node, is_deferrable)
+        {
+            return Ok(Transformed::no(node));
+        }
+        let (schema, columns) = (input_schema(&node)?, columns_of(&node));
+        let mut inputs = Vec::from_iter(node.inputs().into_iter().cloned());
+        let mut replace = |call: Expr, is_certain: bool| {
+            let function = our_call(&call).and_then(|(call, _)| deferrable(&call.func));
+            let input = inputs
+                .iter_mut()
+                .find(|input| uses_only(&call, input.schema()));
+            let (Some(function), Some(input)) = (
+                function.filter(|_| has_plain_vectors(&call, &schema)),
+                input,
+            ) else {
+                let next = if matches!(call, Expr::Lambda(_)) {
+                    TreeNodeRecursion::Jump
+                } else {
+                    TreeNodeRecursion::Continue
+                };
+                return Ok(Transformed::new(call, false, next));
+            };
+            let scored = match self.below(input, &call)? {
+                Some(scored) => scored,
+                None if is_row_wise => return Ok(Transformed::no(call)),
+                None if is_certain => self.on_top(input, &call, Failure::Raised)?,
+                None => self.on_top(input, &call, Failure::Deferred)?,
+            };
+            *input = scored.plan;
+            Ok(Transformed::yes(match scored.is_deferred {
+                true => CHECKED.call(vec![scored.column.into(), lit(&function.naming.in_sql)]),
+                false => scored.column.into(),
+            }))
+        };
+        let rewritten = rewrite_roots(node, |root| {
+            let is_certain = scores_each_row && !has_branches(&root);
+            root.transform_down(|expr| replace(expr, is_certain))
+        })?;
+        if !rewritten.transformed {
+            return Ok(Transformed::no(rewritten.data));
+        }
+        let wider = on_inputs(rewritten.data, inputs)?;
+        if wider.schema().fields().len() == columns.len() {
+            return Ok(Transformed::yes(wider));
+        }
+        project(columns, wider).map(Transformed::yes)
+    }
+
+    /// `plan` with the score computed last, unless its projection has it already.
+    fn on_top(&self, plan: &LogicalPlan, call: &Expr, failure: Failure) -> Result<Scored> {
+        let (outputs, input, call) = match plan {
+            LogicalPlan::Projection(projection)
+                if let Some(call) = through(plan, &projection.expr, call)? =>
+            {
+                (projection.expr.clone(), projection.input.as_ref(), call)
+            }
+            _ => (columns_of(plan), plan, call.clone()),
+        };
+        let is_deferred = failure == Failure::Deferred && place_of(&call, &outputs).is_none();
+        let value = if is_deferred {
+            as_deferred_call(call)
+        } else {
+            call
+        };
+        self.with_output(outputs, value, input.clone(), is_deferred)
+    }
+
+    /// `None` if only a table's own filters and projections lie between the vectors and the top of `plan`.
+    fn below(&self, plan: &LogicalPlan, call: &Expr) -> Result<Option<Scored>> {
+        let mut inputs = Vec::from_iter(plan.inputs().into_iter().cloned());
+        let Some(place) = inputs
+            .iter()
+            .position(|input| inputs.len() == 1 || uses_only(call, input.schema()))
+        else {
+            return Ok(None);
+        };
+        let input = &inputs[place];
+        let scored = match plan {
+            LogicalPlan::Projection(projection) => {
+                return self.below_projection(plan, projection, call);
+            }
+            LogicalPlan::SubqueryAlias(_) => match through(plan, &columns_of(input), call)? {
+                Some(call) => self.below(input, &call)?,
+                None => None,
+            },
+            LogicalPlan::Filter(_) if !matches!(input, LogicalPlan::Join(_)) => {
+                self.below(input, call)?
+            }
+            LogicalPlan::Sort(sort) if sort.fetch.is_some() => None,
+            LogicalPlan::Filter(_)
+            | LogicalPlan::Sort(_)
+            | LogicalPlan::Window(_)
+            | LogicalPlan::Join(_) => match self.below(input, call)? {
+                None => Some(self.on_top(input, call, Failure::Deferred)?),
+                scored => scored,
+            },
+            _ => None,
+        };
+        let Some(scored) = scored else {
+            return Ok(None);
+        };
+        let position = scored.plan.schema().index_of_column(&scored.column)?;
+        inputs[place] = scored.plan;
+        let wider = on_inputs(plan.clone(), inputs)?;
+        let column = match plan {
+            LogicalPlan::SubqueryAlias(_) => wider.schema().qualified_field(position).into(),
+            _ => scored.column,
+        };
+        Ok(Some(Scored {
+            plan: wider,
+            column,
+            ..scored
+        }))
+    }
+
+    fn below_projection(
+        &self,
+        plan: &LogicalPlan,
+        projection: &Projection,
+        call: &Expr,
+    ) -> Result<Option<Scored>> {
+        // An outer search gives `CASE WHEN kept THEN v END`, and the score of a NULL is NULL.
+        let mut definitions = Vec::from_iter(projection.expr.iter().cloned().map(Expr::unalias));
+        let mut guard = None;
+        for (definition, column) in definitions.iter_mut().zip(columns_of(plan)) {
+            if let Expr::Case(Case {
+                expr: None,
+                when_then_expr,
+                else_expr: None,
+            }) = definition
+                && let [(test, value)] = when_then_expr.as_slice()
+                && contains(call, |part| *part == column)
+                && guard.is_none()
+                && can_be_repeated(test)
+            {
+                guard = Some(*test.clone());
+                *definition = *value.clone();
+            }
+        }
+        let Some(call) = through(plan, &definitions, call)? else {
+            return Ok(None);
+        };
+        let Some(scored) = self.below(&projection.input, &call)? else {
+            return Ok(None);
+        };
+        let value = match guard {
+            Some(guard) => when(guard, scored.column.into()).end()?,
+            None => scored.column.into(),
+        };
+        self.with_output(
+            projection.expr.clone(),
+            value,
+            scored.plan,
+            scored.is_deferred,
+        )
+        .map(Some)
+    }
+
+    /// A projection of `outputs` and, unless it is among them, of `value`.
+    fn with_output(
+        &self,
+        mut outputs: Vec<Expr>,
+        value: Expr,
+        input: LogicalPlan,
+        is_deferred: bool,
+    ) -> Result<Scored> {
+        let place = place_of(&value, &outputs).unwrap_or(outputs.len());
+        if place == outputs.len() {
+            outputs.push(value.alias((self.new_name)()));
+        }
+        let plan = project(outputs, input)?;
+        let column = plan.schema().qualified_field(place).into();
+        Ok(Scored {
+            plan,
+            column,
+            is_deferred,
+        })
+    }
+}
+
+/// What a score does on a row of another length.
+#[derive(Clone, Copy, PartialEq)]
+enum Failure {
+    /// For one that was to be computed for each of these rows anyway.
+    Raised,
+    Deferred,
+}
+
+fn place_of(value: &Expr, outputs: &[Expr]) -> Option<usize> {
+    outputs.iter().position(|output| {
+        output == value || matches!(output, Expr::Alias(alias) if *alias.expr == *value)
+    })
+}
+
+/// The score in terms of the input of a node that has these `definitions`, if they only pass its vectors on.
+fn through(node: &LogicalPlan, definitions: &[Expr], score: &Expr) -> Result<Option<Expr>> {
+    let score = inlined(score, node.schema(), definitions)?;
+    Ok(has_plain_vectors(&score, node.inputs()[0].schema()).then_some(score))
+}
+
+fn project(outputs: Vec<Expr>, input: LogicalPlan) -> Result<LogicalPlan> {
+    Projection::try_new(outputs, Arc::new(input)).map(LogicalPlan::Projection)
+}
+
+fn on_inputs(node: LogicalPlan, inputs: Vec<LogicalPlan>) -> Result<LogicalPlan> {
+    let mut inputs = inputs.into_iter();
+    let replaced = node.map_children(|old| Ok(Transformed::yes(inputs.next().unwrap_or(old))))?;
+    replaced.data.recompute_schema()
+}

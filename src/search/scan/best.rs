@@ -1,0 +1,131 @@
+//! Drops the rows that the sort or window above would drop for their first key. Ties stay.
+
+use arrow::array::{AsArray, BooleanArray, RecordBatch};
+use arrow::buffer::BooleanBuffer;
+use arrow::compute::{SortOptions, cast};
+use arrow::datatypes::{DataType, Float64Type};
+use datafusion::common::Result;
+use hashbrown::HashMap;
+
+use crate::search::exprs::{Expr, evaluate, evaluate_all};
+use crate::search::keys::RowKeys;
+use crate::search::leaders::{Leaders, owners};
+use crate::search::plan::markers::Ranking;
+
+/// Beyond so many groups times rows, further groups keep all their rows. That bounds the memory.
+const MOST_ENTRIES: usize = 1 << 18;
+
+/// In each group, only the first `count` rows by `key` matter.
+#[derive(Debug, Clone)]
+pub(super) struct Wanted {
+    pub(super) count: usize,
+    pub(super) key: Expr,
+    pub(super) direction: SortOptions,
+    pub(super) groups: Vec<Expr>,
+    /// Of the rows that agree in these, only the best counts.
+    pub(super) owners: Vec<Expr>,
+}
+
+impl Wanted {
+    /// From the arguments of a hint.
+    pub(super) fn read(args: &[Expr]) -> Option<Self> {
+        let (ranking, parts) = Ranking::read(args)?;
+        let direction = *ranking.directions.first()?;
+        // An owner with a NULL and only dropped rows besides would seem to have the best key of all.
+        let is_safe = parts.owners.is_empty() || !direction.nulls_first;
+        is_safe.then(|| Self {
+            count: ranking.count,
+            key: parts.keys[0].clone(),
+            direction,
+            groups: parts.groups.to_vec(),
+            owners: parts.owners.to_vec(),
+        })
+    }
+
+    pub(super) fn exprs(&self) -> impl Iterator<Item = &Expr> {
+        [&self.key]
+            .into_iter()
+            .chain(&self.groups)
+            .chain(&self.owners)
+    }
+
+    pub(super) fn map(&self, mut rewrite: impl FnMut(&Expr) -> Result<Expr>) -> Result<Self> {
+        Ok(Self {
+            key: rewrite(&self.key)?,
+            groups: self
+                .groups
+                .iter()
+                .map(&mut rewrite)
+                .collect::<Result<_>>()?,
+            owners: self
+                .owners
+                .iter()
+                .map(&mut rewrite)
+                .collect::<Result<_>>()?,
+            ..*self
+        })
+    }
+}
+
+/// What one partition has seen.
+#[derive(Default)]
+pub(super) struct Best {
+    groups: Vec<Leaders>,
+    places: HashMap<Vec<u8>, usize>,
+}
+
+impl Best {
+    /// Marks the rows that may still be wanted.
+    pub(super) fn choose(&mut self, wanted: &Wanted, batch: &RecordBatch) -> Result<BooleanArray> {
+        let merits = merits(wanted, batch)?;
+        let owners = owners(&evaluate_all(&wanted.owners, batch)?)?;
+        let places = self.places_of(wanted, batch)?;
+        for (row, &merit) in merits.iter().enumerate() {
+            if let Some(leaders) = self.groups.get_mut(places[row]) {
+                leaders.offer(merit, owners.get(row).copied());
+            }
+        }
+        let is_beaten = |row: usize| {
+            self.groups
+                .get(places[row])
+                .is_some_and(|leaders| merits[row] < leaders.floor())
+        };
+        Ok(BooleanBuffer::collect_bool(merits.len(), |row| !is_beaten(row)).into())
+    }
+
+    /// Each row's place in `groups`, which is past the end if there is no room for its group.
+    fn places_of(&mut self, wanted: &Wanted, batch: &RecordBatch) -> Result<Vec<usize>> {
+        let keys = RowKeys::of_groups(&evaluate_all(&wanted.groups, batch)?, batch.num_rows())?;
+        let mut place_of = |key: &[u8]| match self.places.get(key) {
+            Some(&place) => place,
+            None if self.groups.len() >= MOST_ENTRIES / wanted.count => usize::MAX,
+            None => {
+                self.groups.push(Leaders::new(wanted.count));
+                *self.places.entry_ref(key).or_insert(self.groups.len() - 1)
+            }
+        };
+        if wanted.groups.is_empty() {
+            return Ok(vec![place_of(&[]); batch.num_rows()]);
+        }
+        Ok(keys.iter().map(|(_, key)| place_of(key)).collect())
+    }
+}
+
+/// A NaN is never beaten and beats none, wherever it sorts. So is a NULL that sorts first.
+fn merits(wanted: &Wanted, batch: &RecordBatch) -> Result<Vec<f64>> {
+    let keys = cast(&evaluate(&wanted.key, batch)?, &DataType::Float64)?;
+    let sign = if wanted.direction.descending {
+        1.0
+    } else {
+        -1.0
+    };
+    let of_null = if wanted.direction.nulls_first {
+        f64::NAN
+    } else {
+        f64::NEG_INFINITY
+    };
+    let keys = keys.as_primitive::<Float64Type>().iter();
+    Ok(keys
+        .map(|key| key.map_or(of_null, |key| sign * key))
+        .collect())
+}

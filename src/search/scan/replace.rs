@@ -1,0 +1,156 @@
+//! Moves the filters and projections right above a table's vectors into one scan. No other node sees
+//! a difference.
+
+use std::fmt;
+use std::sync::Arc;
+
+use datafusion::common::Result;
+use datafusion::datasource::source::DataSourceExec;
+use datafusion::execution::TaskContext;
+use datafusion::physical_expr_common::physical_expr::is_volatile;
+use datafusion::physical_plan::filter::FilterExec;
+use datafusion::physical_plan::metrics::{ExecutionPlanMetricsSet, MetricsSet};
+use datafusion::physical_plan::projection::ProjectionExec;
+use datafusion::physical_plan::{DisplayFormatType, ExecutionPlan, Partitioning};
+
+use super::in_place::InPlace;
+use super::vectors::{has_vectors, is_vector_function, uses_lambda};
+use super::work::{Needs, Table, Work};
+use crate::search::exprs::{Plan, contains};
+use crate::search::stand_in::{Role, StandIn, below_round_robin, dealt_out};
+
+#[derive(Debug, Clone)]
+pub(super) struct Scanning {
+    table: Arc<dyn Table>,
+    work: Work,
+    dealing: Option<Partitioning>,
+    is_leaf: bool,
+    metrics: ExecutionPlanMetricsSet,
+}
+
+impl Scanning {
+    pub(super) fn new(table: Arc<dyn Table>, work: Work) -> Self {
+        Self {
+            table,
+            work,
+            dealing: None,
+            is_leaf: true,
+            metrics: ExecutionPlanMetricsSet::new(),
+        }
+    }
+
+    pub(super) fn standing_in_for(self, ordinary: &Plan) -> Result<Plan> {
+        let runs = dealt_out(
+            self.table.plan(&self.work, &self.metrics)?,
+            self.dealing.clone(),
+        )?;
+        Ok(StandIn::build(ordinary, runs, self))
+    }
+
+    /// The same scan, but for the rows that are not needed. `None` if it would gain nothing.
+    pub(super) fn informed(&self, needs: &Needs) -> Result<Option<Self>> {
+        if !self.compares_vectors() || !self.can_take_filter() {
+            return Ok(None);
+        }
+        Ok(Some(Self {
+            work: self.work.clone().informed(needs)?,
+            ..self.clone()
+        }))
+    }
+
+    fn compares_vectors(&self) -> bool {
+        self.work
+            .exprs()
+            .any(|expr| contains(expr, is_vector_function))
+    }
+
+    /// A scan filters first, and counts its rows then.
+    fn can_take_filter(&self) -> bool {
+        self.work.limit.is_none() && self.is_repeatable()
+    }
+
+    /// A column's expression is written out wherever it is used, so it must give the same each time.
+    fn is_repeatable(&self) -> bool {
+        !self.work.outputs.expr_iter().any(|expr| is_volatile(&expr))
+    }
+}
+
+impl Role for Scanning {
+    fn again(&self, ordinary: &Plan) -> Result<Option<Plan>> {
+        if self.is_leaf {
+            return self.clone().standing_in_for(ordinary).map(Some);
+        }
+        within_scan(ordinary)
+    }
+
+    fn starts(&self, context: &TaskContext) {
+        self.table.starts(context);
+    }
+
+    fn name(&self) -> Option<&'static str> {
+        self.is_leaf.then_some("VectorScanExec")
+    }
+
+    fn details(
+        &self,
+        ordinary: &Plan,
+        format: DisplayFormatType,
+        f: &mut fmt::Formatter,
+    ) -> fmt::Result {
+        let scan = ordinary.downcast_ref::<DataSourceExec>();
+        scan.map_or(Ok(()), |scan| scan.data_source().fmt_as(format, f))
+    }
+
+    fn metrics(&self) -> Option<MetricsSet> {
+        (!self.table.reads_vectors()).then(|| self.metrics.clone_inner())
+    }
+}
+
+/// The stand-in for a filter or a projection, if a scan gains from doing its work.
+pub(super) fn within_scan(node: &Plan) -> Result<Option<Plan>> {
+    let (filter, projection) = (
+        node.downcast_ref::<FilterExec>(),
+        node.downcast_ref::<ProjectionExec>(),
+    );
+    let Some(input) = filter
+        .map(FilterExec::input)
+        .or(projection.map(ProjectionExec::input))
+    else {
+        return Ok(None);
+    };
+    if StandIn::is(node) || uses_lambda(node)? {
+        return Ok(None);
+    }
+    let (below, dealing) = below_round_robin(input);
+    let mut scan = match StandIn::role::<Scanning>(below) {
+        // Other work is better done on the cores to which the batches are dealt.
+        Some(scan) if scan.is_repeatable() && (dealing.is_none() || scan.table.reads_vectors()) => {
+            Scanning {
+                dealing: dealing.or_else(|| scan.dealing.clone()),
+                metrics: ExecutionPlanMetricsSet::new(),
+                ..scan.clone()
+            }
+        }
+        _ if has_vectors(&input.schema()) => Scanning::new(
+            Arc::new(InPlace(Arc::clone(input))),
+            Work::none(input.schema()),
+        ),
+        _ => return Ok(None),
+    };
+    scan.work = match (filter, projection) {
+        (Some(filter), _) if gains_from(filter, &scan) => scan.work.filtered(filter)?,
+        (_, Some(projection)) if has_vectors(&input.schema()) => scan.work.projected(projection)?,
+        _ => return Ok(None),
+    };
+    scan.is_leaf = false;
+    scan.standing_in_for(node).map(Some)
+}
+
+fn gains_from(filter: &FilterExec, scan: &Scanning) -> bool {
+    let spares_work = scan.table.reads_vectors()
+        || scan.compares_vectors()
+        || contains(filter.predicate(), is_vector_function);
+    (spares_work || has_vectors(&filter.schema()))
+        && scan.can_take_filter()
+        && !is_volatile(filter.predicate())
+}
