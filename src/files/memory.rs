@@ -9,7 +9,7 @@ use datafusion::error::Result;
 use datafusion::execution::memory_pool::{
     MemoryConsumer, MemoryLimit, MemoryPool, MemoryReservation,
 };
-use sysinfo::System;
+use sysinfo::{ProcessRefreshKind, ProcessesToUpdate, System};
 
 /// What a sort's merge reserves for each run of rows with embeddings, twice over.
 const BYTES_FOR_A_RUN: usize = 200 << 20;
@@ -81,6 +81,19 @@ impl Budget {
     }
 }
 
+/// Whether a count that has passed `limit` must be wrong, since the whole process holds far less.
+///
+/// DataFusion counts a buffer once for each batch that shares it, which for text can be a hundred times.
+/// A true count is at most twice what an operator holds.
+fn is_overcounted(limit: usize, coming: usize) -> bool {
+    let resident = sysinfo::get_current_pid().ok().and_then(|own| {
+        let (mut system, memory) = (System::new(), ProcessRefreshKind::nothing().with_memory());
+        system.refresh_processes_specifics(ProcessesToUpdate::Some(&[own]), false, memory);
+        usize::try_from(system.process(own)?.memory()).ok()
+    });
+    resident.is_some_and(|resident| resident < limit / 3 && coming < limit - resident)
+}
+
 impl MemoryPool for Budget {
     fn name(&self) -> &str {
         "budget"
@@ -101,9 +114,9 @@ impl MemoryPool for Budget {
     /// One that holds nothing yet has nothing to spill, and so may exceed its share.
     fn try_grow(&self, reservation: &MemoryReservation, bytes: usize) -> Result<()> {
         let (mut held, consumer) = (self.held(), reservation.consumer());
+        let share = self.bytes / 3 / held.spillable.len().max(1);
         let own = held.spillable.get(&consumer.id());
-        let exceeds_share =
-            own.is_some_and(|own| own + bytes > self.bytes / 3 / held.spillable.len());
+        let exceeds_share = own.is_some_and(|own| own + bytes > share) && !is_overcounted(share, 0);
         let (taken, budget) = if consumer.can_spill() || consumer.name().contains("Merge") {
             (held.total, self.bytes)
         } else {
@@ -113,7 +126,11 @@ impl MemoryPool for Budget {
                 self.lasting_bytes.min(self.bytes.saturating_sub(spillable)),
             )
         };
-        if exceeds_share || taken.saturating_add(bytes) > budget {
+        // The others may ask before they allocate.
+        let coming = if consumer.can_spill() { 0 } else { bytes };
+        if exceeds_share
+            || (taken.saturating_add(bytes) > budget && !is_overcounted(budget, coming))
+        {
             return resources_err!(
                 "{} needs {} more than the memory budget of {} leaves it",
                 consumer.name(),

@@ -480,3 +480,18 @@ fn the_memory_budget_follows_the_limits() {
     shell.args(["-c", limited, env!("CARGO_BIN_EXE_dialect-sql"), greedy]);
     assert_error(outcome(shell.output().unwrap()), "Resources exhausted");
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn text_that_many_batches_share_does_not_use_up_the_budget() {
+    let sql = "SET datafusion.execution.batch_size = 256; SET datafusion.optimizer.join_reordering = false; \
+        SELECT count(a.s) + max(b.value) AS n FROM (SELECT DISTINCT arrow_cast(repeat('x', 60) || value, 'Utf8View') AS s FROM range(200000)) a, range(1) b";
+    let mut shell = Command::new("sh");
+    shell.args([
+        "-c",
+        "ulimit -d 8000000; exec \"$0\" -c \"$1\"",
+        env!("CARGO_BIN_EXE_dialect-sql"),
+        sql,
+    ]);
+    assert!(outcome(shell.output().unwrap()).unwrap().contains("200000"));
+}
