@@ -179,13 +179,15 @@ fn cosine([dot, a_squares, b_squares]: [f64; 3]) -> f64 {
     (dot / (a_squares * b_squares).sqrt()).clamp(-1.0, 1.0)
 }
 
+/// A constant, or views of one vector, as a join with one question makes them.
+fn is_one_vector(lists: &Lists) -> bool {
+    let is_first = |row| lists.shape.is_valid(row) && lists.row(row) == lists.row(0);
+    lists.shape.is_constant() || (lists.rows() > 1 && (0..lists.rows()).all(is_first))
+}
+
 pub fn score(metric: Metric, a: &Lists, b: &Lists) -> Result<Float64Array> {
     // Every metric is symmetric to the last bit, so a constant can always go second.
-    let (column, other) = if a.shape.is_constant() {
-        (b, a)
-    } else {
-        (a, b)
-    };
+    let (column, other) = if is_one_vector(a) { (b, a) } else { (a, b) };
     let left = Vectors::new(column)?;
     let right = Vectors::new(other)?;
     let mut scorer = Scorer::new(simd::level());
@@ -196,7 +198,7 @@ pub fn score(metric: Metric, a: &Lists, b: &Lists) -> Result<Float64Array> {
         mut constant_scratch,
         mut wide_constant,
     ] = Default::default();
-    let constant = if other.shape.is_constant() {
+    let constant = if is_one_vector(other) {
         right.get(0, &mut constant_scratch)
     } else {
         None

@@ -37,7 +37,7 @@ pub(crate) fn add_hints(node: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
             node.map_children(|input| hint_window(input, &predicate))
         }
         LogicalPlan::Aggregate(aggregate) if let Some(wanted) = Wanted::by_aggregate(aggregate) => {
-            by_order_if_hinted(hint_input(node, &wanted, hint_join)?)
+            by_order_if_hinted(hint_input(node, &wanted, hint_rows)?)
         }
         LogicalPlan::Sort(sort) if let Some(wanted) = Wanted::by_sort(sort) => {
             hint_input(node, &wanted, hint_rows)

@@ -142,7 +142,7 @@ impl Placer<'_> {
         project(columns, wider).map(Transformed::yes)
     }
 
-    /// `plan` with the score computed last, unless its projection has it already.
+    /// `plan` with the score computed last.
     fn on_top(&self, plan: &LogicalPlan, call: &Expr, failure: Failure) -> Result<Scored> {
         let (outputs, input, call) = match plan {
             LogicalPlan::Projection(projection)
@@ -152,7 +152,7 @@ impl Placer<'_> {
             }
             _ => (columns_of(plan), plan, call.clone()),
         };
-        let is_deferred = failure == Failure::Deferred && place_of(&call, &outputs).is_none();
+        let is_deferred = failure == Failure::Deferred;
         let value = if is_deferred {
             as_deferred_call(call)
         } else {
@@ -161,7 +161,7 @@ impl Placer<'_> {
         self.with_output(outputs, value, input.clone(), is_deferred)
     }
 
-    /// `None` if only a table's own filters and projections lie between the vectors and the top of `plan`.
+    /// `None` if the plan lacks the score, and only a table's own filters and projections lie above the vectors.
     fn below(&self, plan: &LogicalPlan, call: &Expr) -> Result<Option<Scored>> {
         let mut inputs = Vec::from_iter(plan.inputs().into_iter().cloned());
         let Some(place) = inputs
@@ -215,6 +215,18 @@ impl Placer<'_> {
         projection: &Projection,
         call: &Expr,
     ) -> Result<Option<Scored>> {
+        if let Some(plain) = through(plan, &projection.expr, call)? {
+            for (value, is_deferred) in [(as_deferred_call(plain.clone()), true), (plain, false)] {
+                if let Some(place) = place_of(&value, &projection.expr) {
+                    let column = plan.schema().qualified_field(place).into();
+                    return Ok(Some(Scored {
+                        plan: plan.clone(),
+                        column,
+                        is_deferred,
+                    }));
+                }
+            }
+        }
         // An outer search gives `CASE WHEN kept THEN v END`, and the score of a NULL is NULL.
         let mut definitions = Vec::from_iter(projection.expr.iter().cloned().map(Expr::unalias));
         let mut guard = None;

@@ -66,7 +66,8 @@ impl Wanted {
         is_shared.then(|| Self::first(aggregate.group_expr.clone(), first))
     }
 
-    fn first(groups: Vec<Expr>, order: Vec<SortExpr>) -> Self {
+    fn first(groups: Vec<Expr>, mut order: Vec<SortExpr>) -> Self {
+        order.retain(|key| !groups.contains(&key.expr));
         Self {
             groups,
             order,

@@ -80,9 +80,10 @@ fn below_hint(filter: &FilterExec, wanted: Option<Wanted>) -> Result<Option<Plan
 /// A plan of the node's rows that may leave out those that are not needed.
 fn informed(node: &Plan, needs: Needs) -> Result<Option<Plan>> {
     let ordinary = StandIn::ordinary(node);
-    if let Some(scan) = StandIn::role::<Scanning>(node) {
-        let scan = scan.informed(&needs)?;
-        return scan.map(|scan| scan.standing_in_for(ordinary)).transpose();
+    if let Some(scan) = StandIn::role::<Scanning>(node)
+        && let Some(scan) = scan.informed(&needs)?
+    {
+        return scan.standing_in_for(ordinary).map(Some);
     }
     if let (input, dealing @ Some(_)) = below_round_robin(node) {
         let input = informed(input, needs)?;

@@ -85,15 +85,15 @@ impl<'a> Measures<'a> {
         if !self.are_plain(Vec::from_iter(&vectors)) {
             return Ok(None);
         }
+        let config = Arc::new(call.config_options().clone());
         let new_call = |function: &Arc<ScalarUDF>, args| -> Expr {
             let field = Arc::new(Field::new(function.name(), DataType::Float64, true));
-            let config = Arc::new(call.config_options().clone());
             Arc::new(ScalarFunctionExpr::new(
                 function.name(),
                 Arc::clone(function),
                 args,
                 field,
-                config,
+                Arc::clone(&config),
             ))
         };
         let [a, b] = vectors;
@@ -133,16 +133,11 @@ impl<'a> Measures<'a> {
     }
 
     fn column_for(&mut self, measure: &Expr) -> Expr {
-        // Two calls may differ in the name of their result.
-        let name_of = |expr: &Expr| {
-            expr.downcast_ref::<ScalarFunctionExpr>()
-                .map(|call| call.fun().name().to_owned())
-        };
-        let is_same = |known: &Expr| {
-            known == measure
-                || (name_of(known).is_some()
-                    && name_of(known) == name_of(measure)
-                    && known.children() == measure.children())
+        // Comparing two whole calls would compare their sessions' options too.
+        let function = |expr: &Expr| Some(expr.downcast_ref::<ScalarFunctionExpr>()?.fun().clone());
+        let is_same = |known: &Expr| match function(known) {
+            Some(own) => Some(own) == function(measure) && known.children() == measure.children(),
+            None => known == measure,
         };
         let place = self.found.iter().position(is_same).unwrap_or_else(|| {
             self.found.push(Arc::clone(measure));

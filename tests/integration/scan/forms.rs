@@ -79,6 +79,16 @@ async fn each_form_scores_once_and_hands_on_the_best() {
     let (sessions, _folder) = sessions().await;
     let forms = [
         (
+            "SELECT DISTINCT ON (shop) id FROM t WHERE shop < 9 ORDER BY shop, SCORE LIMIT 1",
+            json!([[500]]),
+            9,
+        ),
+        (
+            "SELECT min(SCORE) FROM t WHERE shop < 9",
+            json!([[0.25]]),
+            1,
+        ),
+        (
             "SELECT id FROM t WHERE shop < 9 ORDER BY SCORE LIMIT 2",
             json!([[500], [501]]),
             2,
@@ -128,6 +138,18 @@ async fn each_form_scores_once_and_hands_on_the_best() {
             );
         }
     }
+}
+
+#[tokio::test]
+async fn a_join_gets_only_the_vectors_that_may_be_shown() {
+    let (sessions, _folder) = sessions().await;
+    let sql =
+        filled("SELECT v FROM t WHERE shop IN (SELECT shop FROM shops) ORDER BY SCORE LIMIT 1");
+    assert_eq!(rows(&sessions[0], &sql).await, json!([[[500.0, 0.0]]]));
+    let plan = rows(&sessions[0], &format!("EXPLAIN {sql}"))
+        .await
+        .to_string();
+    assert!(plan.contains("BestRowsExec"), "{plan}");
 }
 
 #[tokio::test]

@@ -214,6 +214,7 @@ impl<'a> Grammar<'a> {
             "SELECT z.id, {score} {rows} QUALIFY rank() OVER (PARTITION BY z.s ORDER BY {key} {way}) < 3 ORDER BY 1",
             "SELECT z.id / 3, {extreme}({key}) AS k {rows} GROUP BY 1 ORDER BY k {way}, 1 LIMIT 3",
             "SELECT z.id / 3, {extreme}({key}) AS k, count(*) {rows} GROUP BY 1 ORDER BY k {way}, 1 LIMIT 3",
+            "SELECT DISTINCT ON (z.g) z.g, z.id {rows} ORDER BY z.g, {key} {way}, z.id",
             "SELECT z.id FROM q y, {input} z WHERE y.id = 3 ORDER BY {pairs} {way}, z.id LIMIT 3",
             "SELECT y.id, z.id FROM {other} y, {input} z QUALIFY row_number() OVER (PARTITION BY y.id ORDER BY {pairs} {way}, z.id) <= 2 ORDER BY 1, 2",
             "SELECT * FROM (SELECT y.g, z.id / 3 AS d, {extreme}({pairs}) AS k FROM {other} y, {input} z GROUP BY 1, 2) \
