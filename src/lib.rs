@@ -8,6 +8,7 @@
 //! | add only `flink.f(..)` and the like | [`register_qualified`] |
 //! | do any of these on a builder | [`SessionStateBuilderExt`] |
 //! | run syntax that DataFusion cannot parse | [`DialectSql`] |
+//! | make vector searches faster, with the same answers | [`VectorIndexes`] |
 //! | query files and folders, and `COPY` safely | `files::Session`, with the feature `files` |
 //! | turn a plan back into SQL | [`for_unparsing`] |
 //! | use single functions | [`expr_fn`], [`udfs`], [`Dialect::udf`] |
@@ -50,6 +51,8 @@ mod upstream;
 
 pub use config::Dialect;
 pub use exports::{expr_fn, udfs};
+pub use search::index::IndexInfo;
+pub use search::indexing::VectorIndexes;
 pub use search::join::with_similarity_join;
 #[cfg(feature = "parquet")]
 pub use search::scan::parquet::with_vector_scan;

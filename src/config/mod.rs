@@ -5,5 +5,5 @@ mod options;
 mod rebuild;
 
 pub use dialect::Dialect;
-pub(crate) use options::{CHAIN_SETTING, DOUBLING_SETTING, Options};
+pub(crate) use options::{CHAIN_SETTING, DOUBLING_SETTING, Options, Settings};
 pub(crate) use rebuild::rebuild;

@@ -21,7 +21,8 @@ use crate::sql::{Capitals, run};
 
 /// A session with this crate's functions, in which a path in quotes is a table.
 ///
-/// Its queries share a memory budget that follows the machine and its limits. Clones share all.
+/// Its queries share a memory budget that follows the machine and its limits, and its indexes lie in the
+/// user's cache folder. Clones share all.
 #[derive(Clone)]
 pub struct Session {
     ctx: SessionContext,
@@ -55,6 +56,14 @@ impl Session {
         match dialect {
             Some(dialect) => register(&ctx, dialect)?,
             None => register_all(&ctx)?,
+        }
+        if let Some(folder) = dirs::cache_dir() {
+            let folder = folder.join("datafusion-dialects-indexes");
+            ctx.state_ref()
+                .write()
+                .config_mut()
+                .options_mut()
+                .set("dialects.index_location", &folder.to_string_lossy())?;
         }
         let scratch = Scratch::default();
         let opener = Arc::new(Opener::new(

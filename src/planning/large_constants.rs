@@ -42,10 +42,11 @@ pub(crate) fn keep_unfolded(plan: LogicalPlan, config: &ConfigOptions) -> Result
 /// fails for another reason cannot be folded either.
 fn runs_in_little_room(constant: &Expr, config: &ConfigOptions) -> Result<bool> {
     let mut config = config.clone();
-    config.extensions.insert(Options {
+    let options = Options {
         max_result_bytes: LARGEST_FOLDED,
         ..Options::of(&config)
-    });
+    };
+    options.store(&mut config);
     let mut properties = ExecutionProps::new();
     properties.mark_start_execution(Arc::new(config));
     let one_row = RecordBatchOptions::new().with_row_count(Some(1));

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions};
-use arrow::datatypes::SchemaRef;
+use arrow::array::{ArrayRef, AsArray, RecordBatch, RecordBatchOptions};
+use arrow::datatypes::{Int64Type, Schema, SchemaRef};
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::common::{Result, ScalarValue};
 use datafusion::logical_expr::ScalarUDF;
@@ -11,11 +11,23 @@ use datafusion::physical_expr::expressions::{CaseExpr, Column, Literal};
 use datafusion::physical_expr::{PhysicalExpr, ScalarFunctionExpr};
 use datafusion::physical_plan::ExecutionPlan;
 
-pub(super) type Expr = Arc<dyn PhysicalExpr>;
-pub(super) type Plan = Arc<dyn ExecutionPlan>;
+pub(crate) type Expr = Arc<dyn PhysicalExpr>;
+pub(crate) type Plan = Arc<dyn ExecutionPlan>;
 
 pub(super) fn contains(root: &Expr, test: impl Fn(&Expr) -> bool) -> bool {
     matches!(root.exists(|expr| Ok(test(expr))), Ok(true))
+}
+
+pub(super) fn is_constant(root: &Expr) -> bool {
+    !contains(root, |expr| expr.is::<Column>() || expr.is_volatile_node())
+}
+
+/// A constant, as one row.
+pub(super) fn value_of(constant: &Expr) -> Result<ArrayRef> {
+    evaluate(
+        constant,
+        &batch_of(&Arc::new(Schema::empty()), Vec::new(), 1)?,
+    )
 }
 
 pub(super) fn literal(expr: &Expr) -> Option<&ScalarValue> {
@@ -72,4 +84,9 @@ pub(super) fn evaluate_all<'a>(
         .into_iter()
         .map(|expr| evaluate(expr, batch))
         .collect()
+}
+
+/// A scan's batches start with these.
+pub(super) fn row_numbers(batch: &RecordBatch) -> &[i64] {
+    batch.column(0).as_primitive::<Int64Type>().values()
 }

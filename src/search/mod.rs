@@ -6,10 +6,14 @@
 //! | `scan` | Scores a table's vectors, in memory or in Parquet. |
 //! | `pages` | Decodes the Parquet pages of vectors for that scan. |
 //! | `join` | Runs the joins that compare vectors. |
+//! | `index` | Keeps the codes by which that scan rules rows out. |
+//! | `indexing` | Makes, lists and drops indexes. |
 //! | `stand_in` | The plan node through which the scan and the join replace DataFusion's operators. |
 //! | `score`, `leaders`, `keys`, `exprs` | What those two share. |
 
 mod exprs;
+pub(crate) mod index;
+pub(crate) mod indexing;
 pub(crate) mod join;
 mod keys;
 mod leaders;

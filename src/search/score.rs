@@ -1,9 +1,8 @@
 //! Recognises a score, and arithmetic on one, in a physical expression.
 
-use std::ops::Add;
 use std::sync::Arc;
 
-use arrow::array::{AsArray, RecordBatch};
+use arrow::array::{Array, AsArray, RecordBatch};
 use arrow::compute::cast;
 use arrow::datatypes::{DataType, Float64Type};
 use datafusion::common::{Result, ScalarValue};
@@ -11,11 +10,12 @@ use datafusion::logical_expr::Operator;
 use datafusion::physical_expr::ScalarFunctionExpr;
 use datafusion::physical_expr::expressions::{BinaryExpr, CastExpr, NegativeExpr};
 
-use super::exprs::{Expr, args_of, contains, evaluate, literal};
+use super::exprs::{Expr, args_of, contains, evaluate, is_constant, literal, value_of};
 use super::plan::deferred::SCORE;
 use crate::adapter::udf::Udf;
 use crate::functions::vector::checked::CHECKED;
 use crate::planning::attempt::{ATTEMPT, attempted};
+use kernels::vector::codes::Bounds;
 use kernels::vector::screen::{Geometry, Measure};
 
 /// Far more than the share by which a few operations on doubles are off.
@@ -139,43 +139,10 @@ impl Score {
 /// A row's *merit* is its value in the measure's units, without the shift, and signed so that higher
 /// is better: the measure times [`Self::sign`], plus the *boost* that the terms give.
 #[derive(Debug, Clone)]
-pub(super) struct Directed(pub(super) Score, pub(super) f64);
+pub(crate) struct Directed(pub(super) Score, pub(super) f64);
 
 /// Between which values a merit, or a part of one, lies.
-#[derive(Debug, Clone, Copy, Default)]
-pub(super) struct Merits {
-    pub(super) least: f64,
-    pub(super) most: f64,
-}
-
-impl Merits {
-    pub(super) const UNKNOWN: Self = Self {
-        least: f64::NEG_INFINITY,
-        most: f64::INFINITY,
-    };
-    const WORST: Self = Self {
-        least: f64::NEG_INFINITY,
-        most: f64::NEG_INFINITY,
-    };
-
-    fn around(value: f64, size: f64) -> Self {
-        Self {
-            least: value - ROUNDING * size,
-            most: value + ROUNDING * size,
-        }
-    }
-}
-
-impl Add for Merits {
-    type Output = Self;
-
-    fn add(self, other: Self) -> Self {
-        Self {
-            least: self.least + other.least,
-            most: self.most + other.most,
-        }
-    }
-}
+pub(super) type Merits = Bounds;
 
 impl Directed {
     pub(super) fn sign(&self) -> f64 {
@@ -194,10 +161,9 @@ impl Directed {
         ((direction * (bound - score.shift) - rounding) / score.scale.abs()).max(f64::MIN)
     }
 
-    /// Widens the bounds of the measure by the rounding. In `1e9 + x`, unlike values of x tie.
-    pub(super) fn rounded(&self, measure: Merits) -> Merits {
-        let size = self.0.added / self.0.scale.abs() + measure.least.abs().max(measure.most.abs());
-        measure + Merits::around(0.0, size)
+    /// The merits that are sure to have a worse value than one of at least `merit`. In `1e9 + x`, unlike values of x tie.
+    pub(super) fn surely_beats(&self, merit: f64) -> f64 {
+        merit - 2.0 * ROUNDING * (self.0.added / self.0.scale.abs() + merit.abs())
     }
 
     /// Each row's boost from these of the terms. An odd value, or a failure, leaves it unknown.
@@ -207,7 +173,7 @@ impl Directed {
         batch: &RecordBatch,
         wants_nulls: bool,
     ) -> Vec<Merits> {
-        let mut boosts = vec![Merits::default(); batch.num_rows()];
+        let mut boosts = vec![Merits::ZERO; batch.num_rows()];
         for (term, factor) in terms {
             let values: Result<_> =
                 evaluate(term, batch).and_then(|values| Ok(cast(&values, &DataType::Float64)?));
@@ -218,9 +184,10 @@ impl Directed {
                 *boost = *boost
                     + match value.map(|value| (value, self.1 * factor * value / self.0.scale.abs()))
                     {
-                        Some((value, part)) if value.abs().max(part.abs()) < HUGE => {
-                            Merits::around(part, part.abs())
-                        }
+                        Some((value, part)) if value.abs().max(part.abs()) < HUGE => Merits {
+                            least: part - ROUNDING * part.abs(),
+                            most: part + ROUNDING * part.abs(),
+                        },
                         None if !wants_nulls => Merits::WORST,
                         _ => Merits::UNKNOWN,
                     };
@@ -245,5 +212,36 @@ pub(super) fn inequality(condition: &Expr) -> Option<(&Expr, &Expr)> {
         Operator::Lt | Operator::LtEq => Some((binary.left(), binary.right())),
         Operator::Gt | Operator::GtEq => Some((binary.right(), binary.left())),
         _ => None,
+    }
+}
+
+/// The score of a condition that compares one with a constant, and that constant.
+pub(super) fn threshold(condition: &Expr) -> Option<(Directed, Expr)> {
+    let (lesser, greater) = inequality(lenient_part(condition).unwrap_or(condition))?;
+    if is_constant(lesser) {
+        Some((Directed(Score::of(greater)?, 1.0), Arc::clone(lesser)))
+    } else if is_constant(greater) {
+        Some((Directed(Score::of(lesser)?, -1.0), Arc::clone(greater)))
+    } else {
+        None
+    }
+}
+
+/// The comparison in `attempt(..) > x IS NOT FALSE`. Planning has put the strict form above the
+/// join, so the pairs with a NULL score need not pass.
+fn lenient_part(condition: &Expr) -> Option<&Expr> {
+    let binary = condition.downcast_ref::<BinaryExpr>()?;
+    let is_lenient = *binary.op() == Operator::IsDistinctFrom
+        && *literal(binary.right())? == ScalarValue::Boolean(Some(false))
+        && contains(binary.left(), |expr| args_of(expr, &ATTEMPT).is_some());
+    is_lenient.then_some(binary.left())
+}
+
+/// What the measure times its sign must reach. If the constant fails, so will the condition itself.
+pub(super) fn floor_of_threshold((score, bound): &(Directed, Expr)) -> f64 {
+    match value_of(bound).and_then(|bound| Ok(cast(&bound, &DataType::Float64)?)) {
+        Ok(bound) if bound.is_valid(0) => score.floor(bound.as_primitive::<Float64Type>().value(0)),
+        Ok(_) => f64::INFINITY,
+        Err(_) => f64::NEG_INFINITY,
     }
 }

@@ -42,6 +42,11 @@ pub(crate) trait Role: Any + Debug + Send + Sync {
         f: &mut fmt::Formatter,
     ) -> fmt::Result;
 
+    /// What `EXPLAIN` adds to either.
+    fn remark(&self) -> Option<String> {
+        None
+    }
+
     /// Hears of each partition that is about to run.
     fn starts(&self, _: &TaskContext) {}
 
@@ -96,13 +101,18 @@ impl StandIn {
 
 impl DisplayAs for StandIn {
     fn fmt_as(&self, format: DisplayFormatType, f: &mut fmt::Formatter) -> fmt::Result {
-        let Some(name) = self.role.name() else {
-            return self.ordinary.fmt_as(format, f);
-        };
-        if format != DisplayFormatType::TreeRender {
-            write!(f, "{name}: ")?;
+        let is_tree = format == DisplayFormatType::TreeRender;
+        match self.role.name() {
+            None => self.ordinary.fmt_as(format, f)?,
+            Some(_) if is_tree => self.role.details(&self.ordinary, format, f)?,
+            Some(name) => {
+                write!(f, "{name}: ")?;
+                self.role.details(&self.ordinary, format, f)?;
+            }
         }
-        self.role.details(&self.ordinary, format, f)
+        self.role.remark().map_or(Ok(()), |remark| {
+            write!(f, "{}{remark}", if is_tree { "\n" } else { ", " })
+        })
     }
 }
 

@@ -87,7 +87,7 @@ pub(super) fn physical() -> Vec<Row<dyn PhysicalOptimizerRule + Send + Sync>> {
         (Every, Last(physical_step("dialects_vector_scan", scan::parquet::use_vector_scan))),
         // Other partitions can change the last digit of any sum of floats.
         (Bare, Before(WORK, physical_step("dialects_even_partitions", scan::memory::even_partitions))),
-        (Every, Last(physical_step(WORK, |plan, _| scan::move_work_into_scans(plan)))),
+        (Every, Last(physical_step(WORK, scan::move_work_into_scans))),
         (Every, Last(physical_step("dialects_similarity_join", join::use_similarity_join))),
     ]
 }

@@ -55,7 +55,10 @@ pub(super) async fn spell_out(statement: &mut Statement, state: &SessionState) -
 }
 
 /// The name itself if a column has it, or else the only one that differs from it just in letter case.
-fn spelling<'a>(name: &str, columns: impl Iterator<Item = &'a String>) -> Option<&'a String> {
+pub(super) fn spelling<'a>(
+    name: &str,
+    columns: impl Iterator<Item = &'a String>,
+) -> Option<&'a String> {
     let alike = Vec::from_iter(columns.filter(|column| column.eq_ignore_ascii_case(name)));
     let sole = alike
         .first()

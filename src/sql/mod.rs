@@ -3,6 +3,7 @@
 mod capitals;
 mod chains;
 mod doubling;
+mod indexes;
 mod language;
 mod names;
 mod parameters;
@@ -16,13 +17,15 @@ mod types;
 mod vector_text;
 mod words;
 
-use datafusion::common::Result;
+use datafusion::common::{Result, not_impl_err};
 use datafusion::execution::context::SQLOptions;
 use datafusion::logical_expr::{LogicalPlan, Statement};
 use datafusion::prelude::{DataFrame, SessionContext};
 
 pub(crate) use self::capitals::Capitals;
+use self::indexes::IndexStatement;
 use crate::planning::settle::settle_types;
+use crate::search::indexing::follow_tables;
 use crate::upstream::{mend_statement, surplus_arguments};
 
 /// Runs SQL that uses syntax which DataFusion cannot parse.
@@ -30,6 +33,7 @@ use crate::upstream::{mend_statement, surplus_arguments};
 /// It takes all that [`SessionContext::sql`] does, and also `array(real not null)`,
 /// `MAP<K, V>`, `MAP[k, v]`, `'\x0a'::bytea`, `position(a in b, start => 2)`,
 /// `trim(both from s)`, a trailing comma in an array, and `FLINK.ELEMENT(a)` in any letter case.
+/// It also runs `CREATE INDEX`, `DROP INDEX` and `SHOW INDEXES`; see [`VectorIndexes`](crate::VectorIndexes).
 /// The functions that this syntax stands for must be registered.
 ///
 /// ```
@@ -90,7 +94,12 @@ pub trait DialectSql: crate::sealed::Sealed {
 
 impl DialectSql for SessionContext {
     async fn dialect_plan(&self, sql: &str) -> Result<LogicalPlan> {
-        mend_statement(statement::plan(self.state(), sql, Capitals::NeedQuotes).await?)
+        let state = self.state();
+        let tokens = statement::tokenize(&state, sql)?;
+        if IndexStatement::parse(&tokens)?.is_some() {
+            return not_impl_err!("a statement on indexes has no plan; run it with dialect_sql");
+        }
+        mend_statement(statement::plan(state, sql, tokens, Capitals::NeedQuotes).await?)
     }
 
     async fn dialect_sql_with_options(&self, sql: &str, options: SQLOptions) -> Result<DataFrame> {
@@ -104,10 +113,20 @@ pub(crate) async fn run(
     options: SQLOptions,
     capitals: Capitals,
 ) -> Result<DataFrame> {
-    let plan = statement::plan(ctx.state(), sql, capitals).await?;
+    let state = ctx.state();
+    let tokens = statement::tokenize(&state, sql)?;
+    if let Some(statement) = IndexStatement::parse(&tokens)? {
+        return statement.run(ctx, state, options).await;
+    }
+    let plan = statement::plan(state, sql, tokens, capitals).await?;
     options.verify_plan(&plan)?;
     let LogicalPlan::Statement(Statement::Execute(execute)) = &plan else {
-        return ctx.execute_logical_plan(mend_statement(plan)?).await;
+        let may_drop_table = matches!(plan, LogicalPlan::Ddl(_));
+        let frame = ctx.execute_logical_plan(mend_statement(plan)?).await;
+        if may_drop_table {
+            follow_tables(ctx);
+        }
+        return frame;
     };
     surplus_arguments::refuse(execute, ctx).await?;
     let (state, plan) = ctx.execute_logical_plan(plan).await?.into_parts();

@@ -61,7 +61,7 @@ fn operator_at(tokens: &[TokenWithSpan]) -> Option<(&'static str, usize)> {
     None
 }
 
-/// Whether the statement only sets up the extension or an index. Every search here is exact and
+/// Whether the statement only sets up the extension or tunes an index. Every search here is exact and
 /// needs neither.
 pub(super) fn has_no_effect(tokens: &[TokenWithSpan]) -> bool {
     let words: Vec<_> = tokens
@@ -85,8 +85,6 @@ pub(super) fn has_no_effect(tokens: &[TokenWithSpan]) -> bool {
     let mut places = 0..words.len();
     if is_at(0, "create") && is_at(1, "extension") {
         places.any(|place| is_at(place, "vector"))
-    } else if is_at(0, "create") && is_at(1, "index") {
-        places.any(|place| is_at(place, "using") && is_method(place + 1))
     } else {
         is_at(0, "set") && (is_method(1) || (is_at(1, "local") && is_method(2)))
     }

@@ -35,13 +35,13 @@ use crate::upstream::cast_names::{self, CastNames};
 use crate::upstream::delete_aliases;
 use crate::upstream::using_keys::{self, KeyPlace};
 
-/// `state` is this statement's own copy.
+/// `state` is this statement's own copy, and `written` are the tokens of `sql`.
 pub(super) async fn plan(
     mut state: SessionState,
     sql: &str,
+    mut written: Tokens,
     capitals: Capitals,
 ) -> Result<LogicalPlan> {
-    let mut written = tokenize(&state, sql)?;
     let is_pgvector = Options::of(state.config_options()).dialect == Some(Dialect::PgVector);
     if is_pgvector {
         if pgvector::has_no_effect(&written) {
@@ -63,7 +63,7 @@ pub(super) async fn plan(
     )
 }
 
-fn tokenize(state: &SessionState, sql: &str) -> Result<Tokens> {
+pub(super) fn tokenize(state: &SessionState, sql: &str) -> Result<Tokens> {
     let tokens = Tokenizer::new(parser_dialect(state)?.as_ref(), sql).tokenize_with_location();
     Ok(tokens.map_err(ParserError::from)?)
 }

@@ -3,6 +3,8 @@
 #[cfg(unix)]
 mod copies;
 mod folders;
+#[cfg(target_os = "linux")]
+mod indexes;
 mod inputs;
 mod outputs;
 #[cfg(unix)]
@@ -25,6 +27,7 @@ fn command(folder: &TempDir, args: &[&str]) -> Command {
     command
         .current_dir(folder)
         .env("TMPDIR", folder.path())
+        .env("XDG_CACHE_HOME", folder.path().join(".cache"))
         .args(args)
         .stdin(Stdio::piped())
         .stdout(Stdio::piped())

@@ -7,6 +7,8 @@ mod command;
 mod depth;
 mod guards;
 mod host;
+#[cfg(feature = "parquet")]
+mod index;
 mod invoke;
 mod layouts;
 mod limits;

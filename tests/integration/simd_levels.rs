@@ -1,10 +1,11 @@
-//! Runs the tests of the array and string kernels again with each lesser instruction set.
+//! Runs the tests of the array, string and index kernels again with each lesser instruction set.
 #![cfg(all(debug_assertions, target_arch = "x86_64"))]
 
 use std::process::Command;
 
-const KERNEL_TESTS: [&str; 6] = [
+const KERNEL_TESTS: [&str; 7] = [
     "array_properties::",
+    "index::property::",
     "layouts::",
     "many_values::",
     "string_properties::",

@@ -89,6 +89,24 @@ async fn a_cluster_answers_as_one_process_does_and_survives_losing_an_executor()
     let analyzed = shown(analyzed.await.unwrap()).await;
     assert!(analyzed.contains("vectors_read=300"), "{analyzed}");
     check_joins(&local, &remote).await;
+
+    let shared = tempfile::tempdir().unwrap();
+    for sql in [
+        &format!(
+            "SET dialects.index_location = '{}'",
+            shared.path().display()
+        ),
+        "CREATE INDEX ON products (embedding)",
+    ] {
+        remote.dialect_sql(sql).await.unwrap();
+    }
+    assert_eq!(answers(&remote).await, expected);
+    let analyzed = remote
+        .dialect_sql(&format!("EXPLAIN ANALYZE {}", QUERIES[0]))
+        .await;
+    let analyzed = shown(analyzed.unwrap()).await;
+    assert!(analyzed.contains("rows_scored_in_full"), "{analyzed}");
+
     cluster.stop_an_executor();
     assert_eq!(answers(&remote).await, expected);
 

@@ -1,6 +1,7 @@
 //! Kernels over vectors of numbers and vectors of bits.
 
 pub mod bits;
+pub mod codes;
 pub mod deferred;
 pub mod elementwise;
 mod reader;

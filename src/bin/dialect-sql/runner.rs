@@ -5,10 +5,11 @@ use std::time::{Duration, Instant};
 
 use datafusion::common::exec_err;
 use datafusion::error::{DataFusionError, Result};
-use datafusion::prelude::DataFrame;
+use datafusion::prelude::{DataFrame, SessionContext};
+use datafusion_dialects::VectorIndexes;
 use datafusion_dialects::files::Session;
 use futures::StreamExt;
-use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
+use indicatif::{HumanCount, ProgressBar, ProgressDrawTarget, ProgressStyle};
 use tokio::task::{JoinError, block_in_place};
 
 use crate::output::{Format, Printer};
@@ -72,7 +73,7 @@ impl Runner {
 
     async fn run(&self, statement: &Statement<'_>) -> Result<()> {
         let started = Instant::now();
-        let progress = Progress::start();
+        let progress = Progress::start(self.session.context().clone());
         let mut batches = self.plan(statement).await?.execute_stream().await?;
         let mut printer = Printer::new(self.format, batches.schema())?;
         while let Some(batch) = batches.next().await.transpose()? {
@@ -115,11 +116,11 @@ impl Runner {
 /// A spinner on standard error, if that is a terminal, for a query that takes a while.
 struct Progress(ProgressBar, tokio::task::JoinHandle<()>);
 
+const TICK: Duration = Duration::from_millis(100);
+
 impl Progress {
-    fn start() -> Self {
-        let style = ProgressStyle::with_template(
-            "{spinner} {elapsed}, {human_pos} rows so far (Ctrl-C cancels)",
-        );
+    fn start(ctx: SessionContext) -> Self {
+        let style = ProgressStyle::with_template("{spinner} {elapsed}, {msg} (Ctrl-C cancels)");
         let bar = ProgressBar::hidden()
             .with_style(style.unwrap_or_else(|_| ProgressStyle::default_spinner()));
         let shown = bar.clone();
@@ -127,7 +128,14 @@ impl Progress {
             tokio::time::sleep(Duration::from_millis(500)).await;
             shown.set_draw_target(ProgressDrawTarget::stderr());
             if !shown.is_hidden() {
-                shown.enable_steady_tick(Duration::from_millis(100));
+                shown.enable_steady_tick(TICK);
+            }
+            while !shown.is_hidden() {
+                shown.set_message(match ctx.index_progress() {
+                    Some(share) => format!("{:.0}% indexed", 100.0 * share),
+                    None => format!("{} rows so far", HumanCount(shown.position())),
+                });
+                tokio::time::sleep(TICK).await;
             }
         });
         Self(bar, timer)

@@ -23,6 +23,7 @@ pub(super) struct Listing {
     pub(super) store: Arc<dyn ObjectStore>,
     /// The folder above the first wildcard.
     root: Path,
+    is_folder: bool,
     /// That folder as the user wrote it.
     written_root: String,
     /// In the order of their paths.
@@ -65,6 +66,7 @@ impl Listing {
             url,
             store,
             root,
+            is_folder: rest.is_empty(),
             written_root,
             files: Vec::new(),
         };
@@ -78,6 +80,11 @@ impl Listing {
             false => listing.matching(rest, is_local).await?,
         };
         Ok(listing)
+    }
+
+    /// If the path is one.
+    pub(super) fn folder(&self) -> Option<&Path> {
+        self.is_folder.then_some(&self.root)
     }
 
     /// The names that lead from the root to a file or folder.

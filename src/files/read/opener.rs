@@ -25,6 +25,7 @@ use super::options::Reading;
 use super::text::TextFile;
 use super::{arrow_file, csv, json, partitions};
 use crate::files::scratch::Scratch;
+use crate::search::scan::parquet::build::TableFolder;
 
 type OnNotice = Box<dyn Fn(&str) + Send + Sync>;
 
@@ -128,6 +129,7 @@ impl Opener {
                     .await?,
             );
         }
+        let folder = listing.folder().cloned().map(TableFolder);
         let url = if copies.is_some() {
             ObjectStoreUrl::local_filesystem()
         } else {
@@ -142,7 +144,11 @@ impl Opener {
             let values = partitions
                 .iter()
                 .map(|partition| partition.values[place].clone());
-            let file = PartitionedFile::new_from_meta(file).with_partition_values(values.collect());
+            let mut file =
+                PartitionedFile::new_from_meta(file).with_partition_values(values.collect());
+            if let Some(folder) = folder.clone() {
+                file = file.with_extension(folder);
+            }
             files.push(file.with_statistics(Arc::new(statistics)));
         }
         let keys = Vec::from_iter(partitions.into_iter().map(|partition| partition.field));

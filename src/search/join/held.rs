@@ -4,14 +4,14 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, AsArray, RecordBatch};
-use arrow::compute::{cast, concat_batches};
-use arrow::datatypes::{DataType, Float64Type, Schema};
+use arrow::compute::concat_batches;
 use datafusion::common::{Result, resources_err};
 use datafusion::execution::SendableRecordBatchStream;
 use datafusion::execution::memory_pool::MemoryReservation;
 use futures::TryStreamExt;
 use hashbrown::HashMap;
 
+use super::asking::tell_questions;
 use super::blanks::Blanks;
 use super::input::Input;
 use super::output::batch_bytes;
@@ -19,8 +19,9 @@ use super::pacing::Pacer;
 use super::pairs::Side;
 use super::screening::Screening;
 use super::search::Search;
-use crate::search::exprs::{batch_of, evaluate, evaluate_all};
+use crate::search::exprs::evaluate_all;
 use crate::search::keys::RowKeys;
+use crate::search::score::floor_of_threshold;
 use kernels::column::limit::bytes_of;
 use kernels::column::{Lists, Operand};
 use kernels::vector::screen::{PANEL, Screen, Tiles};
@@ -64,12 +65,15 @@ impl Held {
         }
         let input = Input::new(&search, Side::Held, &batch);
         memory.try_grow(added_bytes(&input, &batch))?;
+        if let Some(asked) = &search.asked {
+            tell_questions(&search, asked, &input);
+        }
         let mut held = Self {
             input,
             groups: Vec::new(),
             order: Vec::new(),
             group_of_key: HashMap::new(),
-            lift: threshold_lift(&search)?,
+            lift: threshold_lift(&search),
             streamed_blanks: blanks_of(&search, Side::Streamed, &memory),
             memory,
         };
@@ -249,23 +253,17 @@ fn added_bytes(input: &Input, batch: &RecordBatch) -> usize {
     bytes
 }
 
-fn threshold_lift(search: &Search) -> Result<f32> {
-    let Some(Screening {
-        goal,
-        threshold: Some((score, bound)),
-        ..
-    }) = &search.screening
-    else {
-        return Ok(f32::NEG_INFINITY);
+fn threshold_lift(search: &Search) -> f32 {
+    let lift = |screening: &Screening| {
+        Some(
+            screening
+                .goal
+                .lift(floor_of_threshold(screening.threshold.as_ref()?)),
+        )
     };
-    let one_row = batch_of(&Arc::new(Schema::empty()), Vec::new(), 1)?;
-    let bound = evaluate(bound, &one_row).and_then(|bound| Ok(cast(&bound, &DataType::Float64)?));
-    Ok(match bound {
-        Ok(bound) if bound.is_valid(0) => {
-            goal.lift(score.floor(bound.as_primitive::<Float64Type>().value(0)))
-        }
-        Ok(_) => f32::INFINITY,
-        // The condition itself will fail, if any pair gets that far.
-        Err(_) => f32::NEG_INFINITY,
-    })
+    search
+        .screening
+        .as_ref()
+        .and_then(lift)
+        .unwrap_or(f32::NEG_INFINITY)
 }

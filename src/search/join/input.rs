@@ -60,7 +60,10 @@ impl Input {
     }
 
     pub(super) fn boost(&self, row: u32) -> Merits {
-        self.boosts.get(row as usize).copied().unwrap_or_default()
+        self.boosts
+            .get(row as usize)
+            .copied()
+            .unwrap_or(Merits::ZERO)
     }
 
     /// The screen takes one boost for several rows, which fits them best if they are in this order.

@@ -231,9 +231,9 @@ impl Matches {
                 unknown.push(pair);
             } else {
                 let [least, most] = [estimate.least, estimate.most].map(|end| goal.unlifted(end));
-                let merits = key.rounded(Merits { least, most })
-                    + held.boost(pair.held)
-                    + streamed.boost(pair.streamed);
+                let mut merits =
+                    Merits { least, most } + held.boost(pair.held) + streamed.boost(pair.streamed);
+                merits.least = key.surely_beats(merits.least);
                 let owner =
                     held.owner_part(pair.held).rotate_left(1) ^ streamed.owner_part(pair.streamed);
                 shortlist.offer(pair, merits, ranked.owners.as_ref().map(|_| owner));

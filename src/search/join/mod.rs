@@ -8,6 +8,7 @@
 //! | --- | --- |
 //! | Put the operator in the plan | `replace`, `numbering` |
 //! | Read DataFusion's join, and work out what can be screened | `form`, `search`, `conditions`, `views`, `screening` |
+//! | Tell an indexed scan the questions | `asking` |
 //! | Share the work among partitions and cores | `run` |
 //! | Load the held side | `held`, `input` |
 //! | Find the pairs for some streamed rows | `worker`, `matches` |
@@ -15,6 +16,7 @@
 //! | Keep each query's best | `shortlist`, `best`, `blanks` |
 //! | Send rows on | `output` |
 
+mod asking;
 mod best;
 mod blanks;
 mod conditions;
@@ -43,6 +45,7 @@ use datafusion::common::config::ConfigOptions;
 use datafusion::physical_plan::ExecutionPlan;
 
 use super::exprs::Plan;
+use super::index::Access;
 use crate::config::Options;
 use kernels::simd;
 use search::Partitions;
@@ -85,5 +88,12 @@ fn replace_joins(plan: Plan, config: &ConfigOptions, partitions: Partitions) -> 
     if !Options::of(config).similarity_join {
         return Ok(plan);
     }
-    replace::replace_joins(plan, simd::level(), partitions)
+    replace::replace_joins(
+        plan,
+        &replace::Setting {
+            level: simd::level(),
+            partitions,
+            access: Access::of(config),
+        },
+    )
 }

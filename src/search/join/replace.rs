@@ -5,21 +5,33 @@ use std::sync::Arc;
 
 use datafusion::common::Result;
 use datafusion::common::tree_node::{Transformed, TreeNode};
-use datafusion::physical_plan::metrics::{ExecutionPlanMetricsSet, MetricsSet};
+use datafusion::physical_plan::metrics::{ExecutionPlanMetricsSet, MetricBuilder, MetricsSet};
 use datafusion::physical_plan::projection::ProjectionExec;
 use datafusion::physical_plan::sorts::sort::SortExec;
 use datafusion::physical_plan::{DisplayFormatType, ExecutionPlanProperties};
 use kernels::simd::Level;
 
+use super::asking;
 use super::form::Join;
 use super::run::{JoinRunner, NAME};
 use super::search::{Partitions, Search};
 use crate::search::exprs::Plan;
+use crate::search::index::Access;
+use crate::search::scan::asking::SCORED;
+use crate::search::scan::inform::index_note;
 use crate::search::stand_in::{Role, StandIn, below_round_robin, dealt_out, unordered};
 
-pub(super) fn replace_joins(plan: Plan, level: Level, partitions: Partitions) -> Result<Plan> {
+/// What a join depends on besides its plan.
+#[derive(Debug, Clone)]
+pub(super) struct Setting {
+    pub(super) level: Level,
+    pub(super) partitions: Partitions,
+    pub(super) access: Option<Access>,
+}
+
+pub(super) fn replace_joins(plan: Plan, setting: &Setting) -> Result<Plan> {
     let replaced = plan.transform_up(|node| {
-        let replacement = stand_in(&node, level, partitions)?;
+        let replacement = stand_in(&node, setting)?;
         Ok(replacement.map_or(Transformed::no(node), Transformed::yes))
     })?;
     Ok(replaced.data)
@@ -27,14 +39,14 @@ pub(super) fn replace_joins(plan: Plan, level: Level, partitions: Partitions) ->
 
 /// For a join, or for the projection above one. That one runs the join too, so that no vector is
 /// copied just to be scored.
-fn stand_in(node: &Plan, level: Level, partitions: Partitions) -> Result<Option<Plan>> {
+fn stand_in(node: &Plan, setting: &Setting) -> Result<Option<Plan>> {
     let projection = node.downcast_ref::<ProjectionExec>();
     let (below, dealing) = match projection {
         Some(projection) => below_round_robin(projection.input()),
         None => (node, None),
     };
     let metrics = match (projection, StandIn::role::<Joining>(below)) {
-        _ if StandIn::is(node) => return Ok(None),
+        _ if StandIn::role::<Joining>(node).is_some() => return Ok(None),
         (None, _) => ExecutionPlanMetricsSet::new(),
         (Some(_), Some(join)) if !join.is_projection => join.metrics.clone(),
         (Some(_), _) => return Ok(None),
@@ -42,9 +54,15 @@ fn stand_in(node: &Plan, level: Level, partitions: Partitions) -> Result<Option<
     let Some(join) = Join::read(below, projection)? else {
         return Ok(None);
     };
-    let Some(search) = Search::new(join, level, partitions)?.map(Arc::new) else {
+    let Some(mut search) = Search::new(join, setting.level, setting.partitions)? else {
         return Ok(None);
     };
+    asking::connect(
+        &mut search,
+        setting.access.as_ref(),
+        MetricBuilder::new(&metrics).global_counter(SCORED),
+    )?;
+    let search = Arc::new(search);
 
     // The operators above may count on an order that DataFusion's join keeps and ours does not. A
     // limit then means the first rows in that order.
@@ -59,15 +77,21 @@ fn stand_in(node: &Plan, level: Level, partitions: Partitions) -> Result<Option<
     }
     let role = Joining {
         search,
+        setting: setting.clone(),
         metrics,
         is_projection: projection.is_some(),
     };
-    Ok(Some(StandIn::build(node, dealt_out(runs, dealing)?, role)))
+    Ok(Some(StandIn::build(
+        StandIn::ordinary(node),
+        dealt_out(runs, dealing)?,
+        role,
+    )))
 }
 
 #[derive(Debug)]
 struct Joining {
     search: Arc<Search>,
+    setting: Setting,
     /// The join shows them, whichever of the two runs.
     metrics: ExecutionPlanMetricsSet,
     is_projection: bool,
@@ -75,7 +99,7 @@ struct Joining {
 
 impl Role for Joining {
     fn again(&self, ordinary: &Plan) -> Result<Option<Plan>> {
-        stand_in(ordinary, self.search.level, self.search.partitions)
+        stand_in(ordinary, &self.setting)
     }
 
     fn name(&self) -> Option<&'static str> {
@@ -84,6 +108,15 @@ impl Role for Joining {
 
     fn details(&self, _: &Plan, _: DisplayFormatType, f: &mut fmt::Formatter) -> fmt::Result {
         write!(f, "{}", self.search)
+    }
+
+    fn remark(&self) -> Option<String> {
+        let note = (self.search.asked.is_some() && !self.is_projection)
+            .then(|| index_note(&self.search.join.streamed))??;
+        Some(format!(
+            "{note}, for at most {} questions",
+            asking::MOST_QUESTIONS
+        ))
     }
 
     fn metrics(&self) -> Option<MetricsSet> {

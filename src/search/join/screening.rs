@@ -1,20 +1,13 @@
 //! Works out what the screen can ask of a join's pairs.
 
-use std::sync::Arc;
-
 use arrow::compute::SortOptions;
-use datafusion::common::ScalarValue;
-use datafusion::logical_expr::Operator;
-use datafusion::physical_expr::expressions::BinaryExpr;
-use datafusion::physical_expr::utils::collect_columns;
 use datafusion::physical_expr_common::physical_expr::is_volatile;
 
 use super::form::Join;
 use super::pairs::{BySide, Columns};
 use super::views::Views;
-use crate::planning::attempt::ATTEMPT;
-use crate::search::exprs::{Expr, args_of, contains, literal};
-use crate::search::score::{Directed, Score, inequality};
+use crate::search::exprs::Expr;
+use crate::search::score::{Directed, Score, threshold};
 use kernels::vector::screen::Goal;
 
 #[derive(Debug)]
@@ -80,26 +73,4 @@ fn terms_by_side(score: &Score, columns: &Columns) -> Option<BySide<Vec<(Expr, f
         terms[side].push((columns.on_its_input(term).ok()?, *factor));
     }
     Some(terms)
-}
-
-fn threshold(condition: &Expr) -> Option<(Directed, Expr)> {
-    let (lesser, greater) = inequality(lenient_part(condition).unwrap_or(condition))?;
-    let is_constant = |expr: &Expr| collect_columns(expr).is_empty() && !is_volatile(expr);
-    if is_constant(lesser) {
-        Some((Directed(Score::of(greater)?, 1.0), Arc::clone(lesser)))
-    } else if is_constant(greater) {
-        Some((Directed(Score::of(lesser)?, -1.0), Arc::clone(greater)))
-    } else {
-        None
-    }
-}
-
-/// The comparison in `attempt(..) > x IS NOT FALSE`. Planning has put the strict form above the
-/// join, so the pairs with a NULL score need not pass.
-fn lenient_part(condition: &Expr) -> Option<&Expr> {
-    let binary = condition.downcast_ref::<BinaryExpr>()?;
-    let is_lenient = *binary.op() == Operator::IsDistinctFrom
-        && *literal(binary.right())? == ScalarValue::Boolean(Some(false))
-        && contains(binary.left(), |expr| args_of(expr, &ATTEMPT).is_some());
-    is_lenient.then_some(binary.left())
 }

@@ -19,6 +19,7 @@ use super::views::Views;
 use crate::search::exprs::{Expr, args_of, contains};
 use crate::search::keys::RowKeys;
 use crate::search::plan::markers::{AMONG_BEST, Ranking};
+use crate::search::scan::asking::Asked;
 use crate::search::score::{Score, comparison, has_comparison, inequality};
 
 /// Where a plan's partitions run.
@@ -32,12 +33,13 @@ pub(super) enum Partitions {
 pub(super) struct Search {
     pub(super) join: Join,
     pub(super) level: Level,
-    pub(super) partitions: Partitions,
     pub(super) ranked: Option<Ranked>,
     pub(super) screening: Option<Screening>,
     /// A condition `lesser < greater` or `<=`, which rules out whole blocks of pairs.
     pub(super) ordered: Option<Ordered>,
     pub(super) views: Views,
+    /// For the scan of the streamed input.
+    pub(super) asked: Option<Arc<Asked>>,
     pub(super) on_views: Steps,
     /// For rows whose vectors cannot be computed. The error may be in one that no pair uses.
     pub(super) as_written: Steps,
@@ -110,12 +112,12 @@ impl Search {
             .and_then(|ranked| ranked.keys.first().zip(ranked.ranking.directions.first()));
         Ok(Some(Self {
             level,
-            partitions,
             screening: screening(&join, first_key, &views),
             ordered: ordered(&join)?,
             on_views: Steps::new(&conditions, &keys, &outputs, &join.columns)?,
             as_written,
             views,
+            asked: None,
             ranked,
             join,
         }))

@@ -16,7 +16,7 @@ use datafusion::prelude::{SessionConfig, SessionContext};
 use kernels::simd::Level;
 use rand::prelude::*;
 
-use super::replace::replace_joins;
+use super::replace::{Setting, replace_joins};
 use super::search::Partitions;
 use crate::{DialectSql, register_all};
 use kernels::simd::levels;
@@ -152,7 +152,14 @@ type Row = (i64, Option<i64>, Option<u64>);
 async fn rows(ctx: &SessionContext, sql: &str, level: Option<Level>) -> Result<Vec<Row>> {
     let mut plan = ctx.dialect_sql(sql).await?.create_physical_plan().await?;
     if let Some(level) = level {
-        plan = replace_joins(plan, level, Partitions::AllHere)?;
+        plan = replace_joins(
+            plan,
+            &Setting {
+                level,
+                partitions: Partitions::AllHere,
+                access: None,
+            },
+        )?;
         let shown = displayable(plan.as_ref()).indent(false).to_string();
         assert!(shown.contains("SimilarityJoinExec"), "{sql}\n{shown}");
     }

@@ -62,6 +62,11 @@ impl Views {
         Some(columns)
     }
 
+    /// What the added column at that place is computed from.
+    pub(super) fn source_of(&self, side: Side, place: usize) -> Expr {
+        Arc::clone(&self.vectors[side][place].0)
+    }
+
     fn find(&self, vector: &Expr, content: Content) -> Option<Source> {
         let known = self
             .known

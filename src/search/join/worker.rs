@@ -6,6 +6,7 @@ use arrow::array::RecordBatch;
 use datafusion::common::Result;
 use datafusion::execution::memory_pool::MemoryReservation;
 
+use super::asking::has_floors;
 use super::held::{Group, Held};
 use super::input::Input;
 use super::matches::{Candidates, MANY_PAIRS, Matches};
@@ -100,8 +101,23 @@ impl Worker {
         }
         self.matches.check(&streamed, &mut self.candidates).await?;
         self.matches.finish_streamed(&streamed).await?;
+        self.tell_floors();
         self.pacer.pause().await;
         Ok(())
+    }
+
+    fn tell_floors(&self) {
+        if let Some(asked) = self
+            .search
+            .asked
+            .as_ref()
+            .filter(|asked| asked.questions.get().is_some() && has_floors(&self.search))
+        {
+            let held = &self.held.input;
+            asked.raise(
+                (0..held.rows as u32).map(|row| self.matches.floor(row) - held.boost(row).most),
+            );
+        }
     }
 
     pub(super) fn held_floors(&self) -> Vec<f64> {

@@ -47,6 +47,8 @@ pub(crate) struct Chunk {
     page: Option<Page>,
     dictionary: Option<Dictionary>,
     spare: Spare,
+    /// The data pages that have been opened, until someone takes them.
+    pub(crate) opened: Vec<PageStart>,
 }
 
 impl Chunk {
@@ -61,6 +63,7 @@ impl Chunk {
             page: None,
             dictionary: None,
             spare: Spare::default(),
+            opened: Vec::new(),
         }
     }
 
@@ -178,6 +181,10 @@ impl Chunk {
             Content::Data(data) => {
                 let page = self.data_page(data, input, header.plain_bytes)?;
                 self.check_rows(&page, start)?;
+                self.opened.push(PageStart {
+                    offset: start,
+                    first_row: self.next_row,
+                });
                 self.page = Some(page);
             }
             Content::Other => {}

@@ -93,8 +93,13 @@ impl Best {
         Ok(BooleanBuffer::collect_bool(merits.len(), |row| !is_beaten(row)).into())
     }
 
+    /// What each group's key must reach. It is negated where low keys are wanted.
+    pub(super) fn floors(&self) -> impl Iterator<Item = f64> {
+        self.groups.iter().map(Leaders::floor)
+    }
+
     /// Each row's place in `groups`, which is past the end if there is no room for its group.
-    fn places_of(&mut self, wanted: &Wanted, batch: &RecordBatch) -> Result<Vec<usize>> {
+    pub(super) fn places_of(&mut self, wanted: &Wanted, batch: &RecordBatch) -> Result<Vec<usize>> {
         let keys = RowKeys::of_groups(&evaluate_all(&wanted.groups, batch)?, batch.num_rows())?;
         let mut place_of = |key: &[u8]| match self.places.get(key) {
             Some(&place) => place,

@@ -36,6 +36,15 @@ pub(super) struct Consumer {
 }
 
 impl Consumer {
+    pub(super) fn user() -> Self {
+        Self {
+            parent: None,
+            order: RowOrder::Seen,
+            join_filters: Vec::new(),
+            sort_filters: Vec::new(),
+        }
+    }
+
     /// The consumer of the input of `node` at `place`, given that of `node`.
     fn below(&self, node: &Plan, place: usize) -> Self {
         let mut below = Self {
@@ -70,16 +79,10 @@ pub(super) fn replace_scans(
     plan: Plan,
     mut replace: impl FnMut(&Plan, &Consumer) -> Result<Option<Plan>>,
 ) -> Result<Plan> {
-    let user = Consumer {
-        parent: None,
-        order: RowOrder::Seen,
-        join_filters: Vec::new(),
-        sort_filters: Vec::new(),
-    };
     // Nodes are visited parents first, so the top of this stack belongs to the next one.
     let mut consumers = Vec::new();
     let replaced = plan.transform_down(|node| {
-        let consumer = consumers.pop().unwrap_or_else(|| user.clone());
+        let consumer = consumers.pop().unwrap_or_else(Consumer::user);
         let children = node.children().len();
         if children == 0
             && let Some(replacement) = replace(&node, &consumer)?

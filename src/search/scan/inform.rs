@@ -20,11 +20,13 @@ use datafusion::physical_plan::{
     ReplaceChildrenOptions,
 };
 
+use super::asking::JoinNeeds;
 use super::best::Wanted;
 use super::partners::Partners;
 use super::replace::Scanning;
 use super::work::{Needs, Work};
 use crate::search::exprs::{Expr, Plan, args_of, map_columns};
+use crate::search::index::Access;
 use crate::search::keys::RowKeys;
 use crate::search::plan::markers::AMONG_BEST;
 use crate::search::stand_in::{Role, StandIn, below_round_robin, dealt_out};
@@ -41,6 +43,37 @@ pub(super) fn informing(node: &Plan) -> Result<Option<Plan>> {
         None => return Ok(None),
     };
     Ok(runs.map(|runs| StandIn::build(node, Arc::clone(&runs), Informing { runs, wanted })))
+}
+
+/// The streamed input of a similarity join, if its scan may have an index.
+pub(crate) fn asked_by_join(
+    input: &Plan,
+    asked: JoinNeeds,
+    access: Option<&Access>,
+) -> Result<Option<Plan>> {
+    let needs = Needs {
+        asked: Some(asked),
+        ..Needs::default()
+    };
+    let is_bare = !StandIn::is(input) && below_round_robin(input).0.children().is_empty();
+    match access {
+        Some(access) if is_bare && access.indexes.memory.follow_tables() => {
+            let scan = Scanning::in_place(input, Some(access)).informed(&needs)?;
+            scan.map(|scan| scan.standing_in_for(input)).transpose()
+        }
+        Some(_) => informed(input, needs),
+        None => Ok(None),
+    }
+}
+
+/// Of the scan that such a plan has informed.
+pub(crate) fn index_note(mut plan: &Plan) -> Option<String> {
+    loop {
+        match StandIn::role::<Scanning>(plan) {
+            Some(scan) => return scan.index_note(),
+            None => plan = plan.children().last()?,
+        }
+    }
 }
 
 fn wanted_by(filter: &FilterExec) -> Result<Option<Wanted>> {
@@ -63,8 +96,8 @@ fn below_hint(filter: &FilterExec, wanted: Option<Wanted>) -> Result<Option<Plan
     let Some(input) = informed(
         filter.input(),
         Needs {
-            partners: Vec::new(),
             wanted,
+            ..Needs::default()
         },
     )?
     else {
@@ -125,7 +158,9 @@ fn informed_inputs(join: &HashJoinExec, needs: Needs) -> Result<Option<Vec<Plan>
         (partners, smaller) = Partners::of(join)?;
         needs.partners.insert(0, partners);
         // A row with a partner may still fail the join's other conditions.
-        needs.wanted.take_if(|_| join.filter().is_some());
+        if join.filter().is_some() {
+            needs.forget_counts();
+        }
     }
     if needs.exprs().next().is_none() {
         return Ok(None);
@@ -160,7 +195,8 @@ fn on_streamed_side(join: &HashJoinExec, mut needs: Needs) -> Result<Needs> {
             .all(|column| place_of(column.index()).is_some())
     };
     if !needs.exprs().all(is_streamed) {
-        needs.wanted = None;
+        needs.forget_counts();
+        needs.asked.take_if(|asked| !is_streamed(&asked.vectors));
         needs
             .partners
             .retain(|partners| partners.keys.iter().all(is_streamed));
@@ -202,6 +238,10 @@ impl Role for Informing {
                 .try_for_each(|key| write!(f, ", {name}={key}"))?;
         }
         Ok(())
+    }
+
+    fn remark(&self) -> Option<String> {
+        self.wanted.as_ref().and_then(|_| index_note(&self.runs))
     }
 
     fn metrics(&self) -> Option<MetricsSet> {

@@ -9,13 +9,11 @@ use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::logical_expr::ScalarUDF;
 use datafusion::physical_expr::ScalarFunctionExpr;
 use datafusion::physical_expr::expressions::{CaseExpr, Column, IsNotNullExpr, IsNullExpr, lit};
-use datafusion::physical_expr::utils::collect_columns;
-use datafusion::physical_expr_common::physical_expr::is_volatile;
 
 use crate::adapter::udf::Udf;
 use crate::functions::vector::checked::CHECKED;
 use crate::planning::attempt::{ATTEMPT, attempted};
-use crate::search::exprs::{Expr, literal, mask};
+use crate::search::exprs::{Expr, is_constant, literal, mask};
 use crate::search::plan::deferred::{SCORE, deferrable, is_sound_constant};
 
 pub(super) struct Measures<'a> {
@@ -119,17 +117,15 @@ impl<'a> Measures<'a> {
             arg.downcast_ref::<Column>()
                 .is_some_and(|column| self.vectors.contains(&column.index()))
         };
-        let is_constant = |arg: &Expr| {
+        let is_fit = |arg: &Expr| {
             let is_sound =
                 |own: DataType| own.is_numeric() || is_sound_constant(&own, literal(arg));
-            collect_columns(arg).is_empty()
-                && !is_volatile(arg)
-                && arg.data_type(self.table).is_ok_and(is_sound)
+            is_constant(arg) && arg.data_type(self.table).is_ok_and(is_sound)
         };
         let mut last_two = args.iter().rev().take(2);
         args.iter().any(|arg| is_vector(arg))
             && args.iter().rev().skip(2).all(|arg| literal(arg).is_some())
-            && last_two.all(|arg| is_vector(arg) || is_constant(arg))
+            && last_two.all(|arg| is_vector(arg) || is_fit(arg))
     }
 
     fn column_for(&mut self, measure: &Expr) -> Expr {

@@ -4,14 +4,17 @@
 //! | --- | --- |
 //! | Put the scan in the plan, with the work of the operators above | this one, `replace`, `work` |
 //! | Tell it which rows will be dropped anyway | `inform`, `partners`, `best` |
-//! | Do the work on a batch | `program`, `measures` |
-//! | Get the batches | `parquet`, or `in_place` from any other plan |
+//! | Do the work on a batch | `program`, `layout`, `measures` |
+//! | Rule rows out by an index | `asking`, `sieve` |
+//! | Get the batches | `table`: `parquet`, or `in_place` from any other plan |
 //! | Share a table in memory among the cores | `memory` |
 
+pub(crate) mod asking;
 mod best;
 mod consumer;
 mod in_place;
-mod inform;
+pub(crate) mod inform;
+mod layout;
 mod measures;
 pub(crate) mod memory;
 #[cfg(feature = "parquet")]
@@ -19,21 +22,26 @@ pub(crate) mod parquet;
 mod partners;
 mod program;
 mod replace;
+mod sieve;
+mod table;
 mod vectors;
 mod work;
 
 use datafusion::common::Result;
+use datafusion::common::config::ConfigOptions;
 use datafusion::common::tree_node::{Transformed, TreeNode};
 
 use super::exprs::Plan;
+use super::index::Access;
 
-pub(crate) fn move_work_into_scans(plan: Plan) -> Result<Plan> {
+pub(crate) fn move_work_into_scans(plan: Plan, config: &ConfigOptions) -> Result<Plan> {
     if !vectors::uses_vector_function(&plan)? {
         return Ok(plan);
     }
+    let access = Access::of(config);
     let moved = plan.transform_up(|node| {
         let replacement = match inform::informing(&node)? {
-            None => replace::within_scan(&node)?,
+            None => replace::within_scan(&node, access.as_ref())?,
             informing => informing,
         };
         Ok(replacement.map_or(Transformed::no(node), Transformed::yes))

@@ -5,119 +5,148 @@
 //! 3. The other filters follow, and then the choice of [the best](super::best).
 //! 4. The outputs are made. Only now are vectors picked, if an output needs them.
 //!
-//! The expressions refer to a batch that has the rows' numbers first, then the *inputs*, which are all
-//! the other columns that they need, then the measures, and the vectors last.
+//! Where there is an index, [a sieve](super::sieve) follows the first step.
 
 use std::sync::{Arc, Mutex, PoisonError};
 
-use arrow::array::{ArrayRef, AsArray, RecordBatch};
+use arrow::array::{ArrayRef, RecordBatch};
 use arrow::compute::{filter_record_batch, take};
-use arrow::datatypes::{DataType, Field, Int64Type, Schema, SchemaRef};
+use arrow::datatypes::{Schema, SchemaRef};
 use datafusion::common::Result;
 use datafusion::common::cast::as_boolean_array;
-use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
-use datafusion::logical_expr::{ExpressionPlacement, Operator};
-use datafusion::physical_expr::expressions::{BinaryExpr, CastExpr, Column};
-use datafusion::physical_expr::{DynamicFilterTracking, ScalarFunctionExpr};
+use datafusion::logical_expr::Operator;
+use datafusion::physical_expr::DynamicFilterTracking;
+use datafusion::physical_expr::expressions::{BinaryExpr, CastExpr};
+use datafusion::physical_plan::metrics::{ExecutionPlanMetricsSet, MetricBuilder};
 
+use super::asking::{Asking, LATE_KEYS, Reason, SCORED};
 use super::best::Best;
+use super::layout::{Layout, uses, uses_any};
 use super::measures::Measures;
 use super::partners::Partners;
+use super::sieve::Sieve;
 use super::work::{Needs, Work};
-use crate::search::exprs::{Expr, batch_of, contains, evaluate, evaluate_all, map_columns};
+use crate::search::exprs::{Expr, batch_of, contains, evaluate, evaluate_all};
 
+/// Its expressions refer to the batch of [`Layout`].
 pub(super) struct Program {
-    /// In terms of the table.
+    /// In terms of the table. The first step and an index need only the first `early_count`.
     pub(super) inputs: Vec<Expr>,
+    pub(super) early_count: usize,
+    /// Places in the table.
+    pub(super) vectors: Vec<usize>,
     early_filters: Vec<Expr>,
+    pub(super) asking: Result<Asking, Reason>,
     /// In terms of a batch of the vectors alone.
     measures: Vec<Expr>,
     late_filters: Vec<Expr>,
     needs: Needs,
     outputs: Vec<Expr>,
-    /// The batch up to the inputs, up to the measures, and whole.
-    pub(super) narrow_schema: SchemaRef,
-    measured_schema: SchemaRef,
+    /// The batch up to the early inputs, up to the measures, and whole.
+    pub(super) early_schema: SchemaRef,
+    pub(super) measured_schema: SchemaRef,
     wide_schema: SchemaRef,
     vector_schema: SchemaRef,
-    pub(super) output_schema: SchemaRef,
+    output_schema: SchemaRef,
 }
 
 impl Program {
     /// `vectors` are places in `table`.
     pub(super) fn new(work: &Work, table: &Schema, vectors: &[usize]) -> Result<Self> {
+        let (early_filters, late_filters) = by_step(&work.filters, table, vectors);
+        let asking = match &work.needs.asked {
+            Some(needs) => Asking::of_join(needs, &late_filters),
+            None => Asking::of_constant(work.needs.wanted.as_ref(), &late_filters),
+        };
+
         let mut measures = Measures::new(table, vectors);
-        let mut take_all = |exprs: Vec<&Expr>| {
-            Result::<Vec<_>>::from_iter(exprs.into_iter().map(|expr| measures.take_from(expr)))
-        };
-        let filters = take_all(Vec::from_iter(&work.filters))?;
-        let outputs = take_all(Vec::from_iter(
-            work.outputs.iter().map(|output| &output.expr),
-        ))?;
+        let late_filters = map_all(&late_filters, |expr| measures.take_from(expr))?;
+        let outputs = map_all(work.outputs.iter().map(|output| &output.expr), |expr| {
+            measures.take_from(expr)
+        })?;
         let needs = work.needs.map(|expr| measures.take_from(expr))?;
+        let layout = Layout::new(
+            table,
+            &measures.found,
+            vectors,
+            [
+                early_filters.iter().chain(needs.exprs()).collect(),
+                late_filters.iter().chain(&outputs).collect(),
+            ],
+        )?;
 
-        let width = table.fields().len();
-        let late =
-            Vec::from_iter((width..width + measures.found.len()).chain(vectors.iter().copied()));
-        let mut inputs = Vec::new();
-        for expr in filters.iter().chain(&outputs).chain(needs.exprs()) {
-            collect_inputs(expr, &late, &mut inputs)?;
-        }
-        let mut fields = vec![Field::new("0", DataType::Int64, false)];
-        for expr in inputs.iter().chain(&measures.found) {
-            fields.push(
-                Field::clone(&*expr.return_field(table)?)
-                    .with_name(fields.len().to_string())
-                    .with_nullable(true),
-            );
-        }
-        let measured = fields.len();
-        for &place in vectors {
-            fields.push(
-                table
-                    .field(place)
-                    .clone()
-                    .with_name(fields.len().to_string())
-                    .with_nullable(true),
-            );
-        }
-        let schema = |fields: &[Field]| Arc::new(Schema::new(fields.to_vec()));
-
-        let place_of = |place: usize| {
-            vectors
-                .iter()
-                .position(|&own| own == place)
-                .unwrap_or_default()
-        };
-        let on_vectors = |measure| map_columns(measure, |place| column(place_of(place)));
-        let rewrite = |expr: &Expr| on_batch(expr, &inputs, &late);
-        let (mut early_filters, mut late_filters) = (Vec::new(), Vec::new());
-        for filter in &filters {
-            let must_wait = !late_filters.is_empty() && may_fail(filter, table);
-            let stage = if must_wait || uses_any(filter, &late) {
-                &mut late_filters
-            } else {
-                &mut early_filters
-            };
-            stage.push(rewrite(filter)?);
-        }
-        Ok(Self {
-            early_filters,
-            measures: measures
-                .found
-                .iter()
-                .map(on_vectors)
-                .collect::<Result<_>>()?,
-            late_filters,
+        let rewrite = |expr: &Expr| layout.on_batch(expr);
+        let mut program = Self {
+            early_filters: map_all(&early_filters, rewrite)?,
+            asking,
+            measures: map_all(&measures.found, |measure| layout.on_vectors(measure))?,
+            late_filters: map_all(&late_filters, rewrite)?,
             needs: needs.map(rewrite)?,
-            outputs: outputs.iter().map(rewrite).collect::<Result<_>>()?,
-            narrow_schema: schema(&fields[..=inputs.len()]),
-            measured_schema: schema(&fields[..measured]),
-            wide_schema: schema(&fields),
-            vector_schema: schema(&fields[measured..]),
+            outputs: map_all(&outputs, rewrite)?,
+            early_schema: layout.schema(..=layout.early_count),
+            measured_schema: layout.schema(..layout.first_vector()),
+            wide_schema: layout.schema(..),
+            vector_schema: layout.schema(layout.first_vector()..),
             output_schema: Arc::clone(&work.output_schema),
-            inputs,
-        })
+            vectors: vectors.to_vec(),
+            early_count: layout.early_count,
+            inputs: layout.inputs.clone(),
+        };
+        if let Ok(asking) = &mut program.asking {
+            let terms = asking.key.iter_mut().flat_map(|key| &mut key.0.terms);
+            let mut keys = Vec::from_iter(
+                program
+                    .needs
+                    .wanted
+                    .iter()
+                    .flat_map(|wanted| wanted.groups.iter().chain(&wanted.owners))
+                    .cloned(),
+            );
+            for (term, _) in terms {
+                *term = rewrite(term)?;
+                keys.push(Arc::clone(term));
+            }
+            if !vectors.contains(&asking.column)
+                || keys
+                    .iter()
+                    .any(|key| reaches_past(key, &program.early_schema))
+            {
+                program.asking = Err(LATE_KEYS);
+            }
+        }
+        Ok(program)
+    }
+
+    pub(super) fn early_inputs(&self) -> &[Expr] {
+        &self.inputs[..self.early_count]
+    }
+
+    pub(super) fn late_inputs(&self) -> &[Expr] {
+        &self.inputs[self.early_count..]
+    }
+
+    /// For rows that have an index. Call it when the joins above have read their other inputs.
+    pub(super) fn sieve<T: Clone>(
+        &self,
+        metrics: &ExecutionPlanMetricsSet,
+        partition: usize,
+    ) -> Option<Sieve<T>> {
+        let mut asking = self.asking.clone().ok()?;
+        let wanted = self.needs.wanted.as_ref().filter(|_| self.knows_partners());
+        asking.sure_count.take_if(|_| !self.knows_partners());
+        let scored = match &self.needs.asked {
+            Some(needs) => needs.asked.scored.clone(),
+            None => MetricBuilder::new(metrics).counter(SCORED, partition),
+        };
+        Sieve::new(&asking, wanted, scored)
+    }
+
+    /// Whether each row that passes the first step has its partners.
+    fn knows_partners(&self) -> bool {
+        self.needs
+            .partners
+            .iter()
+            .all(|partners| partners.are_known() && self.is_early(partners))
     }
 
     /// Whether the measures are all that is wanted of the vectors.
@@ -132,8 +161,8 @@ impl Program {
 
     fn is_early(&self, partners: &Partners) -> bool {
         !partners.keys.iter().any(|key| {
-            reaches_past(key, &self.narrow_schema)
-                || !self.late_filters.is_empty() && may_fail(key, &self.narrow_schema)
+            reaches_past(key, &self.early_schema)
+                || !self.late_filters.is_empty() && may_fail(key, &self.early_schema)
         })
     }
 
@@ -163,25 +192,19 @@ impl Program {
         )
     }
 
-    /// The other steps. The first column of `rows` has their places in `vectors`.
+    /// The other steps, on the columns up to the measures. The first has the rows' places in `vectors`.
     pub(super) fn finish(
         &self,
-        rows: &RecordBatch,
-        measures: Vec<ArrayRef>,
+        columns: Vec<ArrayRef>,
         vectors: &[ArrayRef],
         best: &Mutex<Best>,
     ) -> Result<RecordBatch> {
-        let columns = rows.columns().iter().cloned().chain(measures).collect();
-        let mut rows = batch_of(&self.measured_schema, columns, rows.num_rows())?;
+        let count = columns[0].len();
+        let mut rows = batch_of(&self.measured_schema, columns, count)?;
         for filter in &self.late_filters {
             rows = passing(filter, &self.widened(&rows, [filter], vectors)?, &rows)?;
         }
-        let have_partners = self
-            .needs
-            .partners
-            .iter()
-            .all(|partners| partners.are_known() && self.is_early(partners));
-        if let Some(wanted) = self.needs.wanted.as_ref().filter(|_| have_partners) {
+        if let Some(wanted) = self.needs.wanted.as_ref().filter(|_| self.knows_partners()) {
             let wide = self.widened(&rows, wanted.exprs(), vectors)?;
             let chosen = best
                 .lock()
@@ -222,10 +245,6 @@ impl Program {
     }
 }
 
-pub(super) fn row_numbers(batch: &RecordBatch) -> &[i64] {
-    batch.column(0).as_primitive::<Int64Type>().values()
-}
-
 /// The `rows` for which the filter is true. `wide` has the same rows.
 fn passing(filter: &Expr, wide: &RecordBatch, rows: &RecordBatch) -> Result<RecordBatch> {
     if rows.num_rows() == 0 {
@@ -263,54 +282,23 @@ fn may_fail(root: &Expr, schema: &Schema) -> bool {
     })
 }
 
-fn uses(root: &Expr, test: impl Fn(usize) -> bool) -> bool {
-    contains(root, |expr| {
-        expr.downcast_ref::<Column>()
-            .is_some_and(|column| test(column.index()))
+/// The filters for the first step, and the others.
+fn by_step(filters: &[Expr], table: &Schema, vectors: &[usize]) -> (Vec<Expr>, Vec<Expr>) {
+    let mut has_late = false;
+    filters.iter().cloned().partition(|filter| {
+        let is_late = uses_any(filter, vectors) || (has_late && may_fail(filter, table));
+        has_late |= is_late;
+        !is_late
     })
 }
 
-pub(super) fn uses_any(expr: &Expr, places: &[usize]) -> bool {
-    uses(expr, |place| places.contains(&place))
+fn map_all<'a>(
+    exprs: impl IntoIterator<Item = &'a Expr>,
+    mut rewrite: impl FnMut(&Expr) -> Result<Expr>,
+) -> Result<Vec<Expr>> {
+    exprs.into_iter().map(&mut rewrite).collect()
 }
 
 fn reaches_past(expr: &Expr, schema: &Schema) -> bool {
     uses(expr, |place| place >= schema.fields().len())
-}
-
-fn column(place: usize) -> Expr {
-    Arc::new(Column::new(&place.to_string(), place))
-}
-
-/// An input is a column, or a call that only DataFusion's reader can answer or answers by reading
-/// less: the file's name, or a field of a struct.
-fn collect_inputs(root: &Expr, late: &[usize], inputs: &mut Vec<Expr>) -> Result<()> {
-    root.apply(|expr| {
-        let is_for_reader = expr.is::<ScalarFunctionExpr>()
-            && expr.placement() == ExpressionPlacement::MoveTowardsLeafNodes;
-        if !(expr.is::<Column>() || is_for_reader) || uses_any(expr, late) {
-            return Ok(TreeNodeRecursion::Continue);
-        }
-        if !inputs.contains(expr) {
-            inputs.push(Arc::clone(expr));
-        }
-        Ok(TreeNodeRecursion::Jump)
-    })?;
-    Ok(())
-}
-
-/// Makes `root` refer to a batch that has the rows' numbers, the `inputs`, and the columns at `late`.
-fn on_batch(root: &Expr, inputs: &[Expr], late: &[usize]) -> Result<Expr> {
-    let rewritten = Arc::clone(root).transform_down(|expr| {
-        let among_late = |column: &Column| late.iter().position(|&place| place == column.index());
-        let place = match expr.downcast_ref().and_then(among_late) {
-            Some(place) => Some(inputs.len() + place),
-            None => inputs.iter().position(|input| input == &expr),
-        };
-        Ok(match place {
-            Some(place) => Transformed::new(column(place + 1), true, TreeNodeRecursion::Jump),
-            None => Transformed::no(expr),
-        })
-    })?;
-    Ok(rewritten.data)
 }

@@ -3,6 +3,7 @@
 
 use std::fmt;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use datafusion::common::Result;
 use datafusion::datasource::source::DataSourceExec;
@@ -14,9 +15,11 @@ use datafusion::physical_plan::projection::ProjectionExec;
 use datafusion::physical_plan::{DisplayFormatType, ExecutionPlan, Partitioning};
 
 use super::in_place::InPlace;
+use super::table::Table;
 use super::vectors::{has_vectors, is_vector_function, uses_lambda};
-use super::work::{Needs, Table, Work};
+use super::work::{Needs, Work};
 use crate::search::exprs::{Plan, contains};
+use crate::search::index::Access;
 use crate::search::stand_in::{Role, StandIn, below_round_robin, dealt_out};
 
 #[derive(Debug, Clone)]
@@ -25,6 +28,8 @@ pub(super) struct Scanning {
     work: Work,
     dealing: Option<Partitioning>,
     is_leaf: bool,
+    /// Whether a node above does its work, and so tells of the index in `EXPLAIN`.
+    is_taken_over: Arc<AtomicBool>,
     metrics: ExecutionPlanMetricsSet,
 }
 
@@ -35,6 +40,7 @@ impl Scanning {
             work,
             dealing: None,
             is_leaf: true,
+            is_taken_over: Arc::default(),
             metrics: ExecutionPlanMetricsSet::new(),
         }
     }
@@ -49,13 +55,53 @@ impl Scanning {
 
     /// The same scan, but for the rows that are not needed. `None` if it would gain nothing.
     pub(super) fn informed(&self, needs: &Needs) -> Result<Option<Self>> {
-        if !self.compares_vectors() || !self.can_take_filter() {
+        if !(self.compares_vectors() || needs.asked.is_some()) || !self.can_take_filter() {
             return Ok(None);
         }
+        let work = self.work.clone().informed(needs)?;
+        self.is_taken_over.fetch_or(
+            needs.wanted.is_some() || needs.asked.is_some(),
+            Ordering::Relaxed,
+        );
         Ok(Some(Self {
-            work: self.work.clone().informed(needs)?,
+            work,
+            is_taken_over: Arc::default(),
             ..self.clone()
         }))
+    }
+
+    /// For any plan's rows.
+    pub(super) fn in_place(input: &Plan, access: Option<&Access>) -> Self {
+        let table = InPlace {
+            input: Arc::clone(input),
+            access: access.cloned(),
+        };
+        Self {
+            is_leaf: false,
+            ..Self::new(Arc::new(table), Work::none(input.schema()))
+        }
+    }
+
+    /// What `EXPLAIN` says of the index. `None` if no column of vectors has one.
+    pub(super) fn index_note(&self) -> Option<String> {
+        let program = self.table.program(&self.work).ok()?;
+        let any_index = program
+            .vectors
+            .iter()
+            .find_map(|&column| self.table.describe_index(column))?;
+        Some(
+            match program
+                .asking
+                .map(|asking| self.table.describe_index(asking.column))
+            {
+                _ if !self.table.access()?.is_on => {
+                    format!("index not used ({any_index}): dialects.vector_index is off")
+                }
+                Ok(Some(index)) => format!("index={index}"),
+                Ok(None) => format!("index not used ({any_index}): it is on another column"),
+                Err(reason) => format!("index not used ({any_index}): {reason}"),
+            },
+        )
     }
 
     fn compares_vectors(&self) -> bool {
@@ -80,7 +126,7 @@ impl Role for Scanning {
         if self.is_leaf {
             return self.clone().standing_in_for(ordinary).map(Some);
         }
-        within_scan(ordinary)
+        within_scan(ordinary, self.table.access())
     }
 
     fn starts(&self, context: &TaskContext) {
@@ -101,13 +147,18 @@ impl Role for Scanning {
         scan.map_or(Ok(()), |scan| scan.data_source().fmt_as(format, f))
     }
 
+    fn remark(&self) -> Option<String> {
+        (self.compares_vectors() && !self.is_taken_over.load(Ordering::Relaxed))
+            .then(|| self.index_note())?
+    }
+
     fn metrics(&self) -> Option<MetricsSet> {
         (!self.table.reads_vectors()).then(|| self.metrics.clone_inner())
     }
 }
 
 /// The stand-in for a filter or a projection, if a scan gains from doing its work.
-pub(super) fn within_scan(node: &Plan) -> Result<Option<Plan>> {
+pub(super) fn within_scan(node: &Plan, access: Option<&Access>) -> Result<Option<Plan>> {
     let (filter, projection) = (
         node.downcast_ref::<FilterExec>(),
         node.downcast_ref::<ProjectionExec>(),
@@ -131,10 +182,7 @@ pub(super) fn within_scan(node: &Plan) -> Result<Option<Plan>> {
                 ..scan.clone()
             }
         }
-        _ if has_vectors(&input.schema()) => Scanning::new(
-            Arc::new(InPlace(Arc::clone(input))),
-            Work::none(input.schema()),
-        ),
+        _ if has_vectors(&input.schema()) => Scanning::in_place(input, access),
         _ => return Ok(None),
     };
     scan.work = match (filter, projection) {
@@ -143,6 +191,7 @@ pub(super) fn within_scan(node: &Plan) -> Result<Option<Plan>> {
         _ => return Ok(None),
     };
     scan.is_leaf = false;
+    std::mem::take(&mut scan.is_taken_over).store(true, Ordering::Relaxed);
     scan.standing_in_for(node).map(Some)
 }
 

@@ -1,35 +1,20 @@
 //! What a scan takes over from the operators above it.
 
-use std::fmt::Debug;
 use std::sync::Arc;
 
 use arrow::datatypes::SchemaRef;
 use datafusion::common::Result;
-use datafusion::execution::TaskContext;
 use datafusion::physical_expr::expressions::Column;
 use datafusion::physical_expr::projection::{ProjectionExpr, ProjectionExprs};
 use datafusion::physical_expr::split_conjunction;
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::filter::FilterExec;
-use datafusion::physical_plan::metrics::ExecutionPlanMetricsSet;
 use datafusion::physical_plan::projection::ProjectionExec;
 
+use super::asking::JoinNeeds;
 use super::best::Wanted;
 use super::partners::Partners;
-use crate::search::exprs::{Expr, Plan};
-
-/// Where a scan's rows come from.
-pub(super) trait Table: Debug + Send + Sync {
-    fn plan(&self, work: &Work, metrics: &ExecutionPlanMetricsSet) -> Result<Plan>;
-
-    /// Hears of each partition that is about to run.
-    fn starts(&self, _: &TaskContext) {}
-
-    /// Whether it reads its vectors itself, and so gains from any filter.
-    fn reads_vectors(&self) -> bool {
-        false
-    }
-}
+use crate::search::exprs::Expr;
 
 /// All expressions are in terms of the table.
 #[derive(Debug, Clone)]
@@ -49,12 +34,21 @@ pub(super) struct Needs {
     pub(super) partners: Vec<Partners>,
     /// It holds among the rows that have all those partners.
     pub(super) wanted: Option<Wanted>,
+    /// The same, from a similarity join.
+    pub(super) asked: Option<JoinNeeds>,
 }
 
 impl Needs {
     pub(super) fn exprs(&self) -> impl Iterator<Item = &Expr> {
         let keys = self.partners.iter().flat_map(|partners| &partners.keys);
         keys.chain(self.wanted.iter().flat_map(Wanted::exprs))
+            .chain(self.asked.iter().map(|needs| &needs.vectors))
+    }
+
+    /// For a scan whose rows may be dropped on their way up for reasons that it does not know.
+    pub(super) fn forget_counts(&mut self) {
+        self.wanted = None;
+        self.asked.iter_mut().for_each(|needs| needs.sure = None);
     }
 
     pub(super) fn map(&self, mut rewrite: impl FnMut(&Expr) -> Result<Expr>) -> Result<Self> {
@@ -67,7 +61,17 @@ impl Needs {
             wanted: self
                 .wanted
                 .as_ref()
-                .map(|wanted| wanted.map(rewrite))
+                .map(|wanted| wanted.map(&mut rewrite))
+                .transpose()?,
+            asked: self
+                .asked
+                .as_ref()
+                .map(|needs| {
+                    Result::<_>::Ok(JoinNeeds {
+                        vectors: rewrite(&needs.vectors)?,
+                        ..needs.clone()
+                    })
+                })
                 .transpose()?,
         })
     }

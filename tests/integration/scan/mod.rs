@@ -7,5 +7,5 @@ mod forms;
 mod memory;
 mod oddities;
 mod property;
-mod remote;
+pub mod remote;
 mod writers;

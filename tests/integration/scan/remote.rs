@@ -41,14 +41,14 @@ pub async fn replace(ctx: &SessionContext, file: Vec<u8>) {
 
 /// Notes the range of each request.
 #[derive(Debug, Default)]
-struct CountingStore {
+pub struct CountingStore {
     objects: InMemory,
     requests: Mutex<Vec<Range<u64>>>,
 }
 
 impl CountingStore {
     /// The number of requests and of bytes since the last call.
-    fn take_counts(&self) -> (usize, usize) {
+    pub fn take_counts(&self) -> (usize, usize) {
         let requests = std::mem::take(&mut *self.requests.lock().unwrap());
         let bytes: u64 = requests.iter().map(|range| range.end - range.start).sum();
         (requests.len(), bytes as usize)

@@ -8,6 +8,7 @@ use datafusion::arrow::datatypes::Float64Type;
 use datafusion::datasource::MemTable;
 use datafusion::parquet::file::properties::{EnabledStatistics, WriterProperties};
 use datafusion::prelude::{ParquetReadOptions, SessionContext, col};
+use datafusion_dialects::VectorIndexes;
 use rand::prelude::*;
 
 use super::host::{Thinned, is_kept};
@@ -148,6 +149,10 @@ impl Tables {
                 .await
                 .unwrap();
             places.push(format!("{name} in a file by {piece}"));
+        }
+        for (name, _) in self.rows.iter().filter(|_| rng.random_bool(0.6)) {
+            ctx.create_index(name, *name, "v").await.unwrap();
+            places.push(format!("{name} with an index"));
         }
         let whole = ctx.deregister_table("thinned").unwrap().unwrap();
         ctx.register_table("thinned", Arc::new(Thinned(whole)))

@@ -1,5 +1,6 @@
 //! Opens one file, and chooses a reader for each of its columns.
 
+use std::collections::VecDeque;
 use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 
@@ -18,8 +19,10 @@ use datafusion::physical_plan::metrics::{Count, MetricBuilder};
 use futures::{StreamExt, TryStreamExt, stream};
 
 use super::ahead::read_ahead;
-use super::batches::{Conversion, InputReader, PartReader, in_file};
+use super::batches::{PartReader, in_file};
 use super::footer::{Footer, StoredVectors};
+use super::indexed::{Indexable, OpenIndex};
+use super::inputs::{Conversion, InputReader, Inputs};
 use super::plain_column::{LocalFile, PlainColumn};
 use super::readers::{Readers, Reading, WithFooter};
 use super::rows::{Batches, read_rows, row_number};
@@ -51,7 +54,7 @@ pub(super) fn read_file(
         .boxed()
 }
 
-fn file_name(readers: &Readers) -> String {
+pub(super) fn file_name(readers: &Readers) -> String {
     format!(
         "{}{}",
         readers.settings.files.object_store_url,
@@ -63,8 +66,12 @@ async fn open(readers: Arc<Readers>) -> Result<Batches> {
     if is_pruned(&readers)? {
         return Ok(stream::empty().boxed());
     }
-    let memory = readers.settings.memory.get().cloned();
-    let file = Arc::new(OpenFile::new(readers).await?);
+    let memory = readers
+        .settings
+        .runtime
+        .get()
+        .map(|runtime| Arc::clone(&runtime.memory_pool));
+    let file = Arc::new(OpenFile::new(readers).await?.with_index().await?);
     let Parts { parts, at_once } = file.split();
     let parts: Vec<_> = parts
         .into_iter()
@@ -92,10 +99,11 @@ fn is_pruned(readers: &Readers) -> Result<bool> {
     Ok(is_pruned)
 }
 
-struct OpenFile {
-    readers: Arc<Readers>,
-    footer: Arc<Footer>,
-    local: Option<LocalFile>,
+pub(super) struct OpenFile {
+    pub(super) readers: Arc<Readers>,
+    pub(super) footer: Arc<Footer>,
+    index: Option<OpenIndex>,
+    pub(super) local: Option<LocalFile>,
     adapter: Arc<dyn PhysicalExprAdapter>,
     /// The columns of vectors that we read ourselves. The others are inputs like any column. If there
     /// are none, DataFusion's reader reads everything.
@@ -104,7 +112,7 @@ struct OpenFile {
 }
 
 impl OpenFile {
-    async fn new(readers: Arc<Readers>) -> Result<Self> {
+    pub(super) async fn new(readers: Arc<Readers>) -> Result<Self> {
         let settings = Arc::clone(&readers.settings);
         let table = settings.files.file_schema();
         let local = readers.open_local().await?;
@@ -142,10 +150,47 @@ impl OpenFile {
             )?),
             local: local.map(LocalFile::new).transpose()?,
             footer: Arc::new(footer),
+            index: None,
             readers,
             adapter,
             vectors,
         })
+    }
+
+    /// The column of vectors at that place among those that we read.
+    pub(super) fn indexable(&self, place: usize) -> Option<Indexable<'_>> {
+        let (stored, conversion) = self.vectors.get(place)?;
+        Some(Indexable {
+            readers: &self.readers,
+            local: self.local.as_ref(),
+            footer: &self.footer,
+            stored,
+            column: self.program.vectors[place],
+            conversion: &conversion.expr,
+        })
+    }
+
+    async fn with_index(mut self) -> Result<Self> {
+        let asking = self
+            .program
+            .asking
+            .as_ref()
+            .ok()
+            .filter(|asking| asking.has_questions());
+        let place = asking.and_then(|asking| {
+            self.program
+                .vectors
+                .iter()
+                .position(|&own| own == asking.column)
+        });
+        let Some(column) = place.and_then(|place| self.indexable(place)) else {
+            return Ok(self);
+        };
+        let (leaf, index) = (column.stored.leaf, column.open_index().await?);
+        if let (Some(footer), Some(index)) = (Arc::get_mut(&mut self.footer), &index) {
+            footer.known_pages = Some((leaf, Arc::clone(&index.file)));
+        }
+        Ok(Self { index, ..self })
     }
 
     fn split(&self) -> Parts {
@@ -181,6 +226,7 @@ impl OpenFile {
 
     async fn start(&self, part: Part) -> Result<PartReader> {
         let (settings, reading) = (&self.readers.settings, &self.readers.reading);
+        let metrics = settings.parquet.metrics();
         let mut inputs = Vec::new();
         let mut with_rows = Vec::new();
         for input in &self.program.inputs {
@@ -189,17 +235,7 @@ impl OpenFile {
                 InputReader::WithRows(with_rows.len())
             }));
         }
-        let mut vectors = Vec::new();
-        for (stored, conversion) in &self.vectors {
-            let column = VectorColumn::new(
-                Arc::clone(&self.footer),
-                stored.clone(),
-                self.new_store()?,
-                self.plain_column(stored.place),
-                settings.max_batch_bytes,
-            );
-            vectors.push((column, conversion.clone()));
-        }
+        let vectors = self.vector_readers()?;
         let numbers = if vectors.is_empty() {
             lit(0i64)
         } else {
@@ -213,16 +249,33 @@ impl OpenFile {
             file_name: file_name(&self.readers),
             local: self.local.clone(),
             program: Arc::clone(&self.program),
-            rows: read_rows(part.file, numbers, with_rows, factory).await?,
-            inputs,
+            rows: Some(read_rows(part.file, numbers, with_rows, factory).await?),
+            inputs: Inputs::new(inputs, &self.program)?,
             vectors,
             reading: Arc::clone(reading),
+            sieve: (self.index.clone())
+                .and_then(|index| Some((self.program.sieve(metrics, reading.partition)?, index))),
             part_end: part.end_row,
             likely_end: part.end_row,
-            vectors_read: MetricBuilder::new(settings.parquet.metrics())
-                .counter("vectors_read", reading.partition),
-            waiting: RecordBatch::new_empty(Arc::clone(&self.program.narrow_schema)),
+            vectors_read: MetricBuilder::new(metrics).counter("vectors_read", reading.partition),
+            chosen: VecDeque::new(),
+            waiting: None,
         })
+    }
+
+    pub(super) fn vector_readers(&self) -> Result<Vec<(VectorColumn, Conversion)>> {
+        let mut vectors = Vec::new();
+        for (stored, conversion) in &self.vectors {
+            let column = VectorColumn::new(
+                Arc::clone(&self.footer),
+                stored.clone(),
+                self.new_store()?,
+                self.plain_column(stored.place),
+                self.readers.settings.max_batch_bytes,
+            );
+            vectors.push((column, conversion.clone()));
+        }
+        Ok(vectors)
     }
 
     fn new_store(&self) -> Result<Store> {
@@ -247,7 +300,7 @@ impl OpenFile {
         };
         // The columns of partition folders come after the file's own.
         let is_stored = column.index() < self.readers.settings.files.file_schema().fields().len();
-        if !is_stored || self.local.is_none() || self.vectors.is_empty() {
+        if !is_stored || (self.local.is_none() && self.index.is_none()) || self.vectors.is_empty() {
             return Ok(None);
         }
         match find_stored(column.clone(), self.adapter.as_ref(), &self.footer)? {

@@ -14,7 +14,10 @@ use datafusion::parquet::file::metadata::{
     ColumnChunkMetaData, PageIndexPolicy, ParquetMetaData, ParquetMetaDataReader,
 };
 
+use datafusion::parquet::file::page_index::offset_index::PageLocation;
+
 use super::readers::Reader;
+use crate::search::index::stored::IndexFile;
 use crate::search::pages::chunk::{Extent, PageStart};
 use crate::search::pages::damaged;
 use crate::search::pages::layout::{Codec, Layout};
@@ -26,6 +29,8 @@ pub(super) struct Footer {
     pub(super) arrow: ArrowReaderMetadata,
     /// The first row of each row group, and the number of rows last.
     first_rows: Vec<usize>,
+    /// A leaf, and the index file that knows where its pages start.
+    pub(super) known_pages: Option<(usize, Arc<IndexFile>)>,
 }
 
 /// A column of vectors that [`crate::search::pages`] can read.
@@ -68,7 +73,11 @@ impl Footer {
                 check_place(column, file.object_meta.size)?;
             }
         }
-        Ok(Self { arrow, first_rows })
+        Ok(Self {
+            arrow,
+            first_rows,
+            known_pages: None,
+        })
     }
 
     /// Lets readers go straight to a row's page, if the file has an offset index.
@@ -106,6 +115,10 @@ impl Footer {
 
     pub(super) fn metadata(&self) -> &Arc<ParquetMetaData> {
         self.arrow.metadata()
+    }
+
+    pub(super) fn rows(&self) -> usize {
+        self.first_rows[self.first_rows.len() - 1]
     }
 
     /// The numbers in the file of a row group's rows.
@@ -172,21 +185,39 @@ impl Footer {
 
     pub(super) fn extent(&self, group: usize, leaf: usize) -> Extent {
         let column = self.metadata().row_group(group).column(leaf);
-        let index = self.metadata().offset_index();
-        let index = index.and_then(|groups| groups.get(group)?.get(leaf));
-        let pages = index.into_iter().flat_map(|index| index.page_locations());
         Extent {
             bytes: self.bytes_of(group, leaf),
             codec: codec(column).unwrap_or(Codec::None),
             rows: self.rows_of(group).len(),
             slots: usize::try_from(column.num_values()).unwrap_or(0),
-            index: pages
-                .map(|page| PageStart {
-                    offset: page.offset as u64,
-                    first_row: page.first_row_index as usize,
-                })
-                .collect(),
+            index: self.pages_of(group, leaf),
         }
+    }
+
+    /// Empty if neither the file nor its index tells.
+    fn pages_of(&self, group: usize, leaf: usize) -> Vec<PageStart> {
+        if let Some(index) = self
+            .metadata()
+            .offset_index()
+            .and_then(|groups| groups.get(group)?.get(leaf))
+        {
+            let start = |page: &PageLocation| PageStart {
+                offset: page.offset as u64,
+                first_row: page.first_row_index as usize,
+            };
+            return index.page_locations().iter().map(start).collect();
+        }
+        let known = self
+            .known_pages
+            .iter()
+            .filter(|(own, _)| *own == leaf)
+            .map(|(_, index)| &index.directory.pages);
+        let of_group = known.flat_map(|pages| {
+            pages[pages.partition_point(|page| page.0 < group)..]
+                .iter()
+                .take_while(|page| page.0 == group)
+        });
+        of_group.map(|page| page.1).collect()
     }
 }
 

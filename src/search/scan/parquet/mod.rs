@@ -9,13 +9,17 @@
 //! | Put the scan in the plan | this one, `settings`, `private_settings` |
 //! | Open a file, and choose a reader for each column | `source`, `file`, `readers`, `store`, `footer` |
 //! | Share its rows among the cores | `split`, `ahead` |
-//! | Read rows | `rows` (DataFusion's reader), `plain_column`, `vector_column` |
+//! | Read rows | `rows` (DataFusion's reader), `inputs`, `plain_column`, `vector_column` |
 //! | Do the scan's work on them | `batches` |
+//! | Make and find its index | `build`, `indexed` |
 
 mod ahead;
 mod batches;
+pub(crate) mod build;
 mod file;
 mod footer;
+mod indexed;
+mod inputs;
 mod plain_column;
 mod private_settings;
 mod readers;
@@ -77,7 +81,7 @@ pub fn with_vector_scan(
         order: RowOrder::Seen,
         ..consumer.clone()
     };
-    move_work_into_scans(replace_vector_scans(plan, config, in_order)?)
+    move_work_into_scans(replace_vector_scans(plan, config, in_order)?, config)
 }
 
 pub(crate) fn use_vector_scan(plan: Plan, config: &ConfigOptions) -> Result<Plan> {

@@ -3,18 +3,18 @@
 //! From a local file it reads a page at a time. DataFusion's reader would hold the column's whole row group in memory, once for each core that
 //! shares it. Beside vectors there is often the text that they stand for.
 
-use std::fs::File;
+use std::fs::{File, Metadata};
 use std::io::{self, Read};
 use std::ops::Range;
 use std::sync::Arc;
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
-use arrow::array::{Array, ArrayRef, UInt64Array, new_empty_array};
+use arrow::array::{Array, ArrayRef, RecordBatch, UInt64Array, new_empty_array};
 use arrow::compute::{concat, take};
 use bytes::Bytes;
 use datafusion::common::Result;
 use datafusion::parquet::arrow::arrow_reader::{
-    ArrowReaderBuilder, ParquetRecordBatchReaderBuilder,
+    ArrowReaderBuilder, ParquetRecordBatchReaderBuilder, RowSelection,
 };
 use datafusion::parquet::arrow::{ParquetRecordBatchStreamBuilder, ProjectionMask};
 use datafusion::parquet::errors::Result as ParquetResult;
@@ -35,6 +35,7 @@ pub(super) struct LocalFile {
     pub(super) file: Arc<File>,
     size: u64,
     modified: Option<SystemTime>,
+    last_change: Option<Duration>,
 }
 
 impl LocalFile {
@@ -44,7 +45,13 @@ impl LocalFile {
             file: Arc::new(file),
             size: facts.len(),
             modified: facts.modified().ok(),
+            last_change: last_change(&facts),
         })
+    }
+
+    /// Since 1970. Unlike the time of modification, no program can set it back.
+    pub(super) fn last_change(&self) -> Option<Duration> {
+        self.last_change
     }
 
     /// An open file stays as it is when another takes its name, but not when it is written over.
@@ -55,6 +62,24 @@ impl LocalFile {
         }
         Ok(())
     }
+}
+
+#[cfg(unix)]
+fn last_change(facts: &Metadata) -> Option<Duration> {
+    use std::os::unix::fs::MetadataExt;
+    Some(Duration::new(
+        facts.ctime().try_into().ok()?,
+        facts.ctime_nsec().try_into().ok()?,
+    ))
+}
+
+#[cfg(not(unix))]
+fn last_change(facts: &Metadata) -> Option<Duration> {
+    facts
+        .modified()
+        .ok()?
+        .duration_since(SystemTime::UNIX_EPOCH)
+        .ok()
 }
 
 impl Length for LocalFile {
@@ -79,6 +104,11 @@ impl ChunkReader for LocalFile {
         input.read_exact(&mut bytes)?;
         Ok(bytes.into())
     }
+}
+
+/// Whether these rising rows lie far apart.
+pub(super) fn are_sparse(rows: &[i64]) -> bool {
+    rows.len() * 64 < (rows[rows.len() - 1] - rows[0]) as usize
 }
 
 pub(super) struct PlainColumn {
@@ -114,6 +144,10 @@ impl PlainColumn {
 
     /// `rows` are numbers in the file, in rising order. There is at least one.
     pub(super) async fn read(&mut self, mut rows: &[i64]) -> Result<ArrayRef> {
+        let span = (rows[rows.len() - 1] - rows[0]) as usize;
+        if are_sparse(rows) && span / LONG_GAP > self.readers.reading.batch_size {
+            return self.read_each(rows).await;
+        }
         let mut pieces = Vec::new();
         while let Some(&first) = rows.first() {
             while !self.held.contains(&(first as usize)) {
@@ -134,6 +168,31 @@ impl PlainColumn {
         Ok(concat(
             &pieces.iter().map(AsRef::as_ref).collect::<Vec<_>>(),
         )?)
+    }
+
+    /// Decodes just these rows, and skips the pages that have none of them.
+    async fn read_each(&mut self, mut rows: &[i64]) -> Result<ArrayRef> {
+        let mut pieces: Vec<RecordBatch> = Vec::new();
+        while let Some(&first) = rows.first() {
+            let group = self.footer.group_of(first as usize)?;
+            let in_file = self.footer.rows_of(group);
+            let (here, later) =
+                rows.split_at(rows.partition_point(|&row| (row as usize) < in_file.end));
+            let places = here.iter().map(|&row| row as usize - in_file.start);
+            let selection = RowSelection::from_consecutive_ranges(
+                places.map(|place| place..place + 1),
+                in_file.len(),
+            );
+            pieces.extend(
+                self.reader_of(group, selection)?
+                    .try_collect::<Vec<_>>()
+                    .await?,
+            );
+            rows = later;
+        }
+        Ok(concat(&Vec::from_iter(
+            pieces.iter().map(|piece| piece.column(0).as_ref()),
+        ))?)
     }
 
     /// Reads the next batch on the way to `row`.
@@ -158,30 +217,38 @@ impl PlainColumn {
 
     fn reader_at(&self, row: usize) -> Result<(Batches, Range<usize>)> {
         let group = self.footer.group_of(row)?;
+        let in_file = self.footer.rows_of(group);
+        let rest = RowSelection::from_consecutive_ranges(
+            std::iter::once(row - in_file.start..in_file.len()),
+            in_file.len(),
+        );
+        Ok((self.reader_of(group, rest)?, row..in_file.end))
+    }
+
+    fn reader_of(&self, group: usize, rows: RowSelection) -> Result<Batches> {
         let arrow = self.footer.arrow.clone();
-        let batches = match self.local.clone() {
+        Ok(match self.local.clone() {
             Some(file) => {
                 let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(file, arrow);
-                let reader = self.starting_at(builder, group, row).build()?;
+                let reader = self.selecting(builder, group, rows).build()?;
                 stream::iter(reader).err_into().boxed()
             }
             None => {
                 let file = self.readers.open()?;
                 let builder = ParquetRecordBatchStreamBuilder::new_with_metadata(file, arrow);
-                self.starting_at(builder, group, row)
+                self.selecting(builder, group, rows)
                     .build()?
                     .err_into()
                     .boxed()
             }
-        };
-        Ok((batches, row..self.footer.rows_of(group).end))
+        })
     }
 
-    fn starting_at<T>(
+    fn selecting<T>(
         &self,
         builder: ArrowReaderBuilder<T>,
         group: usize,
-        row: usize,
+        rows: RowSelection,
     ) -> ArrowReaderBuilder<T> {
         builder
             .with_projection(ProjectionMask::roots(
@@ -189,7 +256,7 @@ impl PlainColumn {
                 [self.place],
             ))
             .with_row_groups(vec![group])
-            .with_offset(row - self.footer.rows_of(group).start)
+            .with_row_selection(rows)
             .with_batch_size(self.readers.reading.batch_size)
     }
 }

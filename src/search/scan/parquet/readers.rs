@@ -61,7 +61,7 @@ pub(super) struct Readers {
     pub(super) metrics: ParquetFileMetrics,
     factory: Arc<dyn ParquetFileReaderFactory>,
     /// Whether we may ask the store ourselves, whose answers say which version they are from.
-    is_direct: bool,
+    pub(super) is_direct: bool,
     /// That of the first answer. A listing may be older than the query.
     version: OnceLock<Version>,
 }
@@ -120,6 +120,13 @@ impl Readers {
             GetResultPayload::File(file, _) => Some(file),
             GetResultPayload::Stream(_) => None,
         })
+    }
+
+    /// The file as it is now, which all further answers must agree with.
+    pub(super) async fn head(&self) -> Result<ObjectMeta> {
+        let object = self.reading.store.head(self.file.path()).await?;
+        self.check(&object)?;
+        Ok(object)
     }
 
     fn check(&self, object: &ObjectMeta) -> io::Result<()> {

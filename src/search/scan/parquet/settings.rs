@@ -1,6 +1,5 @@
 //! What the scan takes over from the plan.
 
-use datafusion::execution::memory_pool::MemoryPool;
 use std::collections::{BTreeSet, HashMap};
 use std::sync::{Arc, OnceLock};
 
@@ -8,12 +7,14 @@ use arrow::datatypes::SchemaRef;
 use datafusion::common::config::ConfigOptions;
 use datafusion::datasource::listing::PartitionedFile;
 use datafusion::datasource::physical_plan::{FileScanConfig, FileSource, ParquetSource};
+use datafusion::execution::runtime_env::RuntimeEnv;
 use datafusion::object_store::path::Path;
 use datafusion::physical_expr::projection::ProjectionExprs;
 use datafusion::physical_expr::utils::collect_columns;
 use datafusion::physical_expr::{PhysicalExpr, split_conjunction};
 
 use crate::config::Options;
+use crate::search::index::Access;
 use crate::search::pages::layout::Layout;
 use crate::search::scan::consumer::{Consumer, RowOrder};
 use crate::search::scan::work::{Needs, Work};
@@ -36,7 +37,8 @@ pub(super) struct Settings {
     pub(super) least_share: u64,
     pub(super) max_batch_bytes: usize,
     /// It is known once the scan runs.
-    pub(super) memory: Arc<OnceLock<Arc<dyn MemoryPool>>>,
+    pub(super) runtime: Arc<OnceLock<Arc<RuntimeEnv>>>,
+    pub(super) access: Option<Access>,
 }
 
 impl Settings {
@@ -80,7 +82,8 @@ impl Settings {
             total_bytes: all_files(files).map(PartitionedFile::effective_size).sum(),
             least_share: config.optimizer.repartition_file_min_size.max(1) as u64,
             max_batch_bytes: Options::of(config).max_result_bytes,
-            memory: Arc::default(),
+            runtime: Arc::default(),
+            access: Access::of(config),
         }
     }
 }

@@ -18,10 +18,14 @@ use datafusion::physical_plan::metrics::ExecutionPlanMetricsSet;
 use futures::FutureExt;
 
 use super::file::read_file;
+use super::indexed::describe;
 use super::readers::Reading;
 use super::settings::Settings;
 use crate::search::exprs::Plan;
-use crate::search::scan::work::{Table, Work};
+use crate::search::index::Access;
+use crate::search::scan::program::Program;
+use crate::search::scan::table::Table;
+use crate::search::scan::work::Work;
 
 impl Table for Settings {
     fn plan(&self, work: &Work, _: &ExecutionPlanMetricsSet) -> Result<Plan> {
@@ -39,9 +43,24 @@ impl Table for Settings {
         Ok(DataSourceExec::from_data_source(files))
     }
 
+    fn program(&self, work: &Work) -> Result<Program> {
+        Program::new(
+            work,
+            self.parquet.table_schema().table_schema(),
+            &Vec::from_iter(self.vector_columns.iter().copied()),
+        )
+    }
+
+    fn access(&self) -> Option<&Access> {
+        self.access.as_ref()
+    }
+
+    fn describe_index(&self, column: usize) -> Option<String> {
+        describe(self, column)
+    }
+
     fn starts(&self, context: &TaskContext) {
-        self.memory
-            .get_or_init(|| Arc::clone(context.memory_pool()));
+        self.runtime.get_or_init(|| context.runtime_env());
     }
 
     fn reads_vectors(&self) -> bool {

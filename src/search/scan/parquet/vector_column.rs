@@ -9,7 +9,7 @@ use super::footer::{Footer, StoredVectors};
 use super::plain_column::PlainColumn;
 use super::store::Store;
 use crate::search::pages::builder::Builder;
-use crate::search::pages::chunk::Chunk;
+use crate::search::pages::chunk::{Chunk, PageStart};
 
 pub(super) struct VectorColumn {
     footer: Arc<Footer>,
@@ -21,6 +21,8 @@ pub(super) struct VectorColumn {
     /// The same column, for good from the first page on that we do not understand.
     general: PlainColumn,
     needs_general: bool,
+    /// Those that have been opened, each after its row group.
+    pages: Vec<(usize, PageStart)>,
 }
 
 impl VectorColumn {
@@ -39,7 +41,13 @@ impl VectorColumn {
             current: None,
             general,
             needs_general: false,
+            pages: Vec::new(),
         }
+    }
+
+    /// Those opened since the last call. `None` if some were left to the general reader.
+    pub(super) fn take_pages(&mut self) -> Option<Vec<(usize, PageStart)>> {
+        (!self.needs_general).then(|| std::mem::take(&mut self.pages))
     }
 
     /// The mean size in memory of the rows around `row`.
@@ -96,6 +104,8 @@ impl VectorColumn {
             chunk
                 .read(start..start + count, &mut self.store, &mut self.builder)
                 .await?;
+            self.pages
+                .extend(chunk.opened.drain(..).map(|page| (group, page)));
         }
         self.builder.finish()
     }

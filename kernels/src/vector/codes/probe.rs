@@ -1,0 +1,235 @@
+//! Bounds the scores of a block's rows with one question.
+
+use fearless_simd::Level;
+
+use super::rotate::{Rotation, dot};
+use super::sums::{Plane, Weights, sums};
+use super::{Block, ERROR_PARTS, FACT_BYTES, Facts, LONGEST, NORMS, PADDING, SLACK};
+use crate::column::Lists;
+use crate::vector::reader::Vectors;
+use crate::vector::screen::{Goal, Measure};
+
+/// Between which values a row's measure, times the goal's sign, lies. A NULL that is not wanted lies at
+/// minus infinity.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Bounds {
+    pub least: f64,
+    pub most: f64,
+}
+
+impl std::ops::Add for Bounds {
+    type Output = Self;
+
+    #[inline]
+    fn add(self, other: Self) -> Self {
+        Self {
+            least: self.least + other.least,
+            most: self.most + other.most,
+        }
+    }
+}
+
+impl Bounds {
+    pub const ZERO: Self = Self {
+        least: 0.0,
+        most: 0.0,
+    };
+    pub const UNKNOWN: Self = Self {
+        least: f64::NEG_INFINITY,
+        most: f64::INFINITY,
+    };
+    pub const WORST: Self = Self {
+        least: f64::NEG_INFINITY,
+        most: f64::NEG_INFINITY,
+    };
+}
+
+#[derive(Debug, Clone)]
+pub struct Question {
+    level: Level,
+    goal: Goal,
+    norm: f64,
+    direction: Vec<f32>,
+}
+
+impl Question {
+    /// `None` for a NULL, for an extreme norm, and for a measure of bits.
+    pub fn new(level: Level, goal: Goal, lists: &Lists, row: usize) -> Option<Self> {
+        let (vectors, [mut integers, mut wide]) = (Vectors::new(lists).ok()?, Default::default());
+        let vector = vectors.get(row, &mut integers)?.widened(&mut wide);
+        if goal.measure.is_of_bits() || !(1..=LONGEST).contains(&vector.len()) {
+            return None;
+        }
+        let mut direction = vec![0.0; vector.len()];
+        let norm = Rotation::new(vector.len()).direction_of(vector, &mut direction);
+        NORMS.contains(&norm).then_some(Self {
+            level,
+            goal,
+            norm,
+            direction,
+        })
+    }
+
+    /// `None` if the block's vectors have another length.
+    pub fn probe<'a>(&'a self, block: &'a Block) -> Option<Probe<'a>> {
+        if block.shape.length != self.direction.len() {
+            return None;
+        }
+        let centre = block.centre();
+        let along = dot(&self.direction, &centre);
+        let rest = self
+            .direction
+            .iter()
+            .zip(&centre)
+            .map(|(&own, &middle)| f64::from(own) - along * f64::from(middle));
+        let rest = Vec::from_iter(rest);
+        let scale = rest
+            .iter()
+            .fold(1e-30, |largest, element| element.abs().max(largest))
+            / 127.0;
+
+        let row_bytes = block.shape.row_bytes();
+        let mut weights = vec![Weights::default(); row_bytes.div_ceil(PADDING)];
+        let (mut total, mut squares, mut lost_squares, factor) = (0, 0, 0.0, scale.recip());
+        for (half, elements) in rest.chunks(row_bytes).enumerate() {
+            for (place, element) in elements.iter().enumerate() {
+                let weight = (element * factor + 0.5f64.copysign(*element)) as i8;
+                weights[place / PADDING][half][place % PADDING] = weight;
+                total += i64::from(weight);
+                squares += i64::from(weight).pow(2);
+                lost_squares += (element - scale * f64::from(weight)).powi(2);
+            }
+        }
+        let error_unit = (rest.len() as f64).sqrt() / ERROR_PARTS * (squares as f64).sqrt();
+        Some(Probe {
+            question: self,
+            block,
+            facts: block.facts(),
+            weights,
+            total: total as f64,
+            scale,
+            along,
+            error_unit,
+            lost: lost_squares.sqrt(),
+        })
+    }
+}
+
+/// What four bits an element tell of some rows.
+#[derive(Default)]
+pub struct Rough {
+    sums: Vec<i32>,
+    /// The upper end of each row's [`Bounds`].
+    pub mosts: Vec<f64>,
+}
+
+pub struct Probe<'a> {
+    question: &'a Question,
+    block: &'a Block,
+    facts: &'a [[u8; FACT_BYTES]],
+    /// `w` is these times `scale`, and `total` is their sum.
+    weights: Vec<Weights>,
+    total: f64,
+    scale: f64,
+    /// `b`.
+    along: f64,
+    /// `|w| E` for one part of an error of one step, over the step and the scale.
+    error_unit: f64,
+    /// `|f|`.
+    lost: f64,
+}
+
+impl Probe<'_> {
+    /// `rows` are places in the block.
+    pub fn scan(&self, rows: &[u32], rough: &mut Rough) {
+        rough.sums.resize(rows.len(), 0);
+        sums(
+            self.question.level,
+            self.plane(0),
+            &self.weights,
+            rows,
+            &mut rough.sums,
+        );
+        rough.mosts.clear();
+        let most = |(&row, &sum): (&u32, &i32)| self.bounds(row, sum, None).most;
+        rough.mosts.extend(rows.iter().zip(&rough.sums).map(most));
+    }
+
+    /// The closest bounds for the row at `place` of the last scan.
+    #[inline]
+    pub fn refine(&self, rows: &[u32], rough: &Rough, place: usize) -> Bounds {
+        let lower = (self.block.shape.planes == 2).then(|| {
+            let mut sum = [0];
+            sums(
+                self.question.level,
+                self.plane(1),
+                &self.weights,
+                &rows[place..=place],
+                &mut sum,
+            );
+            sum[0]
+        });
+        self.bounds(rows[place], rough.sums[place], lower)
+    }
+
+    fn plane(&self, plane: usize) -> Plane<'_> {
+        Plane {
+            bytes: self.block.plane(plane),
+            row_bytes: self.block.shape.row_bytes(),
+        }
+    }
+
+    /// From the sums with the upper and with the lower halves of the row's levels.
+    #[inline(always)]
+    fn bounds(&self, row: u32, upper: i32, lower: Option<i32>) -> Bounds {
+        let (facts, goal) = (
+            Facts::from_bytes(self.facts[row as usize]),
+            self.question.goal,
+        );
+        let (steps, error) = match lower {
+            None => (
+                16.0 * f64::from(upper) - 120.0 * self.total,
+                8.0 * f64::from(facts.errors[0]),
+            ),
+            Some(lower) => (
+                16.0 * f64::from(upper) + f64::from(lower) - 127.5 * self.total,
+                0.5 * f64::from(facts.errors[1]),
+            ),
+        };
+        let unit = f64::from(facts.step()) * self.scale;
+        let rest = (1.0 + SLACK as f32 - facts.along * facts.along)
+            .max(0.0)
+            .sqrt();
+        let cosine = f64::from(facts.along) * self.along + unit * steps;
+        let doubt = unit * error * self.error_unit + self.lost * f64::from(rest) + SLACK;
+
+        let (own, asked) = (f64::from(facts.norm), self.question.norm);
+        let around = |middle: f64, doubt: f64| Bounds {
+            least: goal.sign * middle - doubt,
+            most: goal.sign * middle + doubt,
+        };
+        match goal.measure {
+            Measure::Cosine | Measure::CosineOrOther if own > 0.0 => around(cosine, doubt),
+            Measure::Dot if own >= 0.0 => around(own * asked * cosine, own * asked * doubt),
+            Measure::Distance if own >= 0.0 => {
+                let (squares, twice) = (own * own + asked * asked, 2.0 * own * asked);
+                let Bounds { least, most } =
+                    around(squares - twice * cosine, twice * doubt + SLACK * squares);
+                let root = |square: f64| square.abs().sqrt().copysign(square);
+                Bounds {
+                    least: root(least),
+                    most: root(most),
+                }
+            }
+            measure => {
+                let is_null =
+                    facts.norm == Facts::NULL || (own == 0.0 && measure == Measure::Cosine);
+                if is_null && !goal.wants_nulls {
+                    Bounds::WORST
+                } else {
+                    Bounds::UNKNOWN
+                }
+            }
+        }
+    }
+}
