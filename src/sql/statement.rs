@@ -13,7 +13,6 @@ use datafusion::optimizer::analyzer::type_coercion::TypeCoercion;
 use datafusion::sql::parser::{DFParserBuilder, Statement};
 use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::parser::ParserError;
-use datafusion::sql::sqlparser::tokenizer::Tokenizer;
 
 use super::capitals::{self, Capitals};
 use super::language::plan::array_query::ArrayQuery;
@@ -64,7 +63,7 @@ pub(super) async fn plan(
 }
 
 pub(super) fn tokenize(state: &SessionState, sql: &str) -> Result<Tokens> {
-    let tokens = Tokenizer::new(parser_dialect(state)?.as_ref(), sql).tokenize_with_location();
+    let tokens = tokens::vectors::tokenize(sql, state, parser_dialect(state)?.as_ref());
     Ok(tokens.map_err(ParserError::from)?)
 }
 

@@ -67,7 +67,7 @@ async fn every_query_gives_rows() {
                     .await
             };
             let batches = run.await.unwrap_or_else(|error| panic!("{sql}: {error}"));
-            let is_query = !["CREATE", "SET"]
+            let is_query = !["CREATE", "DROP", "SET"]
                 .iter()
                 .any(|word| sql.trim_start().starts_with(word));
             assert_eq!(rows_of(&batches).is_empty(), !is_query, "{sql}");

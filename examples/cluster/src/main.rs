@@ -44,8 +44,13 @@ async fn demonstrate() -> Result<()> {
     register_catalogue(&ctx, folder.path()).await?;
     // The client builds the index, and the executors find it in the same place.
     let shared = tempfile::tempdir()?;
-    ctx.sql(&format!("SET dialects.index_location = '{}'", shared.path().display())).await?;
-    ctx.dialect_sql("CREATE INDEX ON products (embedding)").await?;
+    ctx.sql(&format!(
+        "SET dialects.index_location = '{}'",
+        shared.path().display()
+    ))
+    .await?;
+    ctx.dialect_sql("CREATE INDEX ON products (embedding)")
+        .await?;
     for sql in QUERIES {
         ctx.dialect_sql(sql).await?.show().await?;
     }

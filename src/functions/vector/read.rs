@@ -1,7 +1,7 @@
 //! Reads an argument as vectors.
 
-use std::cell::RefCell;
 use std::collections::VecDeque;
+use std::sync::{PoisonError, RwLock};
 
 use arrow::datatypes::Field;
 
@@ -15,26 +15,25 @@ fn parse_vectors(texts: &Strings) -> Computed<ArrayRef> {
     parse(texts, &target, Unbracketed::Refuse, Malformed::Refuse)
 }
 
-/// Each thread remembers its last few, since parsing takes as long as scoring a small batch. Making
+/// The last few are remembered, since parsing takes as long as scoring a small batch. Making
 /// the text an array in the plan instead would cost more: DataFusion prints it at every step.
 fn parse_constant(text: &Strings) -> Computed<ArrayRef> {
-    const REMEMBERED: usize = 8;
+    const REMEMBERED: usize = 64;
     const LONGEST: usize = 256 << 10;
-    thread_local! {
-        static RECENT: RefCell<VecDeque<(Vec<u8>, ArrayRef)>> = RefCell::default();
-    }
+    static RECENT: RwLock<VecDeque<(Vec<u8>, ArrayRef)>> = RwLock::new(VecDeque::new());
     let Some(bytes) = text.try_get(0).filter(|bytes| bytes.len() <= LONGEST) else {
         return parse_vectors(text);
     };
-    RECENT.with_borrow_mut(|recent| {
-        if let Some((_, vector)) = recent.iter().find(|(known, _)| known == bytes) {
-            return Ok(Arc::clone(vector));
-        }
-        let vector = parse_vectors(text)?;
-        recent.truncate(REMEMBERED - 1);
-        recent.push_front((bytes.to_vec(), Arc::clone(&vector)));
-        Ok(vector)
-    })
+    let recent = RECENT.read().unwrap_or_else(PoisonError::into_inner);
+    if let Some((_, vector)) = recent.iter().find(|(known, _)| known == bytes) {
+        return Ok(Arc::clone(vector));
+    }
+    drop(recent);
+    let vector = parse_vectors(text)?;
+    let mut recent = RECENT.write().unwrap_or_else(PoisonError::into_inner);
+    recent.truncate(REMEMBERED - 1);
+    recent.push_front((bytes.to_vec(), Arc::clone(&vector)));
+    Ok(vector)
 }
 
 /// Floats and integers are read in place. Text and other numbers become Float64.

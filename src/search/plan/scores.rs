@@ -5,6 +5,7 @@
 //! If some rows there may never reach the written place, it is [deferred](super::deferred), and a call of
 //! [`CHECKED`] stays behind.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
@@ -20,6 +21,8 @@ use crate::planning::walk::{
     rewrite_roots, uses_only,
 };
 
+const NAME: &str = "__dialects_score";
+
 pub(crate) fn place_scores(
     plan: LogicalPlan,
     config: &dyn OptimizerConfig,
@@ -28,23 +31,28 @@ pub(crate) fn place_scores(
         return Ok(Transformed::no(plan));
     }
     // A plan that has been optimized before has some of these names already.
-    let is_taken = |name: &String| {
-        plan_contains(
-            &plan,
-            |expr| matches!(expr, Expr::Alias(alias) if alias.name == *name),
-        )
-    };
+    let mut taken = HashSet::new();
+    plan.apply_with_subqueries(|node| {
+        taken.extend(
+            node.schema()
+                .fields()
+                .iter()
+                .map(|field| field.name())
+                .filter(|name| name.starts_with(NAME))
+                .cloned(),
+        );
+        Ok(TreeNodeRecursion::Continue)
+    })?;
     let new_name = || loop {
-        let name = config.alias_generator().next("__dialects_score");
-        if !is_taken(&name) {
+        let name = config.alias_generator().next(NAME);
+        if !taken.contains(&name) {
             return name;
         }
     };
     let placer = Placer {
         new_name: &new_name,
     };
-    plan.clone()
-        .transform_up_with_subqueries(|node| placer.move_out_of(node))
+    plan.transform_up_with_subqueries(|node| placer.move_out_of(node))
 }
 
 pub(super) fn is_deferrable(expr: &Expr) -> bool {

@@ -80,14 +80,15 @@ impl Best {
         let merits = merits(wanted, batch)?;
         let owners = owners(&evaluate_all(&wanted.owners, batch)?)?;
         let places = self.places_of(wanted, batch)?;
+        let place_of = |row: usize| places.get(row).copied().unwrap_or(0);
         for (row, &merit) in merits.iter().enumerate() {
-            if let Some(leaders) = self.groups.get_mut(places[row]) {
+            if let Some(leaders) = self.groups.get_mut(place_of(row)) {
                 leaders.offer(merit, owners.get(row).copied());
             }
         }
         let is_beaten = |row: usize| {
             self.groups
-                .get(places[row])
+                .get(place_of(row))
                 .is_some_and(|leaders| merits[row] < leaders.floor())
         };
         Ok(BooleanBuffer::collect_bool(merits.len(), |row| !is_beaten(row)).into())
@@ -99,6 +100,7 @@ impl Best {
     }
 
     /// Each row's place in `groups`, which is past the end if there is no room for its group.
+    /// Empty if all rows are one group.
     pub(super) fn places_of(&mut self, wanted: &Wanted, batch: &RecordBatch) -> Result<Vec<usize>> {
         let keys = RowKeys::of_groups(&evaluate_all(&wanted.groups, batch)?, batch.num_rows())?;
         let mut place_of = |key: &[u8]| match self.places.get(key) {
@@ -110,7 +112,8 @@ impl Best {
             }
         };
         if wanted.groups.is_empty() {
-            return Ok(vec![place_of(&[]); batch.num_rows()]);
+            place_of(&[]);
+            return Ok(Vec::new());
         }
         Ok(keys.iter().map(|(_, key)| place_of(key)).collect())
     }

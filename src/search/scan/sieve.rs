@@ -21,7 +21,7 @@ use crate::search::leaders::{Leaders, Owner, owners};
 use crate::search::score::{Merits, floor_of_threshold};
 use kernels::column::Operand;
 use kernels::simd;
-use kernels::vector::codes::{Question, Rough};
+use kernels::vector::codes::{PIECE, Probe, Question};
 
 /// Where only scores raise the floor, so many rows are scored first, and then twice as many sifted each time.
 const FIRST_STEP: usize = 128;
@@ -208,17 +208,8 @@ impl<T: Clone> Sieve<T> {
                         .iter()
                         .map(|number| (number - first) as u32),
                 );
-                let mut rough = Rough::default();
                 for (question, probe) in probes.iter().enumerate() {
-                    probe.scan(&in_block, &mut rough);
-                    let closer = |place: usize| probe.refine(&in_block, &rough, place - start);
-                    self.choose(
-                        (start..end).zip(&rough.mosts),
-                        question,
-                        &standing,
-                        closer,
-                        &mut chances,
-                    );
+                    self.choose(probe, question, (start, &in_block), &standing, &mut chances);
                 }
                 done = end;
             }
@@ -232,38 +223,67 @@ impl<T: Clone> Sieve<T> {
         chances
     }
 
-    fn choose<'a>(
+    /// The rows of one block, which start at that place in their step.
+    fn choose(
         &mut self,
-        rows: impl Iterator<Item = (usize, &'a f64)>,
+        probe: &Probe,
         question: usize,
+        (start, rows): (usize, &[u32]),
         standing: &Standing,
-        closer: impl Fn(usize) -> Merits,
         chances: &mut Vec<Chance>,
     ) {
-        for (place, &most) in rows {
-            let own = standing.groups.get(place).copied().unwrap_or(question);
-            let (floor, boost) = (
-                self.floors.get(own).copied().unwrap_or(f64::NEG_INFINITY),
-                standing.boosts.get(place).copied(),
-            );
-            let boost = boost.unwrap_or(Merits::ZERO);
-            if most < self.least || most + boost.most < floor {
-                continue;
-            }
-            let measure = closer(place);
-            let merits = measure + boost;
-            if measure.most < self.least || merits.most < floor {
-                continue;
-            }
-            chances.push(Chance(place as u32, own, merits.most));
-            if let (Some(leaders), Some(key)) = (self.leaders.get_mut(own), &self.asking.key) {
-                leaders.offer(
-                    key.surely_beats(merits.least),
-                    standing.owners.get(place).copied(),
-                );
-                self.floors[own] = floor.max(leaders.floor());
+        let mut kept = Vec::new();
+        for first in (0..rows.len()).step_by(PIECE) {
+            let places = start + first..start + rows.len().min(first + PIECE);
+            let places = if standing.groups.is_empty() && standing.boosts.is_empty() {
+                0..1
+            } else {
+                places
+            };
+            let needed = |place| {
+                let (_, floor, boost) = self.rank_of(place, question, standing);
+                floor - boost.most
+            };
+            // A boost that is not known leaves no floor.
+            let lowest = places.map(needed).fold(f64::INFINITY, |lowest, floor| {
+                if floor.is_nan() {
+                    f64::NEG_INFINITY
+                } else {
+                    lowest.min(floor)
+                }
+            });
+            probe.scan(rows, first, lowest.max(self.least), &mut kept);
+            for &rough in &kept {
+                let place = start + rough.place;
+                let (own, floor, boost) = self.rank_of(place, question, standing);
+                let is_beaten = |most: f64| most < self.least || most + boost.most < floor;
+                let Some(measure) = (!is_beaten(probe.most(rough)))
+                    .then(|| probe.refine(rough))
+                    .filter(|measure| !is_beaten(measure.most))
+                else {
+                    continue;
+                };
+                let merits = measure + boost;
+                chances.push(Chance(place as u32, own, merits.most));
+                if let (Some(leaders), Some(key)) = (self.leaders.get_mut(own), &self.asking.key) {
+                    leaders.offer(
+                        key.surely_beats(merits.least),
+                        standing.owners.get(place).copied(),
+                    );
+                    self.floors[own] = floor.max(leaders.floor());
+                }
             }
         }
+    }
+
+    /// The place of a row's floor, that floor, and the row's boost.
+    fn rank_of(&self, place: usize, question: usize, standing: &Standing) -> (usize, f64, Merits) {
+        let own = standing.groups.get(place).copied().unwrap_or(question);
+        (
+            own,
+            self.floors.get(own).copied().unwrap_or(f64::NEG_INFINITY),
+            standing.boosts.get(place).copied().unwrap_or(Merits::ZERO),
+        )
     }
 
     /// Each failure doubles the pause.

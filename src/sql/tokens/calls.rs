@@ -5,63 +5,11 @@ use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::tokenizer::{Span, Token, TokenWithSpan};
 
 use super::{Group, Translator};
-use crate::adapter::udf::Udf;
 use crate::config::Dialect;
 use crate::dialect::{aggregates, catalog};
 use crate::sql::words::{Tokens, is_significant, keyword, syntax_error};
 
-impl Translator<'_> {
-    /// Turns a long array of numbers that a vector function takes into its text, which that
-    /// function reads too. One token costs the parser and planner far less than thousands.
-    pub(super) fn quote_vector(&mut self, array: &Group) -> bool {
-        let Some((call, (head, _))) = self.groups.last().and_then(|call| Some((call, call.head?)))
-        else {
-            return false;
-        };
-        let function = self
-            .state
-            .scalar_functions()
-            .get(&self.out[head].to_string().to_ascii_lowercase());
-        let takes_vectors = function
-            .and_then(|function| Udf::of(function))
-            .is_some_and(Udf::takes_only_vectors);
-        let is_first = array
-            .head
-            .is_some_and(|(before, _)| before == call.open || call.commas.last() == Some(&before));
-        if !takes_vectors || !is_first || !self.ends_argument {
-            return false;
-        }
-        let mut text = String::new();
-        let mut previous = &Token::Comma;
-        for token in self.out[array.open + 1..]
-            .iter()
-            .filter(|token| is_significant(token))
-        {
-            match (previous, &token.token) {
-                (Token::Comma | Token::Minus, Token::Number(digits, false))
-                    if !digits.contains('_') =>
-                {
-                    text.push_str(digits)
-                }
-                (Token::Comma, Token::Minus) => text.push('-'),
-                (Token::Number(..), Token::Comma) => text.push(','),
-                _ => return false,
-            }
-            previous = &token.token;
-        }
-        // Integers would lose their type, which decides how they are rounded.
-        let is_floats = matches!(previous, Token::Number(..)) && text.contains('.');
-        if is_floats {
-            let span = self.out[array.open].span;
-            self.out.truncate(array.open);
-            self.out.push(TokenWithSpan::new(
-                Token::SingleQuotedString(format!("[{text}]")),
-                span,
-            ));
-        }
-        is_floats
-    }
-
+impl Translator {
     /// Takes the group's content off the output, cut at `separators`, and all from `start` on.
     fn split_off(&mut self, start: usize, group: &Group, separators: &[usize]) -> Vec<Tokens> {
         let mut items: Vec<_> = separators

@@ -5,6 +5,7 @@
 
 mod calls;
 mod nearest;
+pub(super) mod vectors;
 
 use datafusion::common::Result;
 use datafusion::execution::SessionState;
@@ -15,7 +16,6 @@ use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan, Whitespace};
 use super::pgvector;
 use super::types::ResolvedTypes;
 use super::words::{Tokens, is_significant, keyword};
-use crate::adapter::naming::LONG_ARRAY;
 use crate::config::{Dialect, Options};
 
 /// An open bracket. All places are indexes into the output.
@@ -40,14 +40,11 @@ impl Group {
     }
 }
 
-struct Translator<'a> {
-    state: &'a SessionState,
+struct Translator {
     out: Tokens,
     groups: Vec<Group>,
     /// Within the part of a CREATE, ALTER or PREPARE statement that declares types.
     is_declaring: bool,
-    /// Whether a comma or a closing parenthesis follows the `]` at hand.
-    ends_argument: bool,
 }
 
 pub(super) fn translate(
@@ -59,11 +56,9 @@ pub(super) fn translate(
     types.has_pgvector = Options::of(state.config_options()).dialect == Some(Dialect::PgVector)
         && written.iter().any(pgvector::names_a_type);
     let mut translator = Translator {
-        state,
         out: Vec::with_capacity(written.len()),
         groups: Vec::new(),
         is_declaring: false,
-        ends_argument: false,
     };
     let mut rest = without_materialized(written).into_iter();
     while let Some(first) = rest.as_slice().first() {
@@ -75,9 +70,6 @@ pub(super) fn translate(
             rest.nth(length - 1);
             translator.out.push(TokenWithSpan::new(word, span));
         } else if let Some(token) = rest.next() {
-            let next = || rest.as_slice().iter().find(|token| is_significant(token));
-            translator.ends_argument = token.token == Token::RBracket
-                && next().is_some_and(|next| matches!(next.token, Token::Comma | Token::RParen));
             translator.take(token)?;
         }
     }
@@ -121,7 +113,7 @@ fn without_materialized(mut tokens: Tokens) -> Tokens {
     tokens
 }
 
-impl Translator<'_> {
+impl Translator {
     /// The significant tokens so far, last first, with their places.
     fn before(&self, end: usize) -> impl Iterator<Item = (usize, &TokenWithSpan)> {
         self.out[..end]
@@ -232,9 +224,6 @@ impl Translator<'_> {
                 group.commas.pop();
                 self.out.truncate(comma);
             }
-        }
-        if is_square && group.commas.len() >= LONG_ARRAY && self.quote_vector(&group) {
-            return Ok(());
         }
         match group.head {
             // With a single item it is a subscript of a column named "map".

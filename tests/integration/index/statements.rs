@@ -186,7 +186,13 @@ async fn codes_count_in_the_memory_pool_and_a_small_one_costs_only_time() {
             .with_memory_pool(pool.clone())
             .build_arc()
             .unwrap();
-        let mut ctx = SessionContext::new_with_config_rt(eager_config(1, 8192).set_bool("datafusion.execution.parquet.schema_force_view_types", false), runtime);
+        let mut ctx = SessionContext::new_with_config_rt(
+            eager_config(1, 8192).set_bool(
+                "datafusion.execution.parquet.schema_force_view_types",
+                false,
+            ),
+            runtime,
+        );
         register_all(&ctx).unwrap();
         match is_in_file {
             true => ctx

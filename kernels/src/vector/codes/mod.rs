@@ -46,7 +46,7 @@ use arrow::buffer::Buffer;
 
 use crate::Result;
 pub use encode::{encode, encoded_bytes};
-pub use probe::{Bounds, Probe, Question, Rough};
+pub use probe::{Bounds, PIECE, Probe, Question, Rough};
 
 const LONGEST: usize = 1 << 16;
 const SLACK: f64 = 2e-5;

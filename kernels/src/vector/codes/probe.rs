@@ -9,6 +9,9 @@ use crate::column::Lists;
 use crate::vector::reader::Vectors;
 use crate::vector::screen::{Goal, Measure};
 
+/// So many rows are scanned at a time. The next are fetched from memory while these are judged.
+pub const PIECE: usize = 32;
+
 /// Between which values a row's measure, times the goal's sign, lies. A NULL that is not wanted lies at
 /// minus infinity.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -115,12 +118,13 @@ impl Question {
     }
 }
 
-/// What four bits an element tell of some rows.
-#[derive(Default)]
+/// A row that four bits an element have not ruled out.
+#[derive(Clone, Copy)]
 pub struct Rough {
-    sums: Vec<i32>,
-    /// The upper end of each row's [`Bounds`].
-    pub mosts: Vec<f64>,
+    /// Among the rows that were scanned.
+    pub place: usize,
+    row: u32,
+    sum: i32,
 }
 
 pub struct Probe<'a> {
@@ -140,38 +144,81 @@ pub struct Probe<'a> {
 }
 
 impl Probe<'_> {
-    /// `rows` are places in the block.
-    pub fn scan(&self, rows: &[u32], rough: &mut Rough) {
-        rough.sums.resize(rows.len(), 0);
+    /// Leaves in `kept` those of the [`PIECE`] rows from `first` on whose measure, times the sign, may
+    /// reach `floor`. `rows` are places in the block.
+    pub fn scan(&self, rows: &[u32], first: usize, floor: f64, kept: &mut Vec<Rough>) {
+        let mut piece = [0; PIECE];
+        let piece = &mut piece[..PIECE.min(rows.len() - first)];
         sums(
             self.question.level,
             self.plane(0),
             &self.weights,
-            rows,
-            &mut rough.sums,
+            &rows[first..],
+            piece,
         );
-        rough.mosts.clear();
-        let most = |(&row, &sum): (&u32, &i32)| self.bounds(row, sum, None).most;
-        rough.mosts.extend(rows.iter().zip(&rough.sums).map(most));
+
+        // As in `bounds`, but with 1 for `|r|` and without roots: `weight * most + bar` must reach `least`.
+        let Question {
+            goal, norm: asked, ..
+        } = *self.question;
+        let toward = if goal.measure.is_alike_at(goal.sign) {
+            1.0
+        } else {
+            -1.0
+        };
+        let (weight, weight_by_norm, bar_by_squares, least) = match goal.measure {
+            Measure::Dot => (0.0, asked, 0.0, floor),
+            Measure::Distance => (0.0, 2.0 * asked, goal.sign + SLACK, floor * floor.abs()),
+            _ => (1.0, 0.0, 0.0, floor),
+        };
+        let (along, scale, middle) = (toward * self.along, toward * self.scale, 120.0 * self.total);
+        let (error_unit, doubt) = (
+            8.0 * self.scale * self.error_unit,
+            self.lost * (1.0 + SLACK) + SLACK,
+        );
+        kept.clear();
+        for (place, (&row, &sum)) in (first..).zip(rows[first..].iter().zip(&*piece)) {
+            let facts = Facts::from_bytes(self.facts[row as usize]);
+            let steps =
+                scale * (16.0 * f64::from(sum) - middle) + error_unit * f64::from(facts.errors[0]);
+            let (most, own) = (
+                f64::from(facts.along) * along + f64::from(facts.step()) * steps + doubt,
+                f64::from(facts.norm),
+            );
+            let is_below = (weight + weight_by_norm * own) * most
+                + bar_by_squares * (own * own + asked * asked)
+                < least;
+            if !(is_below & (own > 0.0)) {
+                kept.push(Rough { place, row, sum });
+                self.plane(self.block.shape.planes - 1).prefetch(row);
+            }
+        }
     }
 
-    /// The closest bounds for the row at `place` of the last scan.
+    /// Its upper bound by four bits.
     #[inline]
-    pub fn refine(&self, rows: &[u32], rough: &Rough, place: usize) -> Bounds {
+    pub fn most(&self, rough: Rough) -> f64 {
+        self.bounds(rough.row, rough.sum, None).most
+    }
+
+    /// Its closest bounds.
+    #[inline]
+    pub fn refine(&self, rough: Rough) -> Bounds {
         let lower = (self.block.shape.planes == 2).then(|| {
             let mut sum = [0];
             sums(
                 self.question.level,
                 self.plane(1),
                 &self.weights,
-                &rows[place..=place],
+                &[rough.row],
                 &mut sum,
             );
             sum[0]
         });
-        self.bounds(rows[place], rough.sums[place], lower)
+        self.bounds(rough.row, rough.sum, lower)
     }
 
+    #[inline]
     fn plane(&self, plane: usize) -> Plane<'_> {
         Plane {
             bytes: self.block.plane(plane),

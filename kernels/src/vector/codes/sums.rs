@@ -6,7 +6,7 @@ use super::PADDING;
 use crate::column::prefetch::prefetch_at;
 
 /// How many rows ahead to ask for. After a filter, the CPU cannot guess them.
-const AHEAD: usize = 8;
+const AHEAD: usize = 12;
 
 /// For some bytes of a row: the factors of their lower halves, and those of their upper. They are 0 past its end.
 pub(super) type Weights = [[i8; PADDING]; 2];
@@ -20,11 +20,16 @@ pub(super) struct Plane<'a> {
 
 impl<'a> Plane<'a> {
     #[inline(always)]
+    pub(super) fn prefetch(self, row: u32) {
+        for offset in (0..self.row_bytes).step_by(64) {
+            prefetch_at(self.bytes, row as usize * self.row_bytes + offset);
+        }
+    }
+
+    #[inline(always)]
     fn pieces(self, rows: &[u32], place: usize) -> &'a [[u8; PADDING]] {
         if let Some(&later) = rows.get(place + AHEAD) {
-            for offset in (0..self.row_bytes).step_by(64) {
-                prefetch_at(self.bytes, later as usize * self.row_bytes + offset);
-            }
+            self.prefetch(later);
         }
         self.bytes[rows[place] as usize * self.row_bytes..]
             .as_chunks()
@@ -32,6 +37,7 @@ impl<'a> Plane<'a> {
     }
 }
 
+/// One for each of the first rows.
 pub(super) fn sums(
     level: Level,
     plane: Plane,

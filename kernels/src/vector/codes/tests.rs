@@ -62,12 +62,17 @@ fn awkward_vector(random: &mut StdRng, common: &[f64]) -> Option<Vec<f64>> {
 
 /// For each row, the upper bound by four bits, and the closest bounds.
 fn bounds(question: &Question, block: &Block) -> Vec<(f64, Bounds)> {
-    let (rows, mut rough) = (Vec::from_iter(0..block.rows() as u32), Rough::default());
     let probe = question.probe(block).unwrap();
-    probe.scan(&rows, &mut rough);
-    Vec::from_iter(
-        (0..rows.len()).map(|place| (rough.mosts[place], probe.refine(&rows, &rough, place))),
-    )
+    let bounds_of = |row| {
+        kept(&probe, row, f64::NEG_INFINITY).map(|rough| (probe.most(rough), probe.refine(rough)))
+    };
+    (0..block.rows()).filter_map(bounds_of).collect()
+}
+
+fn kept(probe: &Probe, row: usize, floor: f64) -> Option<Rough> {
+    let mut kept = Vec::new();
+    probe.scan(&[row as u32], 0, floor, &mut kept);
+    kept.pop()
 }
 
 #[test]
@@ -105,13 +110,21 @@ fn every_score_lies_within_its_bounds() {
                 .into_iter()
                 .filter_map(|level| Question::new(level, goal, &asked, 0))
             {
-                for (score, (most, closest)) in scores.iter().zip(bounds(&question, &block)) {
+                let (probe, all) = (question.probe(&block).unwrap(), bounds(&question, &block));
+                for (row, score) in scores.iter().enumerate() {
+                    let (most, closest) = all[row];
                     let holds = match score.map(|score| goal.sign * score) {
                         Some(merit) if !merit.is_nan() => {
-                            merit <= most && (closest.least..=closest.most).contains(&merit)
+                            kept(&probe, row, merit).is_some()
+                                && merit <= most
+                                && (closest.least..=closest.most).contains(&merit)
                         }
                         None if !goal.wants_nulls => closest.least == f64::NEG_INFINITY,
-                        _ => closest == Bounds::UNKNOWN && most == f64::INFINITY,
+                        _ => {
+                            kept(&probe, row, f64::INFINITY).is_some()
+                                && closest == Bounds::UNKNOWN
+                                && most == f64::INFINITY
+                        }
                     };
                     assert!(
                         holds,
