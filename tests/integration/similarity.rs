@@ -46,6 +46,8 @@ fn searches() -> Vec<(String, Value)> {
         "SELECT t.id FROM q JOIN q other ON q.id = other.id CROSS JOIN t WHERE q.id = 0
          QUALIFY row_number() OVER (PARTITION BY q.id ORDER BY SCORE DESC) <= 2",
         "SELECT n.id FROM q CROSS JOIN LATERAL (SELECT * FROM t ORDER BY SCORE DESC LIMIT 2) n WHERE q.id = 0",
+        "SELECT n.id FROM q, LATERAL (SELECT * FROM (SELECT * FROM t a WHERE EXISTS (SELECT 1 FROM t b WHERE b.id > a.id)) t
+         ORDER BY SCORE DESC LIMIT 2) n WHERE q.id = 0",
         "SELECT t.id FROM q JOIN t ON SCORE > 0.997 WHERE q.id = 0",
         "SELECT t.id FROM q, t WHERE SCORE BETWEEN 0.997 AND 1 AND q.id = 0",
         "SELECT t.id FROM q, t WHERE SCORE > (SELECT max(0.997) FROM q) AND q.id = 0",

@@ -1,7 +1,8 @@
 //! Reads a correlated subquery as a search, where DataFusion cannot plan it: one with a `LIMIT`, or
 //! the `max` or `min` of a score.
 
-use datafusion::common::{DFSchema, Result};
+use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
+use datafusion::common::{Column, DFSchema, Result};
 use datafusion::functions_aggregate::min_max::{Max, Min};
 use datafusion::logical_expr::expr::AggregateFunction;
 use datafusion::logical_expr::utils::split_conjunction_owned;
@@ -10,19 +11,40 @@ use datafusion::logical_expr::{Expr, FetchType, LogicalPlan, SkipType, SortExpr,
 use super::columns::{column, has_pair_score};
 use super::window::{MATCHED, Search};
 use crate::planning::risk::has_subquery;
-use crate::planning::walk::{inlined, node_contains, plan_contains, with_outer_columns};
+use crate::planning::walk::{inlined, input_schema, node_contains, with_outer_columns};
 
 /// `None` leaves the subquery to DataFusion.
 pub(super) fn read(subquery: &LogicalPlan, outer: &DFSchema) -> Result<Option<Search>> {
-    let is_from_further_out = |expr: &Expr| matches!(expr, Expr::OuterReferenceColumn(_, name) if !outer.has_column(name));
-    if !is_correlated(subquery) || plan_contains(subquery, is_from_further_out) {
+    let asked = outer_columns(subquery)?;
+    if asked.is_empty() || !asked.iter().all(|column| outer.has_column(column)) {
         return Ok(None);
     }
     Ok(read_node(subquery)?.filter(is_limited))
 }
 
-fn is_correlated(plan: &LogicalPlan) -> bool {
-    plan_contains(plan, |expr| matches!(expr, Expr::OuterReferenceColumn(..)))
+/// Those from outside of `plan`. A subquery within it may also use the columns of the plan itself.
+fn outer_columns(plan: &LogicalPlan) -> Result<Vec<Column>> {
+    let mut columns = Vec::new();
+    plan.apply(|node| {
+        node.apply_expressions(|root| {
+            root.apply(|expr| {
+                if let Expr::OuterReferenceColumn(_, column) = expr {
+                    columns.push(column.clone());
+                }
+                Ok(TreeNodeRecursion::Continue)
+            })
+        })?;
+        node.apply_subqueries(|inner| {
+            let own = input_schema(node)?;
+            columns.extend(
+                outer_columns(inner)?
+                    .into_iter()
+                    .filter(|column| !own.has_column(column)),
+            );
+            Ok(TreeNodeRecursion::Continue)
+        })
+    })?;
+    Ok(columns)
 }
 
 fn is_limited(search: &Search) -> bool {
@@ -30,7 +52,7 @@ fn is_limited(search: &Search) -> bool {
 }
 
 fn read_node(node: &LogicalPlan) -> Result<Option<Search>> {
-    if !is_correlated(node) {
+    if outer_columns(node)?.is_empty() {
         return Search::of(node).map(Some);
     }
     let [input] = node.inputs()[..] else {
