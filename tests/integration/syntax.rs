@@ -277,3 +277,29 @@ proptest! {
         prop_assert_eq!(parse("hyper.parse_array", &written, "List(Float64)"), Some(json!(floats)));
     }
 }
+
+#[tokio::test]
+async fn a_long_array_is_one_token_only_as_the_argument_of_a_vector_function() {
+    let ctx = session(None);
+    let array = format!("[{}\n -1e0]", "0.0, ".repeat(40));
+    let sql = format!(
+        "SELECT vector_norm({array}), hyper.dot_product({array} , {array}), array_length({array}), \
+        vector_norm({array}[1:2]), length('vector_norm({array})') /* vector_norm({array}) */"
+    );
+    assert_eq!(
+        rows(&ctx, &sql).await,
+        json!([[1.0, 1.0, 41, 0.0, array.len() + 13]])
+    );
+    assert_refused(
+        &ctx,
+        &format!("SELECT vector_norm({array}) ) "),
+        "Line: 2, Column: 9",
+    )
+    .await;
+    assert_refused(
+        &ctx,
+        &format!("SELECT vector_norm({array}), 'open"),
+        "Line: 2, Column: 10",
+    )
+    .await;
+}

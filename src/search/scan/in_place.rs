@@ -19,6 +19,7 @@ use futures::{TryStreamExt, stream};
 use super::best::Best;
 use super::program::Program;
 use super::sieve::Sieve;
+use super::sure::Sure;
 use super::table::Table;
 use super::vectors::vector_places;
 use super::work::Work;
@@ -98,6 +99,7 @@ impl Source for Scan {
             scan: Arc::clone(&self),
             partition,
             best: Mutex::default(),
+            sure: self.work.runs.join(partition),
             sieve: None,
             ready: VecDeque::new(),
         };
@@ -124,6 +126,7 @@ struct Reader {
     input: Option<SendableRecordBatchStream>,
     time: Time,
     best: Mutex<Best>,
+    sure: Arc<Sure>,
     /// It is settled at the first batch, when the questions are known.
     sieve: Option<Option<Sieve<RecordBatch>>>,
     /// Rows to score, each with the batch that they are from.
@@ -189,7 +192,10 @@ impl Reader {
         let new_sieve = || {
             indexes
                 .filter(|indexes| indexes.follow_tables())
-                .and_then(|_| self.program.sieve(&self.scan.metrics, self.partition))
+                .and_then(|_| {
+                    self.program
+                        .sieve(&self.sure, &self.scan.metrics, self.partition)
+                })
         };
         match (
             self.sieve.get_or_insert_with(new_sieve),

@@ -5,7 +5,7 @@
 //! | Put the scan in the plan, with the work of the operators above | this one, `replace`, `work` |
 //! | Tell it which rows will be dropped anyway | `inform`, `partners`, `best` |
 //! | Do the work on a batch | `program`, `layout`, `measures` |
-//! | Rule rows out by an index | `asking`, `sieve` |
+//! | Rule rows out by an index | `asking`, `sieve`, `sure` |
 //! | Get the batches | `table`: `parquet`, or `in_place` from any other plan |
 //! | Share a table in memory among the cores | `memory` |
 
@@ -23,6 +23,7 @@ mod partners;
 mod program;
 mod replace;
 mod sieve;
+mod sure;
 mod table;
 mod vectors;
 mod work;

@@ -25,6 +25,7 @@ use super::layout::{Layout, uses, uses_any};
 use super::measures::Measures;
 use super::partners::Partners;
 use super::sieve::Sieve;
+use super::sure::Sure;
 use super::work::{Needs, Work};
 use crate::search::exprs::{Expr, batch_of, contains, evaluate, evaluate_all};
 
@@ -128,6 +129,7 @@ impl Program {
     /// For rows that have an index. Call it when the joins above have read their other inputs.
     pub(super) fn sieve<T: Clone>(
         &self,
+        sure: &Arc<Sure>,
         metrics: &ExecutionPlanMetricsSet,
         partition: usize,
     ) -> Option<Sieve<T>> {
@@ -138,7 +140,7 @@ impl Program {
             Some(needs) => needs.asked.scored.clone(),
             None => MetricBuilder::new(metrics).counter(SCORED, partition),
         };
-        Sieve::new(&asking, wanted, scored)
+        Sieve::new(&asking, wanted, Arc::clone(sure), scored)
     }
 
     /// Whether each row that passes the first step has its partners.

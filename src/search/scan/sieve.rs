@@ -5,7 +5,7 @@
 //! wait until the end, when few of them still reach it.
 
 use std::collections::VecDeque;
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use arrow::array::{RecordBatch, UInt32Array};
 use arrow::compute::take_record_batch;
@@ -14,6 +14,7 @@ use datafusion::physical_plan::metrics::Count;
 
 use super::asking::{Asking, Questions};
 use super::best::{Best, Wanted};
+use super::sure::{Offer, Sure};
 use crate::functions::vector::read::vectors;
 use crate::search::exprs::{evaluate_all, row_numbers, value_of};
 use crate::search::index::Codes;
@@ -42,6 +43,9 @@ pub(super) struct Sieve<T> {
     /// For each group of rows, or each question of a join.
     floors: Vec<f64>,
     leaders: Vec<Leaders>,
+    sure: Arc<Sure>,
+    /// The lower bounds that the other partitions have yet to hear of.
+    offers: Vec<Offer>,
     unsifted: Option<(RecordBatch, Codes, T)>,
     step: usize,
     waiting: VecDeque<(RecordBatch, Vec<Chance>, T)>,
@@ -65,7 +69,12 @@ struct Standing {
 
 impl<T: Clone> Sieve<T> {
     /// `None` if the questions are not such as an index can answer. If one cannot be read, its score will say so.
-    pub(super) fn new(asking: &Asking, wanted: Option<&Wanted>, scored: Count) -> Option<Self> {
+    pub(super) fn new(
+        asking: &Asking,
+        wanted: Option<&Wanted>,
+        sure: Arc<Sure>,
+        scored: Count,
+    ) -> Option<Self> {
         let (questions, least) = match &asking.questions {
             Questions::OfJoin(asked) => (asked.questions.get()?.clone(), f64::NEG_INFINITY),
             Questions::Constant {
@@ -89,6 +98,8 @@ impl<T: Clone> Sieve<T> {
             least,
             floors: Vec::new(),
             leaders: Vec::new(),
+            sure,
+            offers: Vec::new(),
             unsifted: None,
             step: usize::MAX,
             waiting: VecDeque::new(),
@@ -133,6 +144,7 @@ impl<T: Clone> Sieve<T> {
         if rest > 0 {
             self.unsifted = Some((rows.slice(count, rest), codes, origin));
         }
+        self.exchange();
         self.thin_out()?;
         self.waiting.pop_back_if(|(rows, ..)| rows.num_rows() == 0);
         let waiting: usize = self.waiting.iter().map(|(rows, ..)| rows.num_rows()).sum();
@@ -144,6 +156,7 @@ impl<T: Clone> Sieve<T> {
 
     /// The rows that still wait.
     pub(super) fn finish(&mut self) -> Result<Vec<(RecordBatch, T)>> {
+        self.exchange();
         for _ in 0..self.waiting.len() {
             self.waiting.rotate_left(1);
             self.thin_out()?;
@@ -156,6 +169,18 @@ impl<T: Clone> Sieve<T> {
         self.scored
             .add(rows.iter().map(|(rows, _)| rows.num_rows()).sum());
         Ok(rows)
+    }
+
+    /// Each partition numbers its groups in its own way, so those are not shared.
+    fn exchange(&mut self) {
+        let has_groups = self
+            .wanted
+            .as_ref()
+            .is_some_and(|wanted| !wanted.groups.is_empty());
+        let offers = self.offers.drain(..);
+        if let Some(count) = self.asking.sure_count.filter(|_| !has_groups) {
+            self.sure.exchange(count, offers, &mut self.floors);
+        }
     }
 
     /// Leaves of the last waiting batch the rows that have a chance.
@@ -266,10 +291,13 @@ impl<T: Clone> Sieve<T> {
                 let merits = measure + boost;
                 chances.push(Chance(place as u32, own, merits.most));
                 if let (Some(leaders), Some(key)) = (self.leaders.get_mut(own), &self.asking.key) {
-                    leaders.offer(
+                    let (least, owner) = (
                         key.surely_beats(merits.least),
                         standing.owners.get(place).copied(),
                     );
+                    leaders.offer(least, owner);
+                    self.offers
+                        .extend((least > floor).then_some((own, least, owner)));
                     self.floors[own] = floor.max(leaders.floor());
                 }
             }

@@ -14,6 +14,7 @@ use datafusion::physical_plan::projection::ProjectionExec;
 use super::asking::JoinNeeds;
 use super::best::Wanted;
 use super::partners::Partners;
+use super::sure::Runs;
 use crate::search::exprs::Expr;
 
 /// All expressions are in terms of the table.
@@ -25,6 +26,7 @@ pub(super) struct Work {
     pub(super) output_schema: SchemaRef,
     pub(super) limit: Option<usize>,
     pub(super) needs: Needs,
+    pub(super) runs: Arc<Runs>,
 }
 
 /// Which rows the operators further up will drop anyway.
@@ -90,6 +92,7 @@ impl Work {
             output_schema: table,
             limit: None,
             needs: Needs::default(),
+            runs: Arc::default(),
         }
     }
 
@@ -115,6 +118,7 @@ impl Work {
     /// `needs` are in terms of the outputs.
     pub(super) fn informed(mut self, needs: &Needs) -> Result<Self> {
         self.needs = needs.map(|expr| self.outputs.unproject_expr(expr))?;
+        self.runs = Arc::default();
         Ok(self)
     }
 

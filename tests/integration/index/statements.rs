@@ -187,7 +187,7 @@ async fn codes_count_in_the_memory_pool_and_a_small_one_costs_only_time() {
             .build_arc()
             .unwrap();
         let mut ctx = SessionContext::new_with_config_rt(
-            eager_config(1, 8192).set_bool(
+            eager_config(1, 1024).set_bool(
                 "datafusion.execution.parquet.schema_force_view_types",
                 false,
             ),

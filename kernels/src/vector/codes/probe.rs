@@ -1,6 +1,6 @@
 //! Bounds the scores of a block's rows with one question.
 
-use fearless_simd::Level;
+use fearless_simd::{Level, dispatch};
 
 use super::rotate::{Rotation, dot};
 use super::sums::{Plane, Weights, sums};
@@ -10,7 +10,7 @@ use crate::vector::reader::Vectors;
 use crate::vector::screen::{Goal, Measure};
 
 /// So many rows are scanned at a time. The next are fetched from memory while these are judged.
-pub const PIECE: usize = 32;
+pub const PIECE: usize = u32::BITS as usize;
 
 /// Between which values a row's measure, times the goal's sign, lies. A NULL that is not wanted lies at
 /// minus infinity.
@@ -147,15 +147,43 @@ impl Probe<'_> {
     /// Leaves in `kept` those of the [`PIECE`] rows from `first` on whose measure, times the sign, may
     /// reach `floor`. `rows` are places in the block.
     pub fn scan(&self, rows: &[u32], first: usize, floor: f64, kept: &mut Vec<Rough>) {
-        let mut piece = [0; PIECE];
-        let piece = &mut piece[..PIECE.min(rows.len() - first)];
+        let (mut piece, count) = ([0; PIECE], PIECE.min(rows.len() - first));
         sums(
             self.question.level,
             self.plane(0),
             &self.weights,
             &rows[first..],
-            piece,
+            &mut piece[..count],
         );
+        let mut open = dispatch!(self.question.level, _simd => self.may_reach(floor, &rows[first..][..count], &piece));
+        kept.clear();
+        while open != 0 {
+            let lane = open.trailing_zeros() as usize;
+            let row = rows[first + lane];
+            kept.push(Rough {
+                place: first + lane,
+                row,
+                sum: piece[lane],
+            });
+            self.plane(self.block.shape.planes - 1).prefetch(row);
+            open &= open - 1;
+        }
+    }
+
+    /// A bit for each row. They are tested side by side.
+    #[inline(always)]
+    fn may_reach(&self, floor: f64, rows: &[u32], sums: &[i32; PIECE]) -> u32 {
+        let ([mut norms, mut alongs, mut steps], mut errors) =
+            ([[0.0f32; PIECE]; 3], [0i32; PIECE]);
+        for (lane, &row) in rows.iter().enumerate().take(PIECE) {
+            let facts = Facts::from_bytes(self.facts[row as usize]);
+            (norms[lane], alongs[lane], steps[lane], errors[lane]) = (
+                facts.norm,
+                facts.along,
+                facts.step(),
+                facts.errors[0].into(),
+            );
+        }
 
         // As in `bounds`, but with 1 for `|r|` and without roots: `weight * most + bar` must reach `least`.
         let Question {
@@ -176,23 +204,20 @@ impl Probe<'_> {
             8.0 * self.scale * self.error_unit,
             self.lost * (1.0 + SLACK) + SLACK,
         );
-        kept.clear();
-        for (place, (&row, &sum)) in (first..).zip(rows[first..].iter().zip(&*piece)) {
-            let facts = Facts::from_bytes(self.facts[row as usize]);
-            let steps =
-                scale * (16.0 * f64::from(sum) - middle) + error_unit * f64::from(facts.errors[0]);
+        let mut ruled_out = 0;
+        for lane in 0..PIECE {
+            let units = scale * (16.0 * f64::from(sums[lane]) - middle)
+                + error_unit * f64::from(errors[lane]);
             let (most, own) = (
-                f64::from(facts.along) * along + f64::from(facts.step()) * steps + doubt,
-                f64::from(facts.norm),
+                f64::from(alongs[lane]) * along + f64::from(steps[lane]) * units + doubt,
+                f64::from(norms[lane]),
             );
             let is_below = (weight + weight_by_norm * own) * most
                 + bar_by_squares * (own * own + asked * asked)
                 < least;
-            if !(is_below & (own > 0.0)) {
-                kept.push(Rough { place, row, sum });
-                self.plane(self.block.shape.planes - 1).prefetch(row);
-            }
+            ruled_out |= u64::from(is_below & (own > 0.0)) << lane;
         }
+        (!ruled_out & ((1 << rows.len()) - 1)) as u32
     }
 
     /// Its upper bound by four bits.

@@ -119,6 +119,7 @@ fn files_of(scans: &[Plan], context: &TaskContext) -> Result<Vec<Arc<Readers>>> 
             batch_size: config.batch_size(),
             store,
             best: Mutex::default(),
+            sure: Arc::default(),
         });
         for file in files
             .file_groups

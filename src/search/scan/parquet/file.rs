@@ -253,8 +253,13 @@ impl OpenFile {
             inputs: Inputs::new(inputs, &self.program)?,
             vectors,
             reading: Arc::clone(reading),
-            sieve: (self.index.clone())
-                .and_then(|index| Some((self.program.sieve(metrics, reading.partition)?, index))),
+            sieve: (self.index.clone()).and_then(|index| {
+                Some((
+                    self.program
+                        .sieve(&reading.sure, metrics, reading.partition)?,
+                    index,
+                ))
+            }),
             part_end: part.end_row,
             likely_end: part.end_row,
             vectors_read: MetricBuilder::new(metrics).counter("vectors_read", reading.partition),

@@ -32,6 +32,7 @@ use futures::future::BoxFuture;
 use super::private_settings::only_forwards;
 use super::settings::Settings;
 use crate::search::scan::best::Best;
+use crate::search::scan::sure::Sure;
 
 pub(super) type Reader = Box<dyn AsyncFileReader>;
 
@@ -41,6 +42,7 @@ pub(super) struct Reading {
     pub(super) batch_size: usize,
     pub(super) store: Arc<dyn ObjectStore>,
     pub(super) best: Mutex<Best>,
+    pub(super) sure: Arc<Sure>,
 }
 
 #[derive(Debug, PartialEq)]

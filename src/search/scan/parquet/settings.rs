@@ -71,6 +71,7 @@ impl Settings {
                 output_schema,
                 limit: files.limit,
                 needs: Needs::default(),
+                runs: Arc::default(),
             },
             vector_columns: vector_columns(parquet),
             may_move_rows: consumer.order == RowOrder::Ignored

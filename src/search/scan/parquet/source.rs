@@ -87,6 +87,7 @@ impl FileSource for VectorSource {
                 batch_size: self.batch_size,
                 store,
                 best: Mutex::default(),
+                sure: self.settings.work.runs.join(partition),
             }),
         }))
     }
