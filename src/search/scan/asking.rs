@@ -92,6 +92,7 @@ pub(crate) struct JoinNeeds {
 }
 
 impl Asking {
+    #[cfg(feature = "parquet")]
     pub(super) fn has_questions(&self) -> bool {
         !matches!(&self.questions, Questions::OfJoin(asked) if asked.questions.get().is_none())
     }

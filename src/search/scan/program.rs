@@ -152,6 +152,7 @@ impl Program {
     }
 
     /// Whether the measures are all that is wanted of the vectors.
+    #[cfg(feature = "parquet")]
     pub(super) fn only_measures(&self) -> bool {
         let mut exprs = self
             .late_filters

@@ -3,7 +3,7 @@
 //!
 //! # The bound
 //!
-//! A vector is kept as its norm and its direction `y`, [rotated](rotate) so that its elements are of
+//! A vector is kept as its norm and its direction `y`, rotated so that its elements are of
 //! one size. Its block has a unit vector `u`, the mean direction. With `a = y·u`, the rest is
 //! `r = y - a u`. Each element of `r` is rounded to one of 256 even levels, or by the upper four bits
 //! alone to one of 16. That gives `r = c + e`, and the row keeps `a` and a number `E >= |e|` for each
