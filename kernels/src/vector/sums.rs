@@ -160,6 +160,7 @@ fn scan_rows<S: Simd, T: Terms<N>, const N: usize, A: Element, B: Element>(
     finish: &impl Fn([f64; N]) -> f64,
     scores: &mut [f64],
 ) {
+    align_stack();
     let mut rest = [0..scores.len(), 0..0];
     // A core gets more out of memory by reading in two places at once. In the cache it gains nothing.
     if let Rows::ColumnAndConstant(column) = rows
@@ -186,6 +187,15 @@ fn scan_rows<S: Simd, T: Terms<N>, const N: usize, A: Element, B: Element>(
             }
         }
     }
+}
+
+/// Sums that find no register lie on the stack. The compiler aligns them only in a function with an
+/// aligned variable, and one that straddles two pages halves the speed of the whole scan.
+#[inline(always)]
+fn align_stack() {
+    #[repr(align(64))]
+    struct CacheLine(#[expect(dead_code)] u8);
+    std::hint::black_box(&mut CacheLine(0));
 }
 
 /// The sums of each of `ROWS` vectors with `b`. All have the same length.
