@@ -1,8 +1,9 @@
 //! Connects to an S3 bucket when a statement first names it. Settings come from the `AWS_` variables.
 
-use std::env;
-use std::sync::Arc;
+use std::collections::hash_map::{Entry, HashMap};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
+use std::{env, process};
 
 use datafusion::common::config_err;
 use datafusion::error::Result;
@@ -24,7 +25,11 @@ const WAYS_TO_SIGN: [&[Key]; 4] = [
 ];
 
 #[derive(Debug, Default)]
-pub(super) struct Stores(DefaultObjectStoreRegistry);
+pub(super) struct Stores {
+    registered: DefaultObjectStoreRegistry,
+    /// By process and name, since a forked process cannot use its parent's connections.
+    buckets: Mutex<HashMap<(u32, String), Arc<dyn ObjectStore>>>,
+}
 
 impl ObjectStoreRegistry for Stores {
     fn register_store(
@@ -32,15 +37,22 @@ impl ObjectStoreRegistry for Stores {
         url: &Url,
         store: Arc<dyn ObjectStore>,
     ) -> Option<Arc<dyn ObjectStore>> {
-        self.0.register_store(url, store)
+        self.registered.register_store(url, store)
     }
 
     fn get_store(&self, url: &Url) -> Result<Arc<dyn ObjectStore>> {
-        if url.scheme() == "s3" && self.0.get_store(url).is_err() {
-            self.0
-                .register_store(url, bucket(url.host_str().unwrap_or_default())?);
+        let registered = self.registered.get_store(url);
+        if registered.is_ok() || url.scheme() != "s3" {
+            return registered;
         }
-        self.0.get_store(url)
+        let name = url.host_str().unwrap_or_default();
+        let mut buckets = self.buckets.lock().unwrap_or_else(PoisonError::into_inner);
+        Ok(Arc::clone(
+            match buckets.entry((process::id(), name.to_owned())) {
+                Entry::Occupied(known) => known.into_mut(),
+                Entry::Vacant(new) => new.insert(bucket(name)?),
+            },
+        ))
     }
 }
 

@@ -96,7 +96,9 @@ impl Access {
     ) -> Option<Arc<IndexFile>> {
         let (address, open) = (place.address_of(name), &self.indexes.stored.open);
         let is_fit = |file: &IndexFile| {
-            file.directory.version == version && !file.is_damaged.load(Ordering::Relaxed)
+            file.directory.version == version
+                && file.place.shares_store_with(&place)
+                && !file.is_damaged.load(Ordering::Relaxed)
         };
         if let Some((file, last_use)) = locked(open)
             .get_mut(&address)
@@ -113,7 +115,7 @@ impl Access {
             blocks: Vec::from_iter(directory.blocks.iter().map(|_| OnceLock::new())),
             is_damaged: AtomicBool::new(false),
             name: name.to_owned(),
-            place,
+            place: place.clone(),
             directory,
         });
         // Another partition may have opened it meanwhile.

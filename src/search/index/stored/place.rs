@@ -55,6 +55,11 @@ impl Place {
         })
     }
 
+    /// An address can get another store, as in a forked process.
+    pub(super) fn shares_store_with(&self, other: &Self) -> bool {
+        self.folder.is_some() || Arc::ptr_eq(&self.store, &other.store)
+    }
+
     /// Codes tell much of their vectors, so a new folder is for its owner alone.
     pub(super) fn make_folder(&self) -> Result<()> {
         let mut builder = DirBuilder::new();
