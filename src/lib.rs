@@ -57,7 +57,7 @@ pub use search::join::with_similarity_join;
 #[cfg(feature = "parquet")]
 pub use search::scan::parquet::with_vector_scan;
 pub use session::{SessionStateBuilderExt, register, register_all, register_qualified};
-pub use sql::DialectSql;
+pub use sql::{DialectSql, Parameters};
 pub use unparse::for_unparsing;
 
 /// Keeps other crates from implementing the extension traits, which may then gain methods.

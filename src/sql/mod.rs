@@ -1,5 +1,6 @@
 //! `dialect_sql`: the syntax that DataFusion cannot parse, and limits on what it cannot plan in time.
 
+mod binding;
 mod capitals;
 mod chains;
 mod doubling;
@@ -22,6 +23,7 @@ use datafusion::execution::context::SQLOptions;
 use datafusion::logical_expr::{LogicalPlan, Statement};
 use datafusion::prelude::{DataFrame, SessionContext};
 
+pub use self::binding::Parameters;
 pub(crate) use self::capitals::Capitals;
 use self::indexes::IndexStatement;
 use crate::planning::settle::settle_types;
@@ -72,6 +74,27 @@ pub trait DialectSql: crate::sealed::Sealed {
         options: SQLOptions,
     ) -> impl Future<Output = Result<DataFrame>> + Send;
 
+    /// Like [`dialect_sql`](Self::dialect_sql), with values for `$name`, `$1` or `?`. Each stands as a constant
+    /// of its type, and is never read as SQL.
+    ///
+    /// ```
+    /// use datafusion::prelude::SessionContext;
+    /// use datafusion_dialects::{DialectSql, Parameters, register_all};
+    ///
+    /// # #[tokio::main] async fn main() -> datafusion::error::Result<()> {
+    /// let ctx = SessionContext::new();
+    /// register_all(&ctx)?;
+    /// let values = Parameters::from([("word".to_owned(), "it's".into())]);
+    /// let answer = ctx.dialect_sql_with_parameters("SELECT upper($word)", values).await?;
+    /// assert!(answer.to_string().await?.contains("IT'S"));
+    /// # Ok(()) }
+    /// ```
+    fn dialect_sql_with_parameters(
+        &self,
+        sql: &str,
+        parameters: Parameters,
+    ) -> impl Future<Output = Result<DataFrame>> + Send;
+
     /// Plans one statement and runs nothing, so that a host can inspect, change or send the plan.
     ///
     /// [`SessionContext::execute_logical_plan`] then runs it.
@@ -99,11 +122,26 @@ impl DialectSql for SessionContext {
         if IndexStatement::parse(&tokens)?.is_some() {
             return not_impl_err!("a statement on indexes has no plan; run it with dialect_sql");
         }
-        mend_statement(statement::plan(state, sql, tokens, Capitals::NeedQuotes).await?)
+        mend_statement(statement::plan(state, sql, tokens, Capitals::NeedQuotes, None).await?)
     }
 
     async fn dialect_sql_with_options(&self, sql: &str, options: SQLOptions) -> Result<DataFrame> {
-        run(self, sql, options, Capitals::NeedQuotes).await
+        run(self, sql, options, Capitals::NeedQuotes, None).await
+    }
+
+    async fn dialect_sql_with_parameters(
+        &self,
+        sql: &str,
+        parameters: Parameters,
+    ) -> Result<DataFrame> {
+        run(
+            self,
+            sql,
+            SQLOptions::new(),
+            Capitals::NeedQuotes,
+            Some(parameters),
+        )
+        .await
     }
 }
 
@@ -112,13 +150,14 @@ pub(crate) async fn run(
     sql: &str,
     options: SQLOptions,
     capitals: Capitals,
+    parameters: Option<Parameters>,
 ) -> Result<DataFrame> {
     let state = ctx.state();
     let tokens = statement::tokenize(&state, sql)?;
     if let Some(statement) = IndexStatement::parse(&tokens)? {
         return statement.run(ctx, state, options).await;
     }
-    let plan = statement::plan(state, sql, tokens, capitals).await?;
+    let plan = statement::plan(state, sql, tokens, capitals, parameters).await?;
     options.verify_plan(&plan)?;
     let LogicalPlan::Statement(Statement::Execute(execute)) = &plan else {
         let may_drop_table = matches!(plan, LogicalPlan::Ddl(_));

@@ -14,6 +14,7 @@ use datafusion::sql::parser::{DFParserBuilder, Statement};
 use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::parser::ParserError;
 
+use super::binding::{self, Parameters};
 use super::capitals::{self, Capitals};
 use super::language::plan::array_query::ArrayQuery;
 use super::language::plan::operators::LanguagePlanner;
@@ -40,6 +41,7 @@ pub(super) async fn plan(
     sql: &str,
     mut written: Tokens,
     capitals: Capitals,
+    parameters: Option<Parameters>,
 ) -> Result<LogicalPlan> {
     let is_pgvector = Options::of(state.config_options()).dialect == Some(Dialect::PgVector);
     if is_pgvector {
@@ -53,13 +55,22 @@ pub(super) async fn plan(
     }
     chains::check(&written, state.config_options())?;
     route_names(&mut state)?;
+    binding::number_question_marks(&mut written, parameters.as_ref());
 
     let (tokens, types) = tokens::translate(written, &state, parser_dialect(&state)?.as_ref())?;
-    finish(
-        plan_tokens(&state, tokens, types, capitals).await?,
-        &state,
-        sql,
-    )
+    let has_keys = tokens
+        .iter()
+        .any(|token| matches!(keyword(token), Keyword::USING | Keyword::NATURAL));
+    let mut statement = parse(&state, tokens)?;
+    if let Some(parameters) = parameters {
+        binding::bind(&mut statement, parameters, &mut state)?;
+    }
+    tree::translate(&mut statement, &state)?;
+    if capitals == Capitals::NeedNoQuotes {
+        capitals::spell_out(&mut statement, &state).await?;
+    }
+    let plan = plan_tree(&state, statement, types, has_keys).await?;
+    finish(plan, &state, sql)
 }
 
 pub(super) fn tokenize(state: &SessionState, sql: &str) -> Result<Tokens> {
@@ -100,31 +111,23 @@ fn parse(state: &SessionState, tokens: Tokens) -> Result<Statement> {
             statements.len()
         );
     }
-    let mut statement = statements
+    statements
         .pop_front()
-        .ok_or_else(|| plan_datafusion_err!("the SQL text holds no statement"))?;
-    tree::translate(&mut statement, state)?;
-    Ok(statement)
+        .ok_or_else(|| plan_datafusion_err!("the SQL text holds no statement"))
 }
 
 fn nests_too_deep(error: &DataFusionError) -> bool {
     matches!(error.find_root(), DataFusionError::SQL(cause, _) if **cause == ParserError::RecursionLimitExceeded)
 }
 
-async fn plan_tokens(
+/// `has_keys` tells whether a join may have `USING` or `NATURAL`.
+async fn plan_tree(
     state: &SessionState,
-    tokens: Tokens,
+    mut statement: Statement,
     mut types: ResolvedTypes,
-    capitals: Capitals,
+    has_keys: bool,
 ) -> Result<LogicalPlan> {
     let dialect = Options::of(state.config_options()).dialect;
-    let has_keys = tokens
-        .iter()
-        .any(|token| matches!(keyword(token), Keyword::USING | Keyword::NATURAL));
-    let mut statement = parse(state, tokens)?;
-    if capitals == Capitals::NeedNoQuotes {
-        capitals::spell_out(&mut statement, state).await?;
-    }
     let mut serial_columns = Vec::new();
     if dialect == Some(Dialect::PgVector) {
         vector_text::in_writes(&mut statement, state).await?;
