@@ -22,4 +22,4 @@ pub use encoding_rs::Encoding;
 pub use read::options::{Header, Numbers, Reading};
 pub use read::text::{decode, read_text};
 pub use session::Session;
-pub use write::{Format, Writer};
+pub use write::{Format, Writer, harmless, with_unique_names};

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use datafusion::catalog::DynamicFileCatalog;
+use datafusion::catalog::{DynamicFileCatalog, TableProvider};
 use datafusion::error::Result;
 use datafusion::execution::DiskManager;
 use datafusion::execution::runtime_env::RuntimeEnvBuilder;
@@ -16,8 +16,9 @@ use super::scratch::Scratch;
 use super::write::copy;
 use super::{memory, s3};
 use crate::config::Dialect;
+use crate::search::indexing::follow_tables;
 use crate::session::{register, register_all};
-use crate::sql::{Capitals, run};
+use crate::sql::{Capitals, Parameters, run};
 
 /// A session with this crate's functions, in which a path in quotes is a table.
 ///
@@ -88,26 +89,61 @@ impl Session {
         &self.ctx
     }
 
-    /// Gives a name to a file, a folder, a glob or an `s3://` address. The table follows its files' changes.
+    /// Gives a name to a file, a folder, a glob or an `s3://` address. The table follows its files' changes,
+    /// and takes the place of any other of that name.
     pub async fn register(&self, name: &str, path: &str) -> Result<()> {
         let table = FileTable::open(&self.opener, path).await?;
-        self.ctx.register_table(name, table.clone())?;
+        self.register_table(name, table.clone())?;
         self.tables().insert(name.to_owned(), table);
         Ok(())
+    }
+
+    /// The table takes the place of any other of that name.
+    pub fn register_table(&self, name: &str, table: Arc<dyn TableProvider>) -> Result<()> {
+        self.deregister(name)?;
+        self.ctx.register_table(name, table).map(drop)
+    }
+
+    /// Tells whether there was such a table. Its files stay as they are.
+    pub fn deregister(&self, name: &str) -> Result<bool> {
+        self.tables().remove(name);
+        let was_there = self.ctx.deregister_table(name)?.is_some();
+        follow_tables(&self.ctx);
+        Ok(was_there)
     }
 
     /// As [`dialect_sql`](crate::DialectSql::dialect_sql), but a column such as `ID` needs no quotes, and `COPY` runs at
     /// once and leaves a local file as it was unless the new one is whole.
     pub async fn sql(&self, sql: &str) -> Result<DataFrame> {
-        self.follow_new_columns(sql).await?;
-        let frame = run(&self.ctx, sql, SQLOptions::new(), Capitals::NeedNoQuotes).await?;
-        copy::run_if_one(frame, &self.scratch).await
+        self.run(sql, None).await
+    }
+
+    /// As [`Session::sql`], with [values](crate::DialectSql::dialect_sql_with_parameters) for `$name`, `$1` or `?`.
+    pub async fn sql_with_parameters(
+        &self,
+        sql: &str,
+        parameters: Parameters,
+    ) -> Result<DataFrame> {
+        self.run(sql, Some(parameters)).await
     }
 
     /// For a process that is about to exit without dropping the session, as after Ctrl-C.
     pub fn remove_temporary_files(&self) {
         self.scratch
             .remove(self.ctx.runtime_env().disk_manager.temp_dir_paths());
+    }
+
+    async fn run(&self, sql: &str, parameters: Option<Parameters>) -> Result<DataFrame> {
+        self.follow_new_columns(sql).await?;
+        let frame = run(
+            &self.ctx,
+            sql,
+            SQLOptions::new(),
+            Capitals::NeedNoQuotes,
+            parameters,
+        )
+        .await?;
+        copy::run_if_one(frame, &self.scratch).await
     }
 
     /// A table's scan follows new rows by itself, but a plan must know its columns.
@@ -119,7 +155,6 @@ impl Session {
             let is_held =
                 held.is_ok_and(|held| std::ptr::addr_eq(Arc::as_ptr(&held), Arc::as_ptr(&table)));
             if is_held && table.has_new_columns().await {
-                self.ctx.deregister_table(&name)?;
                 self.register(&name, table.path()).await?;
             }
         }

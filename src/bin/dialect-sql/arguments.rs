@@ -4,9 +4,7 @@ use std::path::PathBuf;
 
 use clap::Parser;
 use datafusion_dialects::Dialect;
-use datafusion_dialects::files::{Encoding, Header, Numbers, Reading};
-
-use crate::output::Format;
+use datafusion_dialects::files::{Encoding, Format, Header, Numbers, Reading};
 
 /// Runs SQL written for Tableau Hyper, Flink, Spice, HStream or pgvector on Apache DataFusion.
 ///
@@ -24,7 +22,7 @@ pub struct Arguments {
     #[arg(long = "table", value_name = "NAME=PATH", value_parser = Source::parse)]
     pub tables: Vec<Source>,
 
-    #[arg(long, value_enum, default_value_t)]
+    #[arg(long, value_enum, default_value = "table")]
     pub format: Format,
 
     /// Print each statement's time to standard error

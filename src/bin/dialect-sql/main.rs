@@ -3,18 +3,17 @@
 mod arguments;
 mod complete;
 mod help;
-mod output;
 mod prompt;
 mod report;
 mod runner;
 mod script;
-mod table;
 
 use std::io::{self, IsTerminal};
 use std::process::ExitCode;
 use std::time::Duration;
 
 use clap::Parser;
+use datafusion::common::plan_err;
 use datafusion::error::{DataFusionError, Result};
 use datafusion_dialects::files::{Session, decode, read_text};
 
@@ -65,6 +64,9 @@ async fn run(arguments: Arguments, session: Session) -> Result<()> {
 /// Opens the tables, and runs the script if there is one.
 async fn before_prompt(arguments: Arguments, runner: Runner, is_prompt: bool) -> Result<()> {
     for source in &arguments.tables {
+        if runner.session.context().table_exist(&source.name)? {
+            return plan_err!("--table names {} twice", source.name);
+        }
         runner.session.register(&source.name, &source.path).await?;
     }
     let encoding = arguments.text.encoding;

@@ -1,18 +1,17 @@
 //! Runs statements and streams their results to standard output.
 
-use std::io::BufRead;
+use std::io::{BufRead, stdout};
 use std::time::{Duration, Instant};
 
 use datafusion::common::exec_err;
 use datafusion::error::{DataFusionError, Result};
 use datafusion::prelude::{DataFrame, SessionContext};
 use datafusion_dialects::VectorIndexes;
-use datafusion_dialects::files::Session;
+use datafusion_dialects::files::{Format, Session, Writer};
 use futures::StreamExt;
 use indicatif::{HumanCount, ProgressBar, ProgressDrawTarget, ProgressStyle};
 use tokio::task::{JoinError, block_in_place};
 
-use crate::output::{Format, Printer};
 use crate::report::report;
 use crate::script::{FIRST_PLACE, Statement, located, statements, with_line_feeds};
 
@@ -75,13 +74,13 @@ impl Runner {
         let started = Instant::now();
         let progress = Progress::start(self.session.context().clone());
         let mut batches = self.plan(statement).await?.execute_stream().await?;
-        let mut printer = Printer::new(self.format, batches.schema())?;
+        let mut writer = Writer::new(stdout(), self.format, &batches.schema())?;
         while let Some(batch) = batches.next().await.transpose()? {
             progress.0.inc(batch.num_rows() as u64);
-            progress.0.suspend(|| printer.print(&batch))?;
+            progress.0.suspend(|| writer.write(&batch))?;
         }
         drop(progress);
-        printer.finish()?;
+        writer.finish()?;
         if self.timing {
             report(format_args!(
                 "Elapsed {:.6} seconds.",

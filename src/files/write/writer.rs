@@ -11,28 +11,36 @@ use datafusion::error::Result;
 
 use super::csv::Csv;
 use super::json;
+use super::table::Table;
 
 /// The formats of a [`Writer`].
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[non_exhaustive]
 pub enum Format {
-    /// NULL is nothing, and text is in quotes wherever it would read as something else.
+    /// For reading; long vectors are shortened
+    Table,
+    /// NULL is nothing, and text is in quotes wherever it would read as something else
     Csv,
-    /// CSV in which text that starts as a formula does gets an apostrophe.
+    /// CSV in which text that starts as a formula does gets an apostrophe, and so stays text
     Spreadsheet,
-    /// JSON Lines, with `NaN` and `Infinity` as Python writes them.
+    /// JSON Lines: one object for each row, with NaN and Infinity as Python writes them
     Json,
-    /// An Arrow IPC stream.
+    /// An Arrow IPC stream
     Arrow,
 }
 
 enum Encoder {
+    /// For DDL, which has no columns.
+    Nothing,
+    Table(Table),
     Csv(Box<Csv>),
     Json,
     Arrow(Box<StreamWriter<Vec<u8>>>),
 }
 
-/// Writes batches as they come. A repeated column name gets a number, as in `id`, `id_1`.
+/// Writes batches as they come. In all but a table, a repeated column name gets a number,
+/// as in `id`, `id_1`.
 pub struct Writer<W> {
     out: W,
     schema: SchemaRef,
@@ -45,6 +53,8 @@ impl<W: Write> Writer<W> {
     pub fn new(out: W, format: Format, schema: &Schema) -> Result<Self> {
         let schema = with_unique_names(schema);
         let encoder = match format {
+            _ if schema.fields().is_empty() => Encoder::Nothing,
+            Format::Table => Encoder::Table(Table::default()),
             Format::Csv => Encoder::Csv(Box::default()),
             Format::Spreadsheet => Encoder::Csv(Box::new(Csv {
                 defuses_formulas: true,
@@ -64,6 +74,9 @@ impl<W: Write> Writer<W> {
     /// A batch is encoded in memory first, so that a closed pipe shows as a plain I/O error.
     pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
         let bytes = match &mut self.encoder {
+            Encoder::Nothing => Vec::new(),
+            Encoder::Table(_) if batch.num_rows() == 0 && self.has_written => Vec::new(),
+            Encoder::Table(table) => table.add(batch)?.into(),
             Encoder::Csv(csv) => {
                 csv.encode(Some(&*self.schema).filter(|_| !self.has_written), batch)?
             }
@@ -83,15 +96,17 @@ impl<W: Write> Writer<W> {
         if !self.has_written {
             self.write(&RecordBatch::new_empty(Arc::clone(&self.schema)))?;
         }
-        if let Encoder::Arrow(stream) = self.encoder {
-            self.out.write_all(&stream.into_inner()?)?;
+        match self.encoder {
+            Encoder::Table(mut table) => self.out.write_all(table.take()?.as_bytes())?,
+            Encoder::Arrow(stream) => self.out.write_all(&stream.into_inner()?)?,
+            Encoder::Nothing | Encoder::Csv(_) | Encoder::Json => {}
         }
         Ok(self.out.flush()?)
     }
 }
 
 /// The second `id` becomes `id_1`, or takes the next number that is free.
-pub(super) fn with_unique_names(schema: &Schema) -> SchemaRef {
+pub fn with_unique_names(schema: &Schema) -> SchemaRef {
     let mut taken: HashSet<_> = schema
         .fields()
         .iter()

@@ -1,17 +1,18 @@
 //! A table for people to read. On a terminal it is fitted to the width.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
+use arrow::array::{Array, ArrayRef, AsArray, RecordBatch, StringArray};
+use arrow::compute::cast;
+use arrow::datatypes::DataType;
+use arrow::util::display::{ArrayFormatter, FormatOptions};
+use arrow::util::pretty::pretty_format_batches;
 use console::{Term, measure_text_width, truncate_str};
-use datafusion::arrow::array::{Array, ArrayRef, AsArray, RecordBatch, StringArray};
-use datafusion::arrow::compute::cast;
-use datafusion::arrow::datatypes::DataType;
-use datafusion::arrow::util::display::{ArrayFormatter, FormatOptions};
-use datafusion::arrow::util::pretty::pretty_format_batches;
 use datafusion::error::Result;
 
-use crate::report::harmless;
-
+/// A table needs its rows to size its columns, so a long result is drawn as several of this many.
+const MOST_ROWS: usize = 8192;
 const LONG_VECTOR: usize = 16;
 const SHOWN_ELEMENTS: usize = 4;
 const CELLS: FormatOptions = FormatOptions::new().with_null("NULL");
@@ -19,6 +20,49 @@ const CELLS: FormatOptions = FormatOptions::new().with_null("NULL");
 const LEAST_WIDTH: usize = 12;
 /// Each column takes a bar and two spaces.
 const FRAME: usize = 3;
+
+/// The cells that wait to be drawn.
+#[derive(Default)]
+pub(super) struct Table(Vec<RecordBatch>);
+
+impl Table {
+    /// Gives nothing until a table is full.
+    pub(super) fn add(&mut self, batch: &RecordBatch) -> Result<String> {
+        self.0.push(cells(batch)?);
+        if self.0.iter().map(RecordBatch::num_rows).sum::<usize>() < MOST_ROWS {
+            return Ok(String::new());
+        }
+        self.take()
+    }
+
+    pub(super) fn take(&mut self) -> Result<String> {
+        match std::mem::take(&mut self.0).as_slice() {
+            [] => Ok(String::new()),
+            batches => drawn(batches),
+        }
+    }
+}
+
+/// Text that cannot steer a terminal: control characters but the line feed, and those that reverse
+/// text, are written as escapes.
+pub fn harmless(text: &str) -> Cow<'_, str> {
+    let is_harmful = |letter: char| {
+        (letter.is_control() && letter != '\n')
+            || matches!(letter, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+    };
+    if !text.contains(is_harmful) {
+        return text.into();
+    }
+    let mut shown = String::new();
+    for letter in text.chars() {
+        if is_harmful(letter) {
+            shown.extend(letter.escape_default());
+        } else {
+            shown.push(letter);
+        }
+    }
+    shown.into()
+}
 
 fn number_type(vector: &DataType) -> Option<&DataType> {
     use DataType::*;
@@ -33,7 +77,7 @@ fn number_type(vector: &DataType) -> Option<&DataType> {
 }
 
 /// The batch as the texts that are shown.
-pub fn cells(batch: &RecordBatch) -> Result<RecordBatch> {
+fn cells(batch: &RecordBatch) -> Result<RecordBatch> {
     let mut columns = Vec::new();
     for (field, column) in batch.schema_ref().fields().iter().zip(batch.columns()) {
         let column = with_short_vectors(column)?;
@@ -79,7 +123,7 @@ fn with_short_vectors(column: &ArrayRef) -> Result<ArrayRef> {
 }
 
 /// `batches` come from [`cells`], and there is at least one.
-pub fn drawn(batches: &[RecordBatch]) -> Result<String> {
+fn drawn(batches: &[RecordBatch]) -> Result<String> {
     let Some((_, room)) = Term::stdout().size_checked() else {
         return Ok(format!("{}\n", pretty_format_batches(batches)?));
     };
