@@ -4,8 +4,8 @@
 //! cargo run --example vector_search -- [PHRASE [PRODUCTS.parquet [PHRASES.parquet]]]
 //! ```
 //!
-//! Both files have the columns `text` and `embedding`, as `examples/embed.py` writes them. The
-//! phrase is the text of a row in either.
+//! Both files have the columns `text` and `embedding`, as `examples/semantic_search.py --save` writes
+//! them. The phrase is the text of a row in either.
 
 use std::process::ExitCode;
 
@@ -49,7 +49,7 @@ async fn search() -> Result<()> {
             .to_string()
             .await?;
         return exec_err!(
-            "'{phrase}' has no embedding. Make one with examples/embed.py, or try:\n{known}"
+            "'{phrase}' has no embedding. Ask examples/semantic_search.py, or try:\n{known}"
         );
     };
     let query = ScalarValue::try_from_array(batch.column(0), 0)?;
