@@ -109,7 +109,8 @@ mod command {
             .unwrap();
         for example in session.split("\n$ ") {
             let (line, output) = example.split_at(example.find("\n+-").unwrap());
-            assert_eq!(shell(line).trim(), output.trim());
+            let line = line.replace("cargo run -q --features cli --", "dialect-sql");
+            assert_eq!(shell(&line).trim(), output.trim());
         }
     }
 
