@@ -1,5 +1,6 @@
 //! The names of one registered function, and of the column that a call of it makes.
 
+use std::cell::RefCell;
 use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef};
@@ -10,6 +11,7 @@ use datafusion::logical_expr::{Expr, ScalarUDF};
 /// Array constants with more elements than this are folded early and shortened in column names.
 pub(crate) const LONG_ARRAY: usize = 32;
 const LONG_TEXT: usize = 128;
+const LONGEST_REMEMBERED: usize = 1 << 20;
 
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Naming {
@@ -97,13 +99,17 @@ fn without_long_constants(args: &[Expr]) -> Result<Option<Vec<Expr>>> {
     if !args.iter().any(has_long_constant) {
         return Ok(None);
     }
-    let shorten = |expr: Expr| match Long::of(&expr).map(|long| long.short_name()) {
-        Some(name) => Ok(Transformed::yes(Column::new_unqualified(name).into())),
-        None => Ok(Transformed::no(expr)),
+    let short_form = |expr: &Expr| {
+        Some(Expr::from(Column::new_unqualified(
+            Long::of(expr)?.short_name(),
+        )))
     };
-    let shortened = args
-        .iter()
-        .map(|arg| Ok(arg.clone().transform_up(shorten)?.data));
+    let shorten =
+        |expr: Expr| Ok(short_form(&expr).map_or(Transformed::no(expr), Transformed::yes));
+    let shortened = args.iter().map(|arg| match short_form(arg) {
+        Some(short) => Ok(short),
+        None => Ok(arg.clone().transform_up(shorten)?.data),
+    });
     shortened.collect::<Result<_>>().map(Some)
 }
 
@@ -130,11 +136,25 @@ impl<'a> Long<'a> {
 
     fn short_name(&self) -> String {
         let (size, unit, hash) = match self {
-            Self::Text(text) => (text.len(), "bytes", stable_hash(text.as_bytes())),
+            Self::Text(text) => (text.len(), "bytes", hash_text(text)),
             Self::Array(value, elements) => (elements.len(), "values", hash_array(value, elements)),
         };
         format!("[{size} {unit} {:012x}]", hash >> 16)
     }
+}
+
+/// Planning names a call dozens of times, and comparing its text is far quicker than hashing it.
+fn hash_text(text: &str) -> u64 {
+    thread_local!(static LAST: RefCell<(String, u64)> = RefCell::default());
+    if text.len() > LONGEST_REMEMBERED {
+        return stable_hash(text.as_bytes());
+    }
+    LAST.with_borrow_mut(|(last, hash)| {
+        if last != text {
+            (*last, *hash) = (text.to_owned(), stable_hash(text.as_bytes()));
+        }
+        *hash
+    })
 }
 
 /// Numbers are hashed by their bytes, which is far quicker than printing them.
