@@ -23,7 +23,7 @@ def db():
 @pytest.fixture
 def matrix():
     """Three batches of vectors."""
-    return np.random.default_rng(1).standard_normal((20_000, 16), np.float32)
+    return np.random.default_rng(1).standard_normal((20_000, 40), np.float32)
 
 
 @pytest.fixture

@@ -8,31 +8,45 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use arrow::datatypes::DataType;
+use arrow::array::AsArray;
+use arrow::datatypes::{DataType, Float64Type};
 use datafusion::common::{DFSchema, DataFusionError, Result, ScalarValue, plan_err};
 use datafusion::execution::{FunctionRegistry, SessionState};
 use datafusion::logical_expr::planner::{ExprPlanner, PlannerResult, RawBinaryExpr};
 use datafusion::logical_expr::{cast, lit};
 use datafusion::sql::parser::Statement;
 use datafusion::sql::sqlparser::ast::{
-    BinaryOperator, Expr, GroupByExpr, Ident, Select, SelectItem, Value, VisitorMut,
-    visit_expressions,
+    BinaryOperator, Expr, Function, FunctionArg, FunctionArgExpr, FunctionArguments, GroupByExpr,
+    Ident, Select, SelectItem, Value, VisitorMut, visit_expressions,
 };
 use datafusion::sql::sqlparser::tokenizer::Token;
 
 use super::words::Tokens;
+use crate::adapter::naming::LONG_ARRAY;
+use crate::adapter::udf::Udf;
 use crate::syntax::{binary, number, take, text, visit};
 
 /// The values of a statement's parameters, by their names without the `$`. Positions count from `"1"`.
 pub type Parameters = BTreeMap<String, ScalarValue>;
 
-pub(super) fn number_question_marks(tokens: &mut Tokens, parameters: Option<&Parameters>) {
-    let marks = tokens.iter_mut().filter(|token| {
-        parameters.is_some() && matches!(&token.token, Token::Placeholder(mark) if mark == "?")
-    });
-    for (position, mark) in (1..).zip(marks) {
-        mark.token = Token::Placeholder(format!("${position}"));
+pub(super) fn number_question_marks(tokens: &mut Tokens) -> Result<()> {
+    let mut marks = Vec::from_iter(
+        tokens
+            .iter_mut()
+            .filter_map(|token| match &mut token.token {
+                Token::Placeholder(mark) => Some(mark),
+                _ => None,
+            }),
+    );
+    let count = marks.len();
+    marks.retain(|mark| *mark == "?");
+    if !marks.is_empty() && marks.len() < count {
+        return plan_err!("parameters are either all ? or all written with $");
     }
+    for (position, mark) in (1..).zip(marks) {
+        *mark = format!("${position}");
+    }
+    Ok(())
 }
 
 /// `state` is this statement's own copy.
@@ -42,6 +56,7 @@ pub(super) fn bind(
     state: &mut SessionState,
 ) -> Result<()> {
     let mut binder = Binder {
+        state,
         parameters: &parameters,
         unused: parameters.keys().map(String::as_str).collect(),
     };
@@ -59,9 +74,67 @@ fn parameter_name(expr: &Expr) -> Option<&str> {
     }
 }
 
+fn without_brackets(mut expr: &Expr) -> &Expr {
+    while let Expr::Nested(inner) = expr {
+        expr = inner;
+    }
+    expr
+}
+
 struct Binder<'a> {
+    state: &'a SessionState,
     parameters: &'a Parameters,
     unused: BTreeSet<&'a str>,
+}
+
+impl Binder<'_> {
+    /// Planning prints an array constant many times over, and only copies a text. So in a score of a
+    /// column, which widens every element anyway, a long vector stands as its text.
+    fn bind_question(&mut self, call: &mut Function) -> Option<()> {
+        let name = call.name.to_string().to_ascii_lowercase();
+        let function = Udf::of(self.state.scalar_functions().get(&name)?)?;
+        let FunctionArguments::List(list) = &mut call.args else {
+            return None;
+        };
+        let [
+            FunctionArg::Unnamed(FunctionArgExpr::Expr(a)),
+            FunctionArg::Unnamed(FunctionArgExpr::Expr(b)),
+        ] = list.args.as_mut_slice()
+        else {
+            return None;
+        };
+        let (column, question) = if parameter_name(a).is_some() {
+            (b, a)
+        } else {
+            (a, b)
+        };
+        let is_column = matches!(column, Expr::Identifier(_) | Expr::CompoundIdentifier(_));
+        if !(is_column && function.compares_vectors() && function.takes_only_vectors()) {
+            return None;
+        }
+        let (name, value) = self.parameters.get_key_value(parameter_name(question)?)?;
+        *question = text(long_vector_text(value)?);
+        self.unused.remove(name.as_str());
+        Some(())
+    }
+}
+
+/// `None` unless the text reads back as the same numbers.
+fn long_vector_text(value: &ScalarValue) -> Option<String> {
+    let ScalarValue::List(list) = value else {
+        return None;
+    };
+    let elements = list.iter().next()??;
+    if elements.len() <= LONG_ARRAY
+        || !elements.data_type().is_floating()
+        || elements.null_count() > 0
+    {
+        return None;
+    }
+    let doubles = arrow::compute::cast(&elements, &DataType::Float64).ok()?;
+    let doubles: &[f64] = doubles.as_primitive::<Float64Type>().values();
+    let is_finite = doubles.iter().all(|element| element.is_finite());
+    serde_json::to_string(doubles).ok().filter(|_| is_finite)
 }
 
 impl VisitorMut for Binder<'_> {
@@ -71,9 +144,16 @@ impl VisitorMut for Binder<'_> {
         select.projection.iter_mut().for_each(name_by_its_sql);
         // DataFusion would take an integer for a column's position.
         if let GroupByExpr::Expressions(keys, _) = &select.group_by
-            && let Some(name) = keys.iter().find_map(parameter_name)
+            && let Some(name) = keys.iter().map(without_brackets).find_map(parameter_name)
         {
             return stop(plan_err!("GROUP BY ${name} would group by a constant"));
+        }
+        ControlFlow::Continue(())
+    }
+
+    fn pre_visit_expr(&mut self, expr: &mut Expr) -> ControlFlow<DataFusionError> {
+        if let Expr::Function(call) = expr {
+            self.bind_question(call);
         }
         ControlFlow::Continue(())
     }

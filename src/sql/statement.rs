@@ -55,7 +55,9 @@ pub(super) async fn plan(
     }
     chains::check(&written, state.config_options())?;
     route_names(&mut state)?;
-    binding::number_question_marks(&mut written, parameters.as_ref());
+    if parameters.is_some() {
+        binding::number_question_marks(&mut written)?;
+    }
 
     let (tokens, types) = tokens::translate(written, &state, parser_dialect(&state)?.as_ref())?;
     let has_keys = tokens
