@@ -1,6 +1,5 @@
 """Turns Python's tables and values into Arrow's."""
 
-import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,6 +9,7 @@ from numpy.typing import NDArray
 
 from .errors import DataError, StatementError
 from .loans import Loans
+from .objects import is_pandas, to_array
 
 Parameters = Mapping[str, Any] | Sequence[Any]
 
@@ -34,8 +34,7 @@ def to_table(source: Any, loans: Loans) -> pa.Table:
                 "a table is a path, a dict of columns, a matrix, a frame or an Arrow stream, "
                 f"not {type(source).__name__}"
             )
-        # The engine trusts offsets and UTF-8.
-        table.validate(full=True)
+        checked(table)
     except REFUSALS as error:
         raise DataError(str(error)) from error
     if not table.column_names or len(set(table.column_names)) < table.num_columns:
@@ -45,11 +44,6 @@ def to_table(source: Any, loans: Loans) -> pa.Table:
     return pa.Table.from_batches(
         pa.Table.from_arrays(table.columns, schema=schema).to_batches(BATCH_ROWS), schema
     )
-
-
-def is_pandas(value: Any, class_name: str) -> bool:
-    pandas = sys.modules.get("pandas")
-    return pandas is not None and isinstance(value, getattr(pandas, class_name))
 
 
 def from_columns(columns: Any, loans: Loans) -> pa.Table:
@@ -72,15 +66,15 @@ def to_column(values: Any, loans: Loans) -> pa.Array | pa.ChunkedArray:
     if is_pandas(values, "Series"):
         # pandas takes NaN for NULL, but within a vector it is a number.
         if values.dtype == object:
-            return pa.array(values.to_numpy(), mask=values.isna().to_numpy())
+            return to_array(values.to_numpy(), values.isna().to_numpy())
         return pa.array(values.copy())
     if hasattr(values, "__arrow_c_stream__"):
         return pa.chunked_array(values)
     if not hasattr(values, "__array__"):
-        return pa.array(values)
+        return to_array(list(values))
     array = np.asanyarray(values)
     if array.ndim != 2:
-        return pa.array(plain(array).copy())
+        return from_flat(plain(array).copy())
     matrix = plain(array)
     if matrix.dtype.kind in "fiu" and not np.ma.isMaskedArray(matrix):
         matrix = loans.lend(matrix)
@@ -95,10 +89,14 @@ def plain(array: NDArray[Any]) -> NDArray[Any]:
     return np.require(array, dtype, ["C", "A"])
 
 
+def from_flat(array: NDArray[Any]) -> pa.Array:
+    return to_array(array) if array.dtype == object else pa.array(array)
+
+
 def to_vectors(matrix: NDArray[Any]) -> pa.Array:
     if matrix.shape[1] == 0:
         raise ValueError("a matrix needs at least one column")
-    return pa.FixedSizeListArray.from_arrays(pa.array(np.ravel(matrix)), matrix.shape[1])
+    return pa.FixedSizeListArray.from_arrays(from_flat(np.ravel(matrix)), matrix.shape[1])
 
 
 def to_parameters(params: Parameters) -> dict[str, pa.Array]:
@@ -118,21 +116,27 @@ def to_parameters(params: Parameters) -> dict[str, pa.Array]:
 
 def to_value(value: Any) -> pa.Array:
     if isinstance(value, pa.Scalar):
-        single = pa.repeat(value, 1)
-    elif isinstance(value, pa.Array):
-        single = pa.ListArray.from_arrays([0, len(value)], value)
-    elif hasattr(value, "__array__"):
+        return checked(pa.repeat(value, 1))
+    if isinstance(value, pa.Array):
+        return checked(pa.ListArray.from_arrays([0, len(value)], value))
+    if hasattr(value, "__array__"):
         return from_numpy(np.asanyarray(value))
-    else:
-        return pa.array([value])
-    single.validate(full=True)
-    return single
+    if isinstance(value, int) and value >= 2**63:
+        return pa.array([value], pa.uint64())
+    is_missing = type(value).__name__ in ("NAType", "NaTType")
+    return to_array([None if is_missing else value])
+
+
+def checked(data: Any) -> Any:
+    """The engine trusts offsets and UTF-8."""
+    data.validate(full=True)
+    return data
 
 
 def from_numpy(array: NDArray[Any]) -> pa.Array:
     """A number, a vector or an array of vectors, copied since the query may run later."""
     if array.ndim == 0:
-        return pa.array(plain(array.reshape(1).copy()))
+        return from_flat(plain(array.reshape(1).copy()))
     array = plain(array.copy())
-    elements = to_vectors(array) if array.ndim == 2 else pa.array(array)
+    elements = to_vectors(array) if array.ndim == 2 else from_flat(array)
     return pa.ListArray.from_arrays([0, len(elements)], elements)

@@ -1,4 +1,5 @@
 import datetime
+import itertools
 from decimal import Decimal
 
 import datafusion_dialects as dd
@@ -12,6 +13,7 @@ VALUES = [
     None,
     True,
     -(2**63),
+    2**64 - 1,
     0.1,
     float("inf"),
     "",
@@ -23,6 +25,8 @@ VALUES = [
     datetime.datetime(2400, 1, 2, 3, 4, 5, 6),
     datetime.datetime(2024, 1, 2, tzinfo=datetime.timezone.utc),
     datetime.timedelta(days=1, microseconds=2),
+    pd.Timestamp("2024-01-02 03:04:05.123456789"),
+    pd.Timedelta(1),
     [],
     [[1, None], None],
     ["a", "b"],
@@ -52,6 +56,22 @@ def test_a_value_comes_back_as_it_is(dialect):
 )
 def test_an_array_keeps_its_type(db, value, wanted):
     assert db.sql("SELECT ?", [value]).to_arrow().schema.types == [wanted]
+
+
+@pytest.mark.parametrize("dialect", DIALECTS)
+def test_a_long_vector_scores_as_the_same_array_does(dialect):
+    """Directly in a score it is planned as text, and in brackets it is not."""
+    db, random = dd.connect(dialect), np.random.default_rng(2)
+    scores = "dot_product cosine_similarity cosine_distance l2_distance l1_distance inner_product"
+    for column_type, question_type in itertools.product(["f2", "f4", "f8"], repeat=2):
+        db.register("t", random.standard_normal((20, 40)).astype(column_type))
+        question = random.standard_normal(40).astype(question_type)
+        question[:2] = -0.0, np.finfo(question_type).smallest_subnormal
+        for score, last in itertools.product(scores.split(), [1, np.inf]):
+            question[-1] = last
+            sql = f"SELECT {score}(v, $q), {score}($q, t.v), {score}(v, ($q)) FROM t"
+            first, *others = db.sql(sql, {"q": question}).to_numpy().values()
+            np.testing.assert_array_equal(others, [first, first])
 
 
 def test_a_vector_is_read_when_it_is_bound(db):
@@ -85,6 +105,20 @@ def test_pgvectors_operators_take_one():
     assert found.fetchall() == [(2, 1), (1, 5)]
 
 
+def test_pandas_missing_values_are_null(db):
+    assert db.sql("SELECT ?, ?", [pd.NA, pd.NaT]).fetchall() == [(None, None)]
+
+
+def test_a_list_that_holds_itself_is_an_error(db):
+    loop = []
+    loop.append({"again": loop})
+    with pytest.raises(dd.StatementError, match="holds itself"):
+        db.sql("SELECT ?", [loop])
+    for column in loop, np.array(loop), pd.Series(loop):
+        with pytest.raises(dd.DataError, match="holds itself"):
+            db.register("t", {"a": column})
+
+
 def test_columns_are_named_by_their_sql(db):
     assert db.sql("SELECT $a, $a + 1 AS b, abs($a)", {"a": 1}).columns == ["$a", "b", "abs($a)"]
 
@@ -101,6 +135,8 @@ def test_columns_are_named_by_their_sql(db):
         ("SELECT $1", "text", "dict or a list"),
         ("SELECT $1", np.ones(1), "dict or a list"),
         ("SELECT count(*) FROM range(3) GROUP BY $1", [1], "constant"),
+        ("SELECT value FROM range(3) GROUP BY ($1)", [1], "constant"),
+        ("SELECT $1, ?", [1], "either"),
         ("SELECT * FROM $1", ["t"], r"\$1"),
     ],
 )

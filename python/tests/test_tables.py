@@ -1,4 +1,5 @@
 import gc
+from datetime import date, datetime
 
 import datafusion_dialects as dd
 import duckdb
@@ -84,7 +85,9 @@ def test_a_table_outlives_its_array(db, matrix, nearest):
     assert db.sql(SEARCH, {"q": matrix[3]}).fetchall() == nearest(matrix, matrix[3])
 
 
-@pytest.mark.parametrize("statement", ["CREATE INDEX ON t (v)", "CREATE TABLE u AS FROM t"])
+@pytest.mark.parametrize(
+    "statement", ["CREATE INDEX ON t (v)", "CREATE TABLE u AS SELECT * FROM t"]
+)
 def test_a_matrix_cannot_change_under_what_was_made_from_it(matrix, statement):
     part = matrix[:100]
     sessions = [dd.connect(), dd.connect()]
@@ -93,7 +96,7 @@ def test_a_matrix_cannot_change_under_what_was_made_from_it(matrix, statement):
     part[0] = 1
     assert db.sql("SELECT v[1] FROM t WHERE id = 0").fetchall() == [(1,)]
     for db in sessions:
-        db.sql(statement.replace("AS FROM", "AS SELECT * FROM"))
+        db.sql(statement)
     for db in sessions:
         for array in part, matrix:
             with pytest.raises(ValueError, match="read-only"):
@@ -165,6 +168,8 @@ def bad_text():
         ({"a": 1}, "column a"),
         ({"a": [1, "x"]}, "column a"),
         ({"a": [2**70]}, "column a"),
+        ({"a": [date(2024, 1, 2), datetime(2024, 1, 2, 3)]}, "mixes"),
+        ({"a": [datetime(2024, 1, 2), datetime(2024, 1, 2).astimezone()]}, "mixes"),
         ({"v": np.zeros((2, 0))}, "at least one column"),
         ({"v": np.zeros((2, 2, 2))}, "column v"),
         ({"v": np.zeros((2, 2), complex)}, "column v"),
