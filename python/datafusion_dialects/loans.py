@@ -5,6 +5,7 @@ changed. So such statements make it read-only, for as long as the engine holds a
 """
 
 import weakref
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,9 @@ class Lock:
 
     def __del__(self) -> None:
         for array in self.arrays:
-            array.flags.writeable = True
+            # NumPy refuses if it cannot ask the memory's owner, such as a PyTorch tensor.
+            with suppress(ValueError):
+                array.flags.writeable = True
 
 
 # By the owner's id, since several tables and sessions may share one matrix.

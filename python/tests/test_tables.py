@@ -1,5 +1,6 @@
 import gc
 from datetime import date, datetime
+from types import SimpleNamespace
 
 import datafusion_dialects as dd
 import duckdb
@@ -103,6 +104,37 @@ def test_a_matrix_cannot_change_under_what_was_made_from_it(matrix, statement):
                 array[0] = 2
         db.close()
     part[0] = matrix[1] = 2
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_matrix_in_another_librarys_memory(db, matrix, nearest):
+    tensor = SimpleNamespace(__array_interface__=matrix.__array_interface__)
+    db.register("t", np.asarray(tensor))
+    db.sql("CREATE INDEX ON t (v)")
+    assert db.sql(SEARCH, {"q": matrix[3]}).fetchall() == nearest(matrix, matrix[3])
+    db.close()
+
+
+def test_a_matrix_that_is_registered_again_is_read_anew(db, matrix, nearest):
+    earlier_view, question = matrix[:], np.full(40, 3, "f4")
+    db.register("t", matrix)
+    db.sql("CREATE INDEX ON t (v)")
+    _holds_the_old_table = db.sql("SELECT * FROM t")
+    earlier_view[15_000] = question
+    db.register("t", matrix)
+    assert db.sql(SEARCH, {"q": question}).fetchall() == nearest(matrix, question)
+    db.sql("CREATE INDEX ON t (v)")
+    assert db.sql(SEARCH, {"q": question}).fetchall() == nearest(matrix, question)
+
+
+@pytest.mark.parametrize("statement", ["DROP TABLE t", "CREATE OR REPLACE TABLE t AS SELECT 1"])
+def test_an_index_goes_with_its_table(db, matrix, statement):
+    db.register("t", matrix)
+    db.sql("CREATE INDEX ON t (v)")
+    count = db.sql("SELECT count(*) FROM t")
+    db.sql(statement)
+    assert db.sql("SHOW INDEXES").fetchall() == []
+    assert count.fetchall() == [(len(matrix),)]
 
 
 def test_changes_stay_in_the_table(db):

@@ -107,9 +107,9 @@ impl Session {
     /// Tells whether there was such a table. Its files stay as they are.
     pub fn deregister(&self, name: &str) -> Result<bool> {
         self.tables().remove(name);
-        let was_there = self.ctx.deregister_table(name)?.is_some();
-        follow_tables(&self.ctx);
-        Ok(was_there)
+        let dropped = self.ctx.deregister_table(name)?;
+        follow_tables(&self.ctx, dropped.as_ref());
+        Ok(dropped.is_some())
     }
 
     /// As [`dialect_sql`](crate::DialectSql::dialect_sql), but a column such as `ID` needs no quotes, and `COPY` runs at

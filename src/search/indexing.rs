@@ -104,10 +104,13 @@ fn access(ctx: &SessionContext) -> Result<Access> {
     })
 }
 
-/// Lets go of the codes of tables that have been dropped or changed.
-pub(crate) fn follow_tables(ctx: &SessionContext) {
+/// Lets go of the codes of a table that has lost its name, and of those that are gone or changed.
+pub(crate) fn follow_tables(ctx: &SessionContext, dropped: Option<&Arc<dyn TableProvider>>) {
     if let Ok(access) = access(ctx) {
-        access.indexes.memory.follow_tables();
+        match dropped {
+            Some(table) => access.indexes.memory.forget(table),
+            None => _ = access.indexes.memory.follow_tables(),
+        }
     }
 }
 

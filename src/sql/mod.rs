@@ -18,9 +18,12 @@ mod types;
 mod vector_text;
 mod words;
 
+use std::sync::Arc;
+
+use datafusion::catalog::TableProvider;
 use datafusion::common::{Result, not_impl_err};
 use datafusion::execution::context::SQLOptions;
-use datafusion::logical_expr::{LogicalPlan, Statement};
+use datafusion::logical_expr::{DdlStatement, LogicalPlan, Statement};
 use datafusion::prelude::{DataFrame, SessionContext};
 
 pub use self::binding::Parameters;
@@ -159,15 +162,30 @@ pub(crate) async fn run(
     }
     let plan = statement::plan(state, sql, tokens, capitals, parameters).await?;
     options.verify_plan(&plan)?;
-    let LogicalPlan::Statement(Statement::Execute(execute)) = &plan else {
-        let may_drop_table = matches!(plan, LogicalPlan::Ddl(_));
-        let frame = ctx.execute_logical_plan(mend_statement(plan)?).await;
-        if may_drop_table {
-            follow_tables(ctx);
+    match &plan {
+        LogicalPlan::Statement(Statement::Execute(execute)) => {
+            surplus_arguments::refuse(execute, ctx).await?;
+            let (state, plan) = ctx.execute_logical_plan(plan).await?.into_parts();
+            Ok(DataFrame::new(state, mend_statement(settle_types(plan)?)?))
         }
-        return frame;
+        LogicalPlan::Ddl(statement) => {
+            let dropped = dropped_table(ctx, statement).await;
+            let frame = ctx.execute_logical_plan(mend_statement(plan)?).await?;
+            follow_tables(ctx, dropped.as_ref());
+            Ok(frame)
+        }
+        _ => ctx.execute_logical_plan(mend_statement(plan)?).await,
+    }
+}
+
+async fn dropped_table(
+    ctx: &SessionContext,
+    statement: &DdlStatement,
+) -> Option<Arc<dyn TableProvider>> {
+    let name = match statement {
+        DdlStatement::DropTable(drop) => &drop.name,
+        DdlStatement::CreateMemoryTable(create) if create.or_replace => &create.name,
+        _ => return None,
     };
-    surplus_arguments::refuse(execute, ctx).await?;
-    let (state, plan) = ctx.execute_logical_plan(plan).await?.into_parts();
-    Ok(DataFrame::new(state, mend_statement(settle_types(plan)?)?))
+    ctx.table_provider(name.clone()).await.ok()
 }

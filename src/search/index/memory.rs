@@ -120,6 +120,15 @@ impl InMemory {
         removed > 0
     }
 
+    /// Drops the table's indexes, although a plan may still hold it.
+    pub(crate) fn forget(&self, table: &Arc<dyn TableProvider>) {
+        let (mut state, table) = (locked(&self.state), Arc::downgrade(table));
+        state
+            .indexes
+            .retain(|index| !Weak::ptr_eq(&index.table, &table));
+        state.follow_tables();
+    }
+
     pub(crate) fn list(&self) -> Vec<IndexInfo> {
         let mut state = locked(&self.state);
         state.follow_tables();
