@@ -130,8 +130,8 @@ def print_cost_of_a_call(binary: str, vectors: Vectors, questions: Vectors, fold
         "to_arrow with a parameter": lambda _, q: db.sql(NEAREST, {"q": q}).to_arrow(),
         "to_pandas with a parameter": lambda _, q: db.sql(NEAREST, {"q": q}).to_pandas(),
     }
-    for name, way in ways.items():
-        for sql, question in zip(statements, [*questions] * 10, strict=True):
+    for sql, question in zip(statements, [*questions] * 10, strict=True):
+        for name, way in ways.items():
             start = time.perf_counter()
             way(sql, question)
             seconds.setdefault(name, []).append(time.perf_counter() - start)
