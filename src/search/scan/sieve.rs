@@ -5,6 +5,7 @@
 //! wait until the end, when few of them still reach it.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use arrow::array::{RecordBatch, UInt32Array};
@@ -22,7 +23,7 @@ use crate::search::leaders::{Leaders, Owner, owners};
 use crate::search::score::{Merits, floor_of_threshold};
 use kernels::column::Operand;
 use kernels::simd;
-use kernels::vector::codes::{PIECE, Probe, Question};
+use kernels::vector::codes::{PIECE, Probe, Question, Rough};
 
 /// Where only scores raise the floor, so many rows are scored first, and then twice as many sifted each time.
 const FIRST_STEP: usize = 128;
@@ -206,7 +207,7 @@ impl<T: Clone> Sieve<T> {
 
     /// The chances, in the order of their rows.
     fn sift(&mut self, rows: &RecordBatch, codes: &Codes, best: &Mutex<Best>) -> Vec<Chance> {
-        let unknown = |places: std::ops::Range<usize>| {
+        let unknown = |places: Range<usize>| {
             places.map(|place| Chance(place as u32, usize::MAX, f64::INFINITY))
         };
         let standing = self
@@ -257,49 +258,58 @@ impl<T: Clone> Sieve<T> {
         standing: &Standing,
         chances: &mut Vec<Chance>,
     ) {
-        let mut kept = Vec::new();
+        let (mut latest, mut earlier) = (Vec::new(), Vec::new());
         for first in (0..rows.len()).step_by(PIECE) {
             let places = start + first..start + rows.len().min(first + PIECE);
-            let places = if standing.groups.is_empty() && standing.boosts.is_empty() {
-                0..1
-            } else {
-                places
-            };
-            let needed = |place| {
-                let (_, floor, boost) = self.rank_of(place, question, standing);
-                floor - boost.most
-            };
-            // A boost that is not known leaves no floor.
-            let lowest = places.map(needed).fold(f64::INFINITY, |lowest, floor| {
-                if floor.is_nan() {
-                    f64::NEG_INFINITY
-                } else {
-                    lowest.min(floor)
-                }
-            });
-            probe.scan(rows, first, lowest.max(self.least), &mut kept);
-            for &rough in &kept {
-                let place = start + rough.place;
-                let (own, floor, boost) = self.rank_of(place, question, standing);
-                let is_beaten = |most: f64| most < self.least || most + boost.most < floor;
-                let Some(measure) = (!is_beaten(probe.most(rough)))
-                    .then(|| probe.refine(rough))
-                    .filter(|measure| !is_beaten(measure.most))
-                else {
-                    continue;
-                };
-                let merits = measure + boost;
-                chances.push(Chance(place as u32, own, merits.most));
-                if let (Some(leaders), Some(key)) = (self.leaders.get_mut(own), &self.asking.key) {
-                    let (least, owner) = (
-                        key.surely_beats(merits.least),
-                        standing.owners.get(place).copied(),
-                    );
-                    leaders.offer(least, owner);
-                    self.offers
-                        .extend((least > floor).then_some((own, least, owner)));
-                    self.floors[own] = floor.max(leaders.floor());
-                }
+            let floor = self.lowest_floor(places, question, standing);
+            probe.scan(rows, first, floor, &mut latest);
+            self.refine(probe, question, (start, &earlier), standing, chances);
+            std::mem::swap(&mut latest, &mut earlier);
+        }
+        self.refine(probe, question, (start, &earlier), standing, chances);
+    }
+
+    /// What the measure must reach for any of these rows to stay.
+    fn lowest_floor(&self, places: Range<usize>, question: usize, standing: &Standing) -> f64 {
+        let are_alike = standing.groups.is_empty() && standing.boosts.is_empty();
+        let needed = |place| {
+            let (_, floor, boost) = self.rank_of(place, question, standing);
+            // A boost that is not known leaves no floor, since `max` passes over a NaN.
+            (floor - boost.most).max(self.least)
+        };
+        let places = if are_alike { 0..1 } else { places };
+        places.map(needed).fold(f64::INFINITY, f64::min)
+    }
+
+    /// Holds the closest bounds of these rows against their floors, and raises those.
+    fn refine(
+        &mut self,
+        probe: &Probe,
+        question: usize,
+        (start, rows): (usize, &[Rough]),
+        standing: &Standing,
+        chances: &mut Vec<Chance>,
+    ) {
+        for &rough in rows {
+            let place = start + rough.place;
+            let (own, floor, boost) = self.rank_of(place, question, standing);
+            let is_beaten = |most: f64| most < self.least || most + boost.most < floor;
+            if is_beaten(probe.most(rough)) {
+                continue;
+            }
+            let measure = probe.refine(rough);
+            if is_beaten(measure.most) {
+                continue;
+            }
+            let merits = measure + boost;
+            chances.push(Chance(place as u32, own, merits.most));
+            if let (Some(leaders), Some(key)) = (self.leaders.get_mut(own), &self.asking.key) {
+                let least = key.surely_beats(merits.least);
+                let owner = standing.owners.get(place).copied();
+                leaders.offer(least, owner);
+                self.offers
+                    .extend((least > floor).then_some((own, least, owner)));
+                self.floors[own] = floor.max(leaders.floor());
             }
         }
     }

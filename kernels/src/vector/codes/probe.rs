@@ -6,6 +6,7 @@ use super::rotate::{Rotation, dot};
 use super::sums::{Plane, Weights, sums};
 use super::{Block, ERROR_PARTS, FACT_BYTES, Facts, LONGEST, NORMS, PADDING, SLACK};
 use crate::column::Lists;
+use crate::column::prefetch::prefetch_at;
 use crate::vector::reader::Vectors;
 use crate::vector::screen::{Goal, Measure};
 
@@ -106,8 +107,9 @@ impl Question {
         let error_unit = (rest.len() as f64).sqrt() / ERROR_PARTS * (squares as f64).sqrt();
         Some(Probe {
             question: self,
-            block,
             facts: block.facts(),
+            upper: Plane::new(block.plane(0), row_bytes),
+            lower: (block.shape.planes == 2).then(|| Plane::new(block.plane(1), row_bytes)),
             weights,
             total: total as f64,
             scale,
@@ -129,8 +131,10 @@ pub struct Rough {
 
 pub struct Probe<'a> {
     question: &'a Question,
-    block: &'a Block,
     facts: &'a [[u8; FACT_BYTES]],
+    /// The halves of the levels.
+    upper: Plane<'a>,
+    lower: Option<Plane<'a>>,
     /// `w` is these times `scale`, and `total` is their sum.
     weights: Vec<Weights>,
     total: f64,
@@ -145,12 +149,16 @@ pub struct Probe<'a> {
 
 impl Probe<'_> {
     /// Leaves in `kept` those of the [`PIECE`] rows from `first` on whose measure, times the sign, may
-    /// reach `floor`. `rows` are places in the block.
+    /// reach `floor`. `rows` are places in the block. What [`Self::refine`] needs of them is then on its way
+    /// from memory, and has arrived after the next scan.
     pub fn scan(&self, rows: &[u32], first: usize, floor: f64, kept: &mut Vec<Rough>) {
         let (mut piece, count) = ([0; PIECE], PIECE.min(rows.len() - first));
+        for &row in rows[first..][..count].iter().step_by(2) {
+            prefetch_at(self.facts.as_flattened(), row as usize * FACT_BYTES);
+        }
         sums(
             self.question.level,
-            self.plane(0),
+            self.upper,
             &self.weights,
             &rows[first..],
             &mut piece[..count],
@@ -165,7 +173,7 @@ impl Probe<'_> {
                 row,
                 sum: piece[lane],
             });
-            self.plane(self.block.shape.planes - 1).prefetch(row);
+            self.lower.inspect(|lower| lower.prefetch(row));
             open &= open - 1;
         }
     }
@@ -229,11 +237,11 @@ impl Probe<'_> {
     /// Its closest bounds.
     #[inline]
     pub fn refine(&self, rough: Rough) -> Bounds {
-        let lower = (self.block.shape.planes == 2).then(|| {
+        let lower = self.lower.map(|plane| {
             let mut sum = [0];
             sums(
                 self.question.level,
-                self.plane(1),
+                plane,
                 &self.weights,
                 &[rough.row],
                 &mut sum,
@@ -241,14 +249,6 @@ impl Probe<'_> {
             sum[0]
         });
         self.bounds(rough.row, rough.sum, lower)
-    }
-
-    #[inline]
-    fn plane(&self, plane: usize) -> Plane<'_> {
-        Plane {
-            bytes: self.block.plane(plane),
-            row_bytes: self.block.shape.row_bytes(),
-        }
     }
 
     /// From the sums with the upper and with the lower halves of the row's levels.

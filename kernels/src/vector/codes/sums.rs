@@ -5,8 +5,8 @@ use fearless_simd::{Level, dispatch};
 use super::PADDING;
 use crate::column::prefetch::prefetch_at;
 
-/// How many rows ahead to ask for. After a filter, the CPU cannot guess them.
-const AHEAD: usize = 12;
+/// How many bytes ahead to ask for. After a filter, the CPU cannot guess the rows.
+const AHEAD: usize = 5 << 10;
 
 /// For some bytes of a row: the factors of their lower halves, and those of their upper. They are 0 past its end.
 pub(super) type Weights = [[i8; PADDING]; 2];
@@ -14,21 +14,34 @@ pub(super) type Weights = [[i8; PADDING]; 2];
 /// The rows of one plane.
 #[derive(Clone, Copy)]
 pub(super) struct Plane<'a> {
-    pub(super) bytes: &'a [u8],
-    pub(super) row_bytes: usize,
+    bytes: &'a [u8],
+    row_bytes: usize,
+    rows_ahead: usize,
 }
 
 impl<'a> Plane<'a> {
-    #[inline(always)]
-    pub(super) fn prefetch(self, row: u32) {
-        for offset in (0..self.row_bytes).step_by(64) {
-            prefetch_at(self.bytes, row as usize * self.row_bytes + offset);
+    /// `row_bytes` is at least 1.
+    pub(super) fn new(bytes: &'a [u8], row_bytes: usize) -> Self {
+        Self {
+            bytes,
+            row_bytes,
+            rows_ahead: AHEAD.div_ceil(row_bytes),
         }
     }
 
     #[inline(always)]
+    pub(super) fn prefetch(self, row: u32) {
+        let start = row as usize * self.row_bytes;
+        for offset in (0..self.row_bytes).step_by(64) {
+            prefetch_at(self.bytes, start + offset);
+        }
+        // A row that starts within a cache line reaches into one more.
+        prefetch_at(self.bytes, start + self.row_bytes - 1);
+    }
+
+    #[inline(always)]
     fn pieces(self, rows: &[u32], place: usize) -> &'a [[u8; PADDING]] {
-        if let Some(&later) = rows.get(place + AHEAD) {
+        if let Some(&later) = rows.get(place + self.rows_ahead) {
             self.prefetch(later);
         }
         self.bytes[rows[place] as usize * self.row_bytes..]
