@@ -1,7 +1,7 @@
 //! Does a scan's work on the batches of any plan, such as those of a table in memory.
 
 use std::collections::VecDeque;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use arrow::array::{ArrayRef, BooleanArray, BooleanBufferBuilder, Int64Array, RecordBatch};
 use arrow::compute::{nullif, take};
@@ -42,6 +42,7 @@ impl Table for InPlace {
             table: self.clone(),
             work: work.clone(),
             metrics: metrics.clone(),
+            program: OnceLock::new(),
         };
         let partitions = self.input.output_partitioning().partition_count();
         unordered(scan, Arc::clone(&work.output_schema), partitions)
@@ -82,6 +83,18 @@ struct Scan {
     table: InPlace,
     work: Work,
     metrics: ExecutionPlanMetricsSet,
+    /// The first partition to run makes it for all.
+    program: OnceLock<Arc<Program>>,
+}
+
+impl Scan {
+    fn program(&self) -> Result<Arc<Program>> {
+        if let Some(program) = self.program.get() {
+            return Ok(Arc::clone(program));
+        }
+        let program = Arc::new(self.table.program(&self.work)?);
+        Ok(Arc::clone(self.program.get_or_init(|| program)))
+    }
 }
 
 impl Source for Scan {
@@ -92,7 +105,7 @@ impl Source for Scan {
     ) -> Result<SendableRecordBatchStream> {
         let metrics = BaselineMetrics::new(&self.metrics, partition);
         let reader = Reader {
-            program: self.table.program(&self.work)?,
+            program: self.program()?,
             pool: Arc::clone(context.memory_pool()),
             input: Some(self.table.input.execute(partition, context)?),
             time: metrics.elapsed_compute().clone(),
@@ -120,7 +133,7 @@ impl Source for Scan {
 struct Reader {
     scan: Arc<Scan>,
     partition: usize,
-    program: Program,
+    program: Arc<Program>,
     pool: Arc<dyn MemoryPool>,
     /// `None` once it has ended.
     input: Option<SendableRecordBatchStream>,

@@ -30,6 +30,7 @@ use super::work::{Needs, Work};
 use crate::search::exprs::{Expr, batch_of, contains, evaluate, evaluate_all};
 
 /// Its expressions refer to the batch of [`Layout`].
+#[derive(Debug)]
 pub(super) struct Program {
     /// In terms of the table. The first step and an index need only the first `early_count`.
     pub(super) inputs: Vec<Expr>,
