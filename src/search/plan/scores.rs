@@ -10,7 +10,9 @@ use std::sync::Arc;
 
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::common::{Column, DFSchema, Result};
-use datafusion::logical_expr::{Case, Expr, ExprSchemable, LogicalPlan, Projection, lit, when};
+use datafusion::logical_expr::{
+    Case, Expr, ExprSchemable, FetchType, LogicalPlan, Projection, SkipType, lit, when,
+};
 use datafusion::optimizer::OptimizerConfig;
 
 use super::deferred::{as_deferred_call, deferrable, is_sound_constant, is_vector_type};
@@ -52,7 +54,21 @@ pub(crate) fn place_scores(
     let placer = Placer {
         new_name: &new_name,
     };
-    plan.transform_up_with_subqueries(|node| placer.move_out_of(node))
+    let without_limit = |node| Ok(without_spent_limit(node));
+    plan.transform_down_up_with_subqueries(without_limit, |node| placer.move_out_of(node))
+}
+
+/// DataFusion drops a limit that its sort has taken over only in its next pass. That change would cost
+/// every search a third pass.
+fn without_spent_limit(node: LogicalPlan) -> Transformed<LogicalPlan> {
+    if let LogicalPlan::Limit(limit) = &node
+        && let LogicalPlan::Sort(sort) = limit.input.as_ref()
+        && let Ok(SkipType::Literal(0)) = limit.get_skip_type()
+        && matches!(limit.get_fetch_type(), Ok(FetchType::Literal(count)) if count == sort.fetch)
+    {
+        return Transformed::yes(limit.input.as_ref().clone());
+    }
+    Transformed::no(node)
 }
 
 pub(super) fn is_deferrable(expr: &Expr) -> bool {
