@@ -120,12 +120,12 @@ pub trait DialectSql: crate::sealed::Sealed {
 
 impl DialectSql for SessionContext {
     async fn dialect_plan(&self, sql: &str) -> Result<LogicalPlan> {
-        let state = self.state();
+        let mut state = self.state();
         let tokens = statement::tokenize(&state, sql)?;
         if IndexStatement::parse(&tokens)?.is_some() {
             return not_impl_err!("a statement on indexes has no plan; run it with dialect_sql");
         }
-        mend_statement(statement::plan(state, sql, tokens, Capitals::NeedQuotes, None).await?)
+        mend_statement(statement::plan(&mut state, sql, tokens, Capitals::NeedQuotes, None).await?)
     }
 
     async fn dialect_sql_with_options(&self, sql: &str, options: SQLOptions) -> Result<DataFrame> {
@@ -155,12 +155,12 @@ pub(crate) async fn run(
     capitals: Capitals,
     parameters: Option<Parameters>,
 ) -> Result<DataFrame> {
-    let state = ctx.state();
+    let mut state = ctx.state();
     let tokens = statement::tokenize(&state, sql)?;
     if let Some(statement) = IndexStatement::parse(&tokens)? {
         return statement.run(ctx, state, options).await;
     }
-    let plan = statement::plan(state, sql, tokens, capitals, parameters).await?;
+    let plan = statement::plan(&mut state, sql, tokens, capitals, parameters).await?;
     options.verify_plan(&plan)?;
     match &plan {
         LogicalPlan::Statement(Statement::Execute(execute)) => {
@@ -174,7 +174,10 @@ pub(crate) async fn run(
             follow_tables(ctx, dropped.as_ref());
             Ok(frame)
         }
-        _ => ctx.execute_logical_plan(mend_statement(plan)?).await,
+        LogicalPlan::Statement(_) => ctx.execute_logical_plan(mend_statement(plan)?).await,
+        // Another copy of the state would cost a small search a thirtieth of its time.
+        _ if statement::keeps_functions(&state) => Ok(DataFrame::new(state, mend_statement(plan)?)),
+        _ => Ok(DataFrame::new(ctx.state(), mend_statement(plan)?)),
     }
 }
 

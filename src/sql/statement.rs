@@ -37,7 +37,7 @@ use crate::upstream::using_keys::{self, KeyPlace};
 
 /// `state` is this statement's own copy, and `written` are the tokens of `sql`.
 pub(super) async fn plan(
-    mut state: SessionState,
+    state: &mut SessionState,
     sql: &str,
     mut written: Tokens,
     capitals: Capitals,
@@ -54,30 +54,35 @@ pub(super) async fn plan(
         written = tokens::join_continued_texts(written);
     }
     chains::check(&written, state.config_options())?;
-    route_names(&mut state)?;
+    route_names(state)?;
     if parameters.is_some() {
         binding::number_question_marks(&mut written)?;
     }
 
-    let (tokens, types) = tokens::translate(written, &state, parser_dialect(&state)?.as_ref())?;
+    let (tokens, types) = tokens::translate(written, state, parser_dialect(state)?.as_ref())?;
     let has_keys = tokens
         .iter()
         .any(|token| matches!(keyword(token), Keyword::USING | Keyword::NATURAL));
-    let mut statement = parse(&state, tokens)?;
+    let mut statement = parse(state, tokens)?;
     if let Some(parameters) = parameters {
-        binding::bind(&mut statement, parameters, &mut state)?;
+        binding::bind(&mut statement, parameters, state)?;
     }
-    tree::translate(&mut statement, &state)?;
+    tree::translate(&mut statement, state)?;
     if capitals == Capitals::NeedNoQuotes {
-        capitals::spell_out(&mut statement, &state).await?;
+        capitals::spell_out(&mut statement, state).await?;
     }
-    let plan = plan_tree(&state, statement, types, has_keys).await?;
-    finish(plan, &state, sql)
+    let plan = plan_tree(state, statement, types, has_keys).await?;
+    finish(plan, state, sql)
 }
 
 pub(super) fn tokenize(state: &SessionState, sql: &str) -> Result<Tokens> {
     let tokens = tokens::vectors::tokenize(sql, state, parser_dialect(state)?.as_ref());
     Ok(tokens.map_err(ParserError::from)?)
+}
+
+/// Whether [`plan`] leaves the state's functions as they are.
+pub(super) fn keeps_functions(state: &SessionState) -> bool {
+    catalog::routed(Options::of(state.config_options()).dialect).is_empty()
 }
 
 /// Gives the dialect's meaning to the bare names that have it through this door only.
