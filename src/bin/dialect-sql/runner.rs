@@ -1,6 +1,6 @@
 //! Runs statements and streams their results to standard output.
 
-use std::io::{BufRead, stdout};
+use std::io::{BufRead, IsTerminal, stderr, stdout};
 use std::time::{Duration, Instant};
 
 use datafusion::common::exec_err;
@@ -10,7 +10,7 @@ use datafusion_dialects::VectorIndexes;
 use datafusion_dialects::files::{Format, Session, Writer};
 use futures::StreamExt;
 use indicatif::{HumanCount, ProgressBar, ProgressDrawTarget, ProgressStyle};
-use tokio::task::{JoinError, block_in_place};
+use tokio::task::{JoinError, JoinHandle, block_in_place};
 
 use crate::report::report;
 use crate::script::{FIRST_PLACE, Statement, located, statements, with_line_feeds};
@@ -113,12 +113,15 @@ impl Runner {
 }
 
 /// A spinner on standard error, if that is a terminal, for a query that takes a while.
-struct Progress(ProgressBar, tokio::task::JoinHandle<()>);
+struct Progress(ProgressBar, Option<JoinHandle<()>>);
 
 const TICK: Duration = Duration::from_millis(100);
 
 impl Progress {
     fn start(ctx: SessionContext) -> Self {
+        if !stderr().is_terminal() {
+            return Self(ProgressBar::hidden(), None);
+        }
         let style = ProgressStyle::with_template("{spinner} {elapsed}, {msg} (Ctrl-C cancels)");
         let bar = ProgressBar::hidden()
             .with_style(style.unwrap_or_else(|_| ProgressStyle::default_spinner()));
@@ -137,13 +140,13 @@ impl Progress {
                 tokio::time::sleep(TICK).await;
             }
         });
-        Self(bar, timer)
+        Self(bar, Some(timer))
     }
 }
 
 impl Drop for Progress {
     fn drop(&mut self) {
-        self.1.abort();
+        self.1.iter().for_each(JoinHandle::abort);
         self.0.finish_and_clear();
     }
 }
