@@ -9,7 +9,7 @@ from typing import Any, Literal
 from ._native import Session
 from .errors import StatementError
 from .inputs import Parameters, to_parameters, to_table
-from .loans import Loans
+from .mapped import has_mapped_matrix
 from .result import Result
 
 
@@ -38,19 +38,19 @@ class Connection:
 
     def __init__(self, session: Session) -> None:
         self._session: Session | None = session
-        self._loans = Loans()
 
     def register(self, name: str, source: Any) -> None:
         """Make `source` the table `name`, in place of any other of that name.
 
         It is a path, a folder, a glob or an `s3://` address; a dict of columns; a pandas or Polars
         frame; or any Arrow stream, which is read to its end. A NumPy matrix is a column of vectors,
-        or on its own a table with the columns `id` and `v`. A contiguous one is not copied.
+        or on its own a table with the columns `id` and `v`. A contiguous one is not copied, until
+        `CREATE INDEX` gives the table a copy that later changes to the matrix do not reach.
         """
         if isinstance(source, str | os.PathLike):
             self._open().register_path(name, os.fsdecode(source))
         else:
-            self._open().register_table(name, to_table(source, self._loans))
+            self._open().register_table(name, to_table(source), has_mapped_matrix(source))
 
     def unregister(self, name: str) -> None:
         """Forget a table. Its files stay as they are."""
@@ -62,10 +62,7 @@ class Connection:
 
         `params` is a dict for `$name`, or a list for `$1` or `?`. A value is never read as SQL.
         """
-        planned = self._open().sql(query, None if params is None else to_parameters(params))
-        if planned.has_run():
-            self._loans.protect()
-        return Result(planned)
+        return Result(self._open().sql(query, None if params is None else to_parameters(params)))
 
     def close(self) -> None:
         """Let go of the tables. Results keep those that they read."""

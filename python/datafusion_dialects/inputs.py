@@ -8,7 +8,6 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from .errors import DataError, StatementError
-from .loans import Loans
 from .objects import is_pandas, to_array
 
 Parameters = Mapping[str, Any] | Sequence[Any]
@@ -17,16 +16,16 @@ BATCH_ROWS = 8192
 REFUSALS = (pa.ArrowException, OverflowError, TypeError, ValueError)
 
 
-def to_table(source: Any, loans: Loans) -> pa.Table:
+def to_table(source: Any) -> pa.Table:
     """A table in batches of the engine's size."""
     if isinstance(source, np.ndarray) and source.ndim == 2:
         source = {"id": np.arange(len(source)), "v": source}
     try:
         if is_pandas(source, "DataFrame"):
             has_named_index = any(name is not None for name in source.index.names)
-            table = from_columns(source.reset_index() if has_named_index else source, loans)
+            table = from_columns(source.reset_index() if has_named_index else source)
         elif isinstance(source, Mapping):
-            table = from_columns(source, loans)
+            table = from_columns(source)
         elif hasattr(source, "__arrow_c_stream__"):
             table = pa.RecordBatchReader.from_stream(source).read_all()
         else:
@@ -46,18 +45,18 @@ def to_table(source: Any, loans: Loans) -> pa.Table:
     )
 
 
-def from_columns(columns: Any, loans: Loans) -> pa.Table:
+def from_columns(columns: Any) -> pa.Table:
     names, arrays = [], []
     for name, values in columns.items():
         names.append(str(name))
         try:
-            arrays.append(to_column(values, loans))
+            arrays.append(to_column(values))
         except REFUSALS as error:
             raise DataError(f"the column {name}: {error}") from error
     return pa.Table.from_arrays(arrays, names)
 
 
-def to_column(values: Any, loans: Loans) -> pa.Array | pa.ChunkedArray:
+def to_column(values: Any) -> pa.Array | pa.ChunkedArray:
     """Only matrices and Arrow's own arrays are shared with the program."""
     if isinstance(values, pa.Array | pa.ChunkedArray):
         return values
@@ -76,8 +75,6 @@ def to_column(values: Any, loans: Loans) -> pa.Array | pa.ChunkedArray:
     if array.ndim != 2:
         return from_flat(plain(array).copy())
     matrix = plain(array)
-    if matrix.dtype.kind in "fiu" and not np.ma.isMaskedArray(matrix):
-        matrix = loans.lend(matrix)
     # The engine counts the whole of a buffer for each batch that is cut from it.
     starts = range(0, max(len(matrix), 1), BATCH_ROWS)
     return pa.chunked_array([to_vectors(matrix[start : start + BATCH_ROWS]) for start in starts])

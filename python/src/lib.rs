@@ -2,6 +2,7 @@
 //! results, in pyarrow's types. The Python files beside it convert all others.
 #![forbid(unsafe_code)]
 
+mod borrowed;
 mod errors;
 mod per_process;
 mod query;

@@ -24,19 +24,13 @@ type Reader = PyArrowType<Box<dyn RecordBatchReader + Send>>;
 pub struct Planned {
     state: SessionState,
     plan: LogicalPlan,
-    has_run: bool,
 }
 
 impl Planned {
     /// DDL has run already. A change runs now, and the plan then gives its count of rows.
     pub async fn of(frame: DataFrame) -> Result<Self> {
         let (state, plan) = frame.into_parts();
-        let has_run = plan.schema().fields().is_empty();
-        let mut planned = Self {
-            state,
-            plan,
-            has_run,
-        };
+        let mut planned = Self { state, plan };
         let runs_now = |node: &LogicalPlan| {
             use LogicalPlan::*;
             Ok(matches!(
@@ -48,7 +42,6 @@ impl Planned {
             let (schema, batches) = planned.collect(&planned.plan).await?;
             let rows = provider_as_source(Arc::new(MemTable::try_new(schema, vec![batches])?));
             planned.plan = LogicalPlanBuilder::scan("result", rows, None)?.build()?;
-            planned.has_run = true;
         }
         Ok(planned)
     }
@@ -101,10 +94,6 @@ impl Query {
 
 #[pymethods]
 impl Query {
-    fn has_run(&self) -> bool {
-        self.planned.has_run
-    }
-
     fn columns(&self) -> Vec<String> {
         let schema = result_schema(self.planned.plan.schema().as_arrow());
         schema

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use arrow::array::{ArrayData, make_array};
 use arrow_pyarrow::{PyArrowType, Table};
+use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion::common::{ScalarValue, config_datafusion_err};
 use datafusion::datasource::MemTable;
 use datafusion::error::Result;
@@ -13,6 +14,7 @@ use datafusion_dialects::Parameters;
 use datafusion_dialects::files::{self, Encoding, Header, Numbers, Reading};
 use pyo3::prelude::*;
 
+use crate::borrowed::{Loans, Place};
 use crate::errors::exception;
 use crate::per_process::PerProcess;
 use crate::query::{Planned, Query};
@@ -21,6 +23,7 @@ use crate::runtime::Runner;
 #[pyclass(frozen, module = "datafusion_dialects._native")]
 pub struct Session {
     session: PerProcess<Arc<files::Session>>,
+    loans: Arc<Loans>,
     runner: Runner,
 }
 
@@ -42,8 +45,15 @@ impl Session {
             let dialect = dialect.map(|name| name.parse()).transpose()?;
             files::Session::new(dialect, reading, move |notice| listener.note(notice))
         })?;
+        let loans = Arc::new(Loans::default());
+        let known = Arc::clone(&loans);
+        session.before_indexing(move |table| known.current().copy_for_index(table));
         let session = PerProcess::new(Arc::new(session));
-        Ok(Self { session, runner })
+        Ok(Self {
+            session,
+            loans,
+            runner,
+        })
     }
 
     fn set(&self, py: Python<'_>, variable: String, value: String) -> PyResult<()> {
@@ -65,15 +75,27 @@ impl Session {
         py: Python<'_>,
         name: String,
         table: PyArrowType<Table>,
+        is_mapped: bool,
     ) -> PyResult<()> {
         let (session, (batches, schema)) = (Arc::clone(&self.session), table.0.into_inner());
+        let loans = Arc::clone(&self.loans);
         self.runner.run(py, async move {
             // All rows lie in the first partition, so a plain scan keeps their order. Work is shared among the others.
             let cores = session.context().copied_config().target_partitions();
             let count = if batches.len() > 1 { cores } else { 1 };
-            let mut partitions = vec![batches];
+            let mut partitions = vec![batches.clone()];
             partitions.resize(count, Vec::new());
-            session.register_table(&name, Arc::new(MemTable::try_new(schema, partitions)?))
+            let table = Arc::new(MemTable::try_new(schema, partitions)?);
+            loans.add(
+                &table,
+                &batches,
+                if is_mapped {
+                    Place::Disk
+                } else {
+                    Place::Memory
+                },
+            );
+            session.register_table(&name, table)
         })
     }
 
@@ -91,15 +113,33 @@ impl Session {
         parameters: Option<BTreeMap<String, PyArrowType<ArrayData>>>,
     ) -> PyResult<Query> {
         let (session, runner) = (Arc::clone(&self.session), self.runner.clone());
+        let loans = Arc::clone(&self.loans);
         let planned = self.runner.run(py, async move {
+            let borrowed = loans.current();
             let frame = match parameters {
                 Some(arrays) => session.sql_with_parameters(&sql, values(arrays)?).await?,
                 None => session.sql(&sql).await?,
             };
-            Planned::of(frame).await
+            let may_store = may_store_borrowed_rows(frame.logical_plan())?;
+            let planned = Planned::of(frame).await?;
+            if may_store {
+                borrowed.copy_what_was_stored(session.context()).await?;
+            }
+            Ok(planned)
         })?;
         Ok(Query::new(planned, runner))
     }
+}
+
+/// Of DDL, which has run already, only a plan without columns is left.
+fn may_store_borrowed_rows(plan: &LogicalPlan) -> Result<bool> {
+    let is_change = plan.exists(|node| Ok(matches!(node, LogicalPlan::Dml(_))))?;
+    let mut reads_a_table = false;
+    plan.apply_with_subqueries(|node| {
+        reads_a_table |= matches!(node, LogicalPlan::TableScan(_));
+        Ok(TreeNodeRecursion::Continue)
+    })?;
+    Ok(plan.schema().fields().is_empty() || (is_change && reads_a_table))
 }
 
 fn values(arrays: BTreeMap<String, PyArrowType<ArrayData>>) -> Result<Parameters> {

@@ -86,33 +86,84 @@ def test_a_table_outlives_its_array(db, matrix, nearest):
     assert db.sql(SEARCH, {"q": matrix[3]}).fetchall() == nearest(matrix, matrix[3])
 
 
-@pytest.mark.parametrize(
-    "statement", ["CREATE INDEX ON t (v)", "CREATE TABLE u AS SELECT * FROM t"]
-)
-def test_a_matrix_cannot_change_under_what_was_made_from_it(matrix, statement):
-    part = matrix[:100]
-    sessions = [dd.connect(), dd.connect()]
-    for db in sessions:
-        db.register("t", part)
-    part[0] = 1
-    assert db.sql("SELECT v[1] FROM t WHERE id = 0").fetchall() == [(1,)]
-    for db in sessions:
-        db.sql(statement)
-    for db in sessions:
-        for array in part, matrix:
-            with pytest.raises(ValueError, match="read-only"):
-                array[0] = 2
-        db.close()
-    part[0] = matrix[1] = 2
+SHARERS = {
+    "matrix": lambda matrix: matrix,
+    "view": lambda matrix: {"id": np.arange(len(matrix)), "v": matrix[:]},
+    "tensor": lambda matrix: np.asarray(
+        SimpleNamespace(__array_interface__=matrix.__array_interface__)
+    ),
+    "arrow": arrow_table,
+    "polars": lambda matrix: pl.DataFrame({"id": np.arange(len(matrix)), "v": matrix}),
+}
+QUESTION = np.full(40, 3, "f4")
 
 
-@pytest.mark.filterwarnings("error")
-def test_a_matrix_in_another_librarys_memory(db, matrix, nearest):
-    tensor = SimpleNamespace(__array_interface__=matrix.__array_interface__)
-    db.register("t", np.asarray(tensor))
+@pytest.mark.parametrize("sharer", SHARERS)
+def test_an_indexed_table_keeps_its_rows_when_the_matrix_changes(db, matrix, nearest, sharer):
+    db.register("t", SHARERS[sharer](matrix))
+    db.register("live", matrix)
     db.sql("CREATE INDEX ON t (v)")
-    assert db.sql(SEARCH, {"q": matrix[3]}).fetchall() == nearest(matrix, matrix[3])
-    db.close()
+    before = matrix.copy()
+    matrix[::2] = QUESTION + matrix[::2] / 100
+    search = db.sql(SEARCH, {"q": QUESTION})
+    assert "index=t_v_idx" in search.explain()
+    assert search.fetchall() == nearest(before, QUESTION)
+    assert np.array_equal(db.sql("SELECT v FROM t").to_numpy()["v"], before)
+    other = db.sql(SEARCH.replace("FROM t", "FROM live"), {"q": QUESTION})
+    assert other.fetchall() == nearest(matrix, QUESTION)
+
+
+def test_an_indexed_table_keeps_its_rows_when_the_mapped_file_changes(
+    db, matrix, nearest, tmp_path
+):
+    np.save(tmp_path / "m.npy", matrix)
+    db.register("t", np.load(tmp_path / "m.npy", mmap_mode="r"))
+    db.sql("CREATE INDEX ON t (v)")
+    np.save(tmp_path / "m.npy", matrix[:3])
+    search = db.sql(SEARCH, {"q": QUESTION})
+    assert "index=t_v_idx" in search.explain()
+    assert search.fetchall() == nearest(matrix, QUESTION)
+    assert np.array_equal(db.sql("SELECT v FROM t").to_numpy()["v"], matrix)
+
+
+def test_no_place_for_the_copy_of_a_mapped_matrix(db, matrix, nearest, tmp_path, monkeypatch):
+    db.register("t", SOURCES["mapped"](matrix, tmp_path))
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "missing"))
+    with pytest.raises(dd.DataError, match=r"temporary copy.*missing"):
+        db.sql("CREATE INDEX ON t (v)")
+    assert db.sql("SHOW INDEXES").fetchall() == []
+    assert db.sql(SEARCH, {"q": QUESTION}).fetchall() == nearest(matrix, QUESTION)
+
+
+@pytest.mark.parametrize(
+    "statements",
+    [
+        ["CREATE OR REPLACE TABLE t AS SELECT * FROM source"],
+        ["CREATE OR REPLACE TABLE t AS SELECT * FROM t"],
+        [
+            "CREATE VIEW all_rows AS SELECT * FROM source",
+            "CREATE OR REPLACE TABLE t AS SELECT * FROM t LIMIT 0",
+            "INSERT INTO t SELECT * FROM all_rows",
+        ],
+        ["CREATE INDEX ON t (v)", "DELETE FROM t", "INSERT INTO t SELECT * FROM source"],
+        [
+            "CREATE INDEX ON t (v)",
+            "DELETE FROM t",
+            "PREPARE fill AS INSERT INTO t SELECT * FROM source",
+            "EXECUTE fill",
+        ],
+    ],
+)
+def test_stored_rows_do_not_change_with_the_matrix(db, matrix, nearest, statements):
+    db.register("t", matrix)
+    db.register("source", matrix)
+    for statement in statements:
+        db.sql(statement)
+    before = matrix.copy()
+    matrix[:] = 7
+    assert db.sql(SEARCH, {"q": QUESTION}).fetchall() == nearest(before, QUESTION)
+    assert np.array_equal(db.sql("SELECT v FROM t ORDER BY id").to_numpy()["v"], before)
+    assert db.sql("SELECT DISTINCT v[1] FROM source").fetchall() == [(7,)]
 
 
 def test_a_matrix_that_is_registered_again_is_read_anew(db, matrix, nearest):

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use datafusion::catalog::{DynamicFileCatalog, TableProvider};
+use datafusion::datasource::MemTable;
 use datafusion::error::Result;
 use datafusion::execution::DiskManager;
 use datafusion::execution::runtime_env::RuntimeEnvBuilder;
@@ -16,7 +17,7 @@ use super::scratch::Scratch;
 use super::write::copy;
 use super::{memory, s3};
 use crate::config::Dialect;
-use crate::search::indexing::follow_tables;
+use crate::search::indexing::{BeforeIndexing, follow_tables};
 use crate::session::{register, register_all};
 use crate::sql::{Capitals, Parameters, run};
 
@@ -102,6 +103,22 @@ impl Session {
     pub fn register_table(&self, name: &str, table: Arc<dyn TableProvider>) -> Result<()> {
         self.deregister(name)?;
         self.ctx.register_table(name, table).map(drop)
+    }
+
+    /// Lets `prepare` replace the batches of each table in memory that is about to be indexed. It may block.
+    ///
+    /// An index relies on Arrow's rule that a buffer never changes. A host that cannot promise that of its
+    /// memory copies it here.
+    pub fn before_indexing(
+        &self,
+        prepare: impl Fn(&MemTable) -> Result<()> + Send + Sync + 'static,
+    ) {
+        let step = Arc::new(BeforeIndexing(Box::new(prepare)));
+        self.ctx
+            .state_ref()
+            .write()
+            .config_mut()
+            .set_extension(step);
     }
 
     /// Tells whether there was such a table. Its files stay as they are.

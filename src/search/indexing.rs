@@ -4,7 +4,10 @@ use std::sync::Arc;
 
 use arrow::datatypes::DataType;
 use datafusion::catalog::TableProvider;
-use datafusion::common::{Result, TableReference, not_impl_err, plan_datafusion_err, plan_err};
+use datafusion::common::runtime::SpawnedTask;
+use datafusion::common::{
+    DataFusionError, Result, TableReference, not_impl_err, plan_datafusion_err, plan_err,
+};
 use datafusion::datasource::MemTable;
 use datafusion::prelude::SessionContext;
 
@@ -127,7 +130,7 @@ pub(crate) async fn other_of_that_name(
     Ok(ctx.list_indexes().await?.into_iter().find(is_in_the_way))
 }
 
-/// If such a column cannot be indexed, the error is [`NotImplemented`](datafusion::error::DataFusionError::NotImplemented).
+/// If such a column cannot be indexed, the error is [`NotImplemented`](DataFusionError::NotImplemented).
 pub(crate) async fn build(
     ctx: &SessionContext,
     info: IndexInfo,
@@ -153,6 +156,7 @@ pub(crate) async fn build(
     }
     let building = access.indexes.progress.start();
     if provider.is::<MemTable>() {
+        prepare(ctx, &provider).await?;
         let (pool, cores) = (
             Arc::clone(&ctx.runtime_env().memory_pool),
             ctx.copied_config().target_partitions(),
@@ -167,6 +171,23 @@ pub(crate) async fn build(
         return not_impl_err!("{} is a view; index the table that it reads", info.table);
     }
     build_for_files(ctx, &info, (provider.as_ref(), place), &access, &building).await
+}
+
+type Prepare = dyn Fn(&MemTable) -> Result<()> + Send + Sync;
+
+/// An extension of a session's settings: what it does to a table in memory before that is indexed.
+pub(crate) struct BeforeIndexing(pub(crate) Box<Prepare>);
+
+async fn prepare(ctx: &SessionContext, table: &Arc<dyn TableProvider>) -> Result<()> {
+    let Some(step) = ctx.copied_config().get_extension::<BeforeIndexing>() else {
+        return Ok(());
+    };
+    let table = Arc::clone(table);
+    let prepared =
+        SpawnedTask::spawn_blocking(move || table.downcast_ref().map_or(Ok(()), &step.0));
+    prepared
+        .await
+        .map_err(|error| DataFusionError::ExecutionJoin(Box::new(error)))?
 }
 
 #[cfg(feature = "parquet")]
