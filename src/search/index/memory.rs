@@ -18,7 +18,7 @@ use datafusion::execution::memory_pool::MemoryPool;
 use futures::{StreamExt, stream};
 
 use super::held::{Held, Total};
-use super::{Building, Codes, IndexInfo, block_rows, locked};
+use super::{Building, Coded, Codes, IndexInfo, block_rows, locked};
 use kernels::column::limit::bytes_of;
 use kernels::column::{Lists, Operand};
 use kernels::simd;
@@ -175,10 +175,11 @@ impl InMemory {
         let numbers =
             offset / column.block_rows..(offset + vectors.len()).div_ceil(column.block_rows);
         let numbered = |number| {
-            Some((
-                (number * column.block_rows) as i64 - offset as i64,
-                column.block(number, &self.total, pool)?,
-            ))
+            Some(Coded {
+                first: (number * column.block_rows) as i64 - offset as i64,
+                block: column.block(number, &self.total, pool)?,
+                is_held: true,
+            })
         };
         numbers.filter_map(numbered).collect()
     }

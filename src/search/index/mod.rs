@@ -22,8 +22,16 @@ use datafusion::common::config::ConfigOptions;
 use crate::config::Settings;
 use kernels::vector::codes::Block;
 
-/// Blocks in order, each with the number of its first row.
-pub(crate) type Codes = Vec<(i64, Block)>;
+/// Blocks in order.
+pub(crate) type Codes = Vec<Coded>;
+
+pub(crate) struct Coded {
+    /// The number of its first row.
+    pub(crate) first: i64,
+    pub(crate) block: Block,
+    /// Whether it stays in memory anyway, and counts in the pool.
+    pub(crate) is_held: bool,
+}
 
 /// A block has at most so many rows, and is made from at most so many bytes.
 pub(crate) fn block_rows(row_bytes: usize) -> usize {

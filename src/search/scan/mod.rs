@@ -5,13 +5,14 @@
 //! | Put the scan in the plan, with the work of the operators above | this one, `replace`, `work` |
 //! | Tell it which rows will be dropped anyway | `inform`, `partners`, `best` |
 //! | Do the work on a batch | `program`, `layout`, `measures` |
-//! | Rule rows out by an index | `asking`, `sieve`, `sure` |
+//! | Rule rows out by an index | `asking`, `sieve`, `floors`, `sure` |
 //! | Get the batches | `table`: `parquet`, or `in_place` from any other plan |
 //! | Share a table in memory among the cores | `memory` |
 
 pub(crate) mod asking;
 mod best;
 mod consumer;
+mod floors;
 mod in_place;
 pub(crate) mod inform;
 mod layout;

@@ -76,47 +76,50 @@ impl Question {
 
     /// `None` if the block's vectors have another length.
     pub fn probe<'a>(&'a self, block: &'a Block) -> Option<Probe<'a>> {
-        if block.shape.length != self.direction.len() {
-            return None;
-        }
+        let fits = block.shape.length == self.direction.len();
+        fits.then(|| dispatch!(self.level, _simd => self.split_for(block)))
+    }
+
+    /// Splits the direction into `b u`, `w` and `f`.
+    #[inline(always)]
+    fn split_for<'a>(&'a self, block: &'a Block) -> Probe<'a> {
         let centre = block.centre();
         let along = dot(&self.direction, &centre);
-        let rest = self
-            .direction
-            .iter()
-            .zip(&centre)
-            .map(|(&own, &middle)| f64::from(own) - along * f64::from(middle));
-        let rest = Vec::from_iter(rest);
-        let scale = rest
-            .iter()
-            .fold(1e-30, |largest, element| element.abs().max(largest))
-            / 127.0;
+        let (mut rest, mut largest) = (vec![0.0; centre.len()], 0);
+        for ((element, &own), &middle) in rest.iter_mut().zip(&self.direction).zip(&centre) {
+            *element = f64::from(own) - along * f64::from(middle);
+            largest = largest.max(element.abs().to_bits());
+        }
+        let scale = f64::from_bits(largest).max(1e-30) / 127.0;
 
         let row_bytes = block.shape.row_bytes();
+        let (mut integers, factor) = (vec![0; 2 * row_bytes], scale.recip());
+        let (mut total, mut squares) = (0, 0);
+        for (element, integer) in rest.iter_mut().zip(&mut integers) {
+            // Adding 1.5 * 2^52 leaves no fraction, and unlike a cast it is one vector instruction.
+            *integer = (*element * factor + 6_755_399_441_055_744.0).to_bits() as i8;
+            *element -= scale * f64::from(*integer);
+            total += i32::from(*integer);
+            squares += i32::from(*integer).pow(2);
+        }
         let mut weights = vec![Weights::default(); row_bytes.div_ceil(PADDING)];
-        let (mut total, mut squares, mut lost_squares, factor) = (0, 0, 0.0, scale.recip());
-        for (half, elements) in rest.chunks(row_bytes).enumerate() {
-            for (place, element) in elements.iter().enumerate() {
-                let weight = (element * factor + 0.5f64.copysign(*element)) as i8;
-                weights[place / PADDING][half][place % PADDING] = weight;
-                total += i64::from(weight);
-                squares += i64::from(weight).pow(2);
-                lost_squares += (element - scale * f64::from(weight)).powi(2);
+        for (half, integers) in integers.chunks(row_bytes).enumerate() {
+            for (weights, some) in weights.iter_mut().zip(integers.chunks(PADDING)) {
+                weights[half][..some.len()].copy_from_slice(some);
             }
         }
-        let error_unit = (rest.len() as f64).sqrt() / ERROR_PARTS * (squares as f64).sqrt();
-        Some(Probe {
+        Probe {
             question: self,
             facts: block.facts(),
             upper: Plane::new(block.plane(0), row_bytes),
             lower: (block.shape.planes == 2).then(|| Plane::new(block.plane(1), row_bytes)),
             weights,
-            total: total as f64,
+            total: total.into(),
             scale,
             along,
-            error_unit,
-            lost: lost_squares.sqrt(),
-        })
+            error_unit: (rest.len() as f64).sqrt() / ERROR_PARTS * f64::from(squares).sqrt(),
+            lost: dot(&rest, &rest).sqrt(),
+        }
     }
 }
 
@@ -149,8 +152,7 @@ pub struct Probe<'a> {
 
 impl Probe<'_> {
     /// Leaves in `kept` those of the [`PIECE`] rows from `first` on whose measure, times the sign, may
-    /// reach `floor`. `rows` are places in the block. What [`Self::refine`] needs of them is then on its way
-    /// from memory, and has arrived after the next scan.
+    /// reach `floor`. `rows` are places in the block.
     pub fn scan(&self, rows: &[u32], first: usize, floor: f64, kept: &mut Vec<Rough>) {
         let (mut piece, count) = ([0; PIECE], PIECE.min(rows.len() - first));
         for &row in rows[first..][..count].iter().step_by(2) {
@@ -173,7 +175,6 @@ impl Probe<'_> {
                 row,
                 sum: piece[lane],
             });
-            self.lower.inspect(|lower| lower.prefetch(row));
             open &= open - 1;
         }
     }
@@ -228,10 +229,17 @@ impl Probe<'_> {
         (!ruled_out & ((1 << rows.len()) - 1)) as u32
     }
 
-    /// Its upper bound by four bits.
+    /// Its bounds by four bits.
     #[inline]
-    pub fn most(&self, rough: Rough) -> f64 {
-        self.bounds(rough.row, rough.sum, None).most
+    pub fn first_bounds(&self, rough: Rough) -> Bounds {
+        self.bounds(rough.row, rough.sum, None)
+    }
+
+    /// Asks for the memory that [`Self::refine`] will read.
+    #[inline]
+    pub fn fetch(&self, rough: Rough) {
+        prefetch_at(self.facts.as_flattened(), rough.row as usize * FACT_BYTES);
+        self.lower.inspect(|lower| lower.prefetch(rough.row));
     }
 
     /// Its closest bounds.

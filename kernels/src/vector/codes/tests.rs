@@ -64,7 +64,8 @@ fn awkward_vector(random: &mut StdRng, common: &[f64]) -> Option<Vec<f64>> {
 fn bounds(question: &Question, block: &Block) -> Vec<(f64, Bounds)> {
     let probe = question.probe(block).unwrap();
     let bounds_of = |row| {
-        kept(&probe, row, f64::NEG_INFINITY).map(|rough| (probe.most(rough), probe.refine(rough)))
+        kept(&probe, row, f64::NEG_INFINITY)
+            .map(|rough| (probe.first_bounds(rough).most, probe.refine(rough)))
     };
     (0..block.rows()).filter_map(bounds_of).collect()
 }

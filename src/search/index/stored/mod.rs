@@ -24,7 +24,7 @@ use datafusion::execution::runtime_env::RuntimeEnv;
 use tempfile::TempDir;
 
 use super::held::Held;
-use super::{Access, Codes, locked};
+use super::{Access, Coded, Codes, locked};
 use format::{Directory, Version};
 use kernels::vector::codes::Block;
 use place::Place;
@@ -163,7 +163,11 @@ impl Access {
                     block
                 }
             };
-            codes.push((entry.rows.start as i64, block));
+            codes.push(Coded {
+                first: entry.rows.start as i64,
+                block,
+                is_held: slot.get().is_some(),
+            });
         }
         codes
     }
