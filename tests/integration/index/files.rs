@@ -3,8 +3,9 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use datafusion::arrow::array::UInt32Array;
+use datafusion::arrow::array::{AsArray, UInt32Array};
 use datafusion::arrow::compute::take;
+use datafusion::arrow::datatypes::Float32Type;
 use datafusion::parquet::file::properties::{EnabledStatistics, WriterProperties};
 use datafusion::prelude::{SessionConfig, SessionContext};
 use datafusion_dialects::VectorIndexes;
@@ -242,6 +243,51 @@ async fn on_a_remote_store_only_the_pages_of_the_candidates_are_fetched() {
     let (_, bytes) = store.take_counts();
     assert!(bytes < 30_000 * 32 / 4, "{bytes}");
     assert!(ctx.drop_index("t_v_idx").await.unwrap());
+}
+
+/// Reads a block as the manual describes it. The rotation keeps all dot products.
+#[tokio::test]
+async fn a_block_holds_the_vectors_as_the_manual_says() {
+    const ROWS: usize = 20;
+    const LENGTH: usize = 64;
+    let (site, table) = (Site::new(), products(ROWS, LENGTH));
+    let data = to_parquet(&table, WriterProperties::builder());
+    fs::write(site.data("a.parquet"), data).unwrap();
+    assert!(site.index().await);
+    let file = fs::read(site.index_files().remove(0)).unwrap();
+
+    let word = |at: usize| u32::from_le_bytes(file[at..][..4].try_into().unwrap());
+    assert_eq!([0, 4, 8].map(word), [ROWS as u32, LENGTH as u32, 2]);
+    let (float, facts) = (|at| f32::from_bits(word(at)), 12 + 4 * LENGTH);
+    let half_level = |plane: usize, row: usize, place: usize| {
+        let start = facts + 12 * ROWS + (plane * ROWS + row) * LENGTH / 2;
+        (file[start + place % (LENGTH / 2)] >> (place / (LENGTH / 2) * 4)) & 15
+    };
+    let rotated = |row: usize| {
+        let own = facts + 12 * row;
+        let (norm, along, step) = (
+            float(own),
+            float(own + 4),
+            f32::from_bits(word(own + 8) << 16),
+        );
+        Vec::from_iter((0..LENGTH).map(|place| {
+            let level = 16 * half_level(0, row, place) + half_level(1, row, place);
+            norm * (along * float(12 + 4 * place) + step * (f32::from(level) - 127.5))
+        }))
+    };
+    let vectors = table["v"].as_list::<i32>();
+    let given = |row| {
+        vectors
+            .value(row)
+            .as_primitive::<Float32Type>()
+            .values()
+            .to_vec()
+    };
+    let dot = |a: Vec<f32>, b: Vec<f32>| a.iter().zip(b).map(|(a, b)| a * b).sum::<f32>();
+    for (a, b) in (0..ROWS).flat_map(|a| (0..=a).map(move |b| (a, b))) {
+        let (kept, exact) = (dot(rotated(a), rotated(b)), dot(given(a), given(b)));
+        assert!((kept - exact).abs() < 0.05, "{a}, {b}: {kept}, {exact}");
+    }
 }
 
 /// A change to the codes needs a new format, since files outlive releases.

@@ -167,6 +167,25 @@ async fn a_bound_that_rules_out_little_is_soon_left_alone() {
 }
 
 #[tokio::test]
+async fn rows_that_are_put_off_are_not_lost() {
+    let ctx = SessionContext::new_with_config(eager_config(2, 2048));
+    register_all(&ctx).unwrap();
+    ctx.register_batch("t", products(30_000, 8)).unwrap();
+    rows(&ctx, "CREATE INDEX ON t (v)").await;
+    let distance = "cosine_distance(v, [1, 2, 3, 4, -4, -3, -2, 0])";
+    // For the largest count, more rows are wanted than may wait.
+    for (count, most_scored) in [(100, 400), (1000, 3000), (9000, 30_000)] {
+        let top = format!("SELECT id, {distance} AS d FROM t ORDER BY d, id LIMIT {count}");
+        let scored = same_as_scan(&ctx, &top).await.unwrap();
+        assert!((count..=most_scored).contains(&scored), "{count}: {scored}");
+    }
+    let of_each_shop = format!(
+        "SELECT id FROM t QUALIFY rank() OVER (PARTITION BY shop ORDER BY {distance} + id / 1e5) <= 50 ORDER BY id"
+    );
+    assert!(same_as_scan(&ctx, &of_each_shop).await.unwrap() < 3000);
+}
+
+#[tokio::test]
 async fn codes_count_in_the_memory_pool_and_a_small_one_costs_only_time() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("t.parquet").display().to_string();
