@@ -1,4 +1,4 @@
-"""Matrices that are mapped from a file, and so may not fit in memory."""
+"""Vectors that are mapped from a file, since they may not fit in memory."""
 
 import mmap
 import tempfile

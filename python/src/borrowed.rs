@@ -5,11 +5,13 @@
 //! change. So a table gets a copy of its numbers before it is indexed, and other tables get one of what
 //! they have taken from it.
 
-use std::collections::HashSet;
+use std::collections::HashMap;
+use std::num::NonZeroUsize;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, Weak};
 
 use arrow::array::{ArrayData, ArrayRef, RecordBatch, make_array};
+use arrow::buffer::Buffer;
 use arrow::datatypes::DataType;
 use arrow_pyarrow::PyArrowType;
 use datafusion::catalog::TableProvider;
@@ -17,24 +19,26 @@ use datafusion::common::scalar::copy_array_data;
 use datafusion::common::{exec_datafusion_err, exec_err};
 use datafusion::datasource::MemTable;
 use datafusion::error::Result;
+use datafusion::execution::memory_pool::{MemoryLimit, MemoryPool};
 use datafusion::prelude::SessionContext;
 use pyo3::prelude::*;
 
 use crate::runtime::locked;
 
-/// Where a table's own copy of its matrices lies.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Place {
+/// Where a table's own copy of its vectors lies.
+#[derive(Clone, Copy)]
+enum Place {
     Memory,
-    /// For those that are mapped from a file, and so may not fit in memory.
     Disk,
 }
 
 /// The memory with which one table was registered.
 struct Loan {
     table: Weak<MemTable>,
-    addresses: HashSet<usize>,
-    place: Place,
+    /// By where each allocation starts, which is the same for all slices of it.
+    sizes: HashMap<NonZeroUsize, usize>,
+    /// From a file, as opposed to lying in memory.
+    is_mapped: bool,
     is_indexed: AtomicBool,
 }
 
@@ -44,8 +48,19 @@ impl Loan {
     }
 
     fn covers(&self, column: &ArrayRef) -> bool {
-        let addresses = addresses_of_numbers(&column.to_data());
-        addresses.iter().any(|own| self.addresses.contains(own))
+        let is_lent = |buffer: &Buffer| self.sizes.contains_key(&buffer.data_ptr().addr());
+        numbers_of(&column.to_data()).iter().any(is_lent)
+    }
+
+    fn place_of_copy(&self, pool: &dyn MemoryPool) -> Place {
+        let bytes: usize = self.sizes.values().sum();
+        let is_large =
+            matches!(pool.memory_limit(), MemoryLimit::Finite(budget) if bytes > budget / 3);
+        if self.is_mapped || is_large {
+            Place::Disk
+        } else {
+            Place::Memory
+        }
     }
 }
 
@@ -55,13 +70,17 @@ pub struct Loans(Mutex<Vec<Arc<Loan>>>);
 
 impl Loans {
     /// `batches` are all that the table has.
-    pub fn add(&self, table: &Arc<MemTable>, batches: &[RecordBatch], place: Place) {
+    pub fn add(&self, table: &Arc<MemTable>, batches: &[RecordBatch], is_mapped: bool) {
         let columns = batches.iter().flat_map(RecordBatch::columns);
-        let addresses = columns.flat_map(|column| addresses_of_numbers(&column.to_data()));
+        let mut sizes = HashMap::new();
+        for buffer in columns.flat_map(|column| numbers_of(&column.to_data())) {
+            let size = sizes.entry(buffer.data_ptr().addr()).or_default();
+            *size = buffer.capacity().max(*size);
+        }
         let loan = Loan {
             table: Arc::downgrade(table),
-            addresses: addresses.collect(),
-            place,
+            sizes,
+            is_mapped,
             is_indexed: AtomicBool::new(false),
         };
         locked(&self.0).push(Arc::new(loan));
@@ -79,9 +98,9 @@ pub struct Borrowed(Vec<Arc<Loan>>);
 
 impl Borrowed {
     /// Gives the table a copy of all that it shares with Python. It blocks.
-    pub fn copy_for_index(&self, table: &MemTable) -> Result<()> {
+    pub fn copy_for_index(&self, table: &MemTable, pool: &dyn MemoryPool) -> Result<()> {
         let own = self.0.iter().find(|loan| loan.is_to(table));
-        let place = own.map_or(Place::Memory, |loan| loan.place);
+        let place = own.map_or(Place::Memory, |loan| loan.place_of_copy(pool));
         replace_columns(table, |column| self.covers(column), place)?;
         own.inspect(|loan| loan.is_indexed.store(true, Ordering::Relaxed));
         Ok(())
@@ -115,16 +134,18 @@ impl Borrowed {
     }
 }
 
-/// Where its allocations of numbers start, which is the same for each slice of them. Python's other
-/// values do not lie in memory as Arrow's do.
-fn addresses_of_numbers(data: &ArrayData) -> Vec<usize> {
+/// Its buffers of numbers. Python's other values do not lie in memory as Arrow's do.
+fn numbers_of(data: &ArrayData) -> Vec<Buffer> {
     match data.data_type() {
         DataType::Dictionary(..) => Vec::new(),
-        number if number.is_primitive() && !data.is_empty() => {
-            vec![data.buffers()[0].data_ptr().addr().get()]
-        }
-        _ => Vec::from_iter(data.child_data().iter().flat_map(addresses_of_numbers)),
+        number if number.is_primitive() && !data.is_empty() => data.buffers().to_vec(),
+        _ => data.child_data().iter().flat_map(numbers_of).collect(),
     }
+}
+
+fn is_vector(column: &DataType) -> bool {
+    use DataType::*;
+    matches!(column, List(element) | LargeList(element) | FixedSizeList(element, _) if element.data_type().is_numeric())
 }
 
 async fn all_tables(ctx: &SessionContext) -> Result<Vec<Arc<dyn TableProvider>>> {
@@ -162,8 +183,8 @@ fn replace_columns(
                     .filter(|batch| is_chosen(batch.column(column))),
             );
             let arrays = chosen.iter().map(|batch| batch.column(column).to_data());
-            let copies = match (place, field.data_type()) {
-                (Place::Disk, DataType::FixedSizeList(..)) if !chosen.is_empty() => {
+            let copies = match place {
+                Place::Disk if is_vector(field.data_type()) && !chosen.is_empty() => {
                     copy_to_disk(arrays)?
                 }
                 _ => arrays.map(|array| copy_array_data(&array)).collect(),
@@ -187,7 +208,7 @@ fn copy_to_disk(arrays: impl Iterator<Item = ArrayData>) -> Result<Vec<ArrayData
     let copies = Python::try_attach(|py| call(py).map_err(|error| error.to_string()))
         .unwrap_or_else(|| Err("Python is exiting".to_owned()))
         .map_err(|cause| {
-            exec_datafusion_err!("an index needs a temporary copy of the mapped matrix: {cause}")
+            exec_datafusion_err!("an index needs a temporary copy of the vectors: {cause}")
         })?;
     Ok(copies.into_iter().map(|copy| copy.0).collect())
 }

@@ -14,7 +14,7 @@ use datafusion_dialects::Parameters;
 use datafusion_dialects::files::{self, Encoding, Header, Numbers, Reading};
 use pyo3::prelude::*;
 
-use crate::borrowed::{Loans, Place};
+use crate::borrowed::Loans;
 use crate::errors::exception;
 use crate::per_process::PerProcess;
 use crate::query::{Planned, Query};
@@ -47,7 +47,7 @@ impl Session {
         })?;
         let loans = Arc::new(Loans::default());
         let known = Arc::clone(&loans);
-        session.before_indexing(move |table| known.current().copy_for_index(table));
+        session.before_indexing(move |table, pool| known.current().copy_for_index(table, pool));
         let session = PerProcess::new(Arc::new(session));
         Ok(Self {
             session,
@@ -86,15 +86,7 @@ impl Session {
             let mut partitions = vec![batches.clone()];
             partitions.resize(count, Vec::new());
             let table = Arc::new(MemTable::try_new(schema, partitions)?);
-            loans.add(
-                &table,
-                &batches,
-                if is_mapped {
-                    Place::Disk
-                } else {
-                    Place::Memory
-                },
-            );
+            loans.add(&table, &batches, is_mapped);
             session.register_table(&name, table)
         })
     }

@@ -1,4 +1,5 @@
 import gc
+import tempfile
 from datetime import date, datetime
 from types import SimpleNamespace
 
@@ -124,6 +125,24 @@ def test_an_indexed_table_keeps_its_rows_when_the_mapped_file_changes(
     assert "index=t_v_idx" in search.explain()
     assert search.fetchall() == nearest(matrix, QUESTION)
     assert np.array_equal(db.sql("SELECT v FROM t").to_numpy()["v"], matrix)
+
+
+@pytest.mark.parametrize("layout", [pa.list_(pa.float32(), 40), pa.large_list(pa.float32())])
+def test_a_copy_that_is_large_for_the_budget_lies_on_disk(matrix, nearest, monkeypatch, layout):
+    files, make_file = [], tempfile.TemporaryFile
+    monkeypatch.setattr(tempfile, "TemporaryFile", lambda: files.append(1) or make_file())
+    table = arrow_table(matrix).cast(pa.schema({"id": pa.int64(), "v": layout}))
+    sessions = []
+    for budget, count in ("1G", 0), ("8M", 1):
+        sessions.append(dd.connect(settings={"datafusion.runtime.memory_limit": budget}))
+        sessions[-1].register("t", table)
+        sessions[-1].sql("CREATE INDEX ON t (v)")
+        assert len(files) == count
+    before = matrix.copy()
+    matrix[:] = 7
+    for db in sessions:
+        assert db.sql(SEARCH, {"q": QUESTION}).fetchall() == nearest(before, QUESTION)
+        assert np.array_equal(db.sql("SELECT v FROM t").to_numpy()["v"], before)
 
 
 def test_no_place_for_the_copy_of_a_mapped_matrix(db, matrix, nearest, tmp_path, monkeypatch):

@@ -7,6 +7,7 @@ use datafusion::catalog::{DynamicFileCatalog, TableProvider};
 use datafusion::datasource::MemTable;
 use datafusion::error::Result;
 use datafusion::execution::DiskManager;
+use datafusion::execution::memory_pool::MemoryPool;
 use datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use datafusion::prelude::{DataFrame, SQLOptions, SessionConfig, SessionContext};
 
@@ -105,13 +106,14 @@ impl Session {
         self.ctx.register_table(name, table).map(drop)
     }
 
-    /// Lets `prepare` replace the batches of each table in memory that is about to be indexed. It may block.
+    /// Lets `prepare` replace the batches of each table in memory that is about to be indexed. It may block,
+    /// and gets the session's budget.
     ///
     /// An index relies on Arrow's rule that a buffer never changes. A host that cannot promise that of its
     /// memory copies it here.
     pub fn before_indexing(
         &self,
-        prepare: impl Fn(&MemTable) -> Result<()> + Send + Sync + 'static,
+        prepare: impl Fn(&MemTable, &dyn MemoryPool) -> Result<()> + Send + Sync + 'static,
     ) {
         let step = Arc::new(BeforeIndexing(Box::new(prepare)));
         self.ctx

@@ -9,6 +9,7 @@ use datafusion::common::{
     DataFusionError, Result, TableReference, not_impl_err, plan_datafusion_err, plan_err,
 };
 use datafusion::datasource::MemTable;
+use datafusion::execution::memory_pool::MemoryPool;
 use datafusion::prelude::SessionContext;
 
 #[cfg(feature = "parquet")]
@@ -173,7 +174,7 @@ pub(crate) async fn build(
     build_for_files(ctx, &info, (provider.as_ref(), place), &access, &building).await
 }
 
-type Prepare = dyn Fn(&MemTable) -> Result<()> + Send + Sync;
+type Prepare = dyn Fn(&MemTable, &dyn MemoryPool) -> Result<()> + Send + Sync;
 
 /// An extension of a session's settings: what it does to a table in memory before that is indexed.
 pub(crate) struct BeforeIndexing(pub(crate) Box<Prepare>);
@@ -182,9 +183,11 @@ async fn prepare(ctx: &SessionContext, table: &Arc<dyn TableProvider>) -> Result
     let Some(step) = ctx.copied_config().get_extension::<BeforeIndexing>() else {
         return Ok(());
     };
-    let table = Arc::clone(table);
-    let prepared =
-        SpawnedTask::spawn_blocking(move || table.downcast_ref().map_or(Ok(()), &step.0));
+    let (table, runtime) = (Arc::clone(table), ctx.runtime_env());
+    let prepared = SpawnedTask::spawn_blocking(move || match table.downcast_ref() {
+        Some(table) => step.0(table, runtime.memory_pool.as_ref()),
+        None => Ok(()),
+    });
     prepared
         .await
         .map_err(|error| DataFusionError::ExecutionJoin(Box::new(error)))?
