@@ -19,7 +19,7 @@ pub(crate) const SCORED: &str = "rows_scored_in_full";
 /// Why an index is not used.
 pub(super) type Reason = &'static str;
 
-const NO_CUT: Reason = "the query has no threshold, and no limit on rows sorted by their score";
+const NO_CUT: Reason = "no threshold, and no limit on rows sorted by their score, reaches this table; neither passes a join with a large table";
 const OTHER_SCORE: Reason =
     "the first sort key is no dot product, cosine or Euclidean distance of a column and a constant";
 pub(super) const LATE_KEYS: Reason = "the query groups or boosts by a value of the vectors";

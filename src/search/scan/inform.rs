@@ -1,5 +1,5 @@
-//! Tells a scan which of its rows the operators above will drop: those without a partner in a hash
-//! join, and those that are not among the best.
+//! Tells a scan which of its rows the operators above will drop: those that a hash join does not
+//! keep, and those that are not among the best.
 //!
 //! The node that knows this gets a stand-in, which runs a copy of all down to the scan. So if another
 //! rule changes anything between the two, the stand-in is made anew or not at all.
@@ -144,13 +144,19 @@ fn informed_inputs(join: &HashJoinExec, needs: Needs) -> Result<Option<Vec<Plan>
     let is_plain = *join.partition_mode() == PartitionMode::CollectLeft
         && join.fetch().is_none()
         && !join.null_aware;
-    let needs_partner = matches!(join.join_type(), JoinType::Inner | JoinType::RightSemi);
-    if !is_plain || !(needs_partner || *join.join_type() == JoinType::Right) {
+    let goes_by_partners = match join.join_type() {
+        JoinType::Right => false,
+        JoinType::Inner | JoinType::RightSemi => true,
+        // With further conditions, a row with a partner may stay too.
+        JoinType::RightAnti if join.filter().is_none() => true,
+        _ => return Ok(None),
+    };
+    if !is_plain {
         return Ok(None);
     }
     let mut needs = on_streamed_side(join, needs)?;
     let mut smaller = Arc::clone(join.left());
-    if needs_partner {
+    if goes_by_partners {
         if !has_plain_keys(join)? {
             return Ok(None);
         }

@@ -1,4 +1,5 @@
-//! Tells a scan which of its rows have a partner in the hash join above it.
+//! Tells a scan which of its rows the hash join above it keeps: those with a partner, or in an anti join
+//! those without.
 //!
 //! The join reads its smaller input whole before it asks the scan for a row. On the way, that input's
 //! keys are noted.
@@ -7,7 +8,7 @@ use std::sync::{Arc, OnceLock};
 
 use arrow::array::{BooleanArray, RecordBatch};
 use arrow::buffer::BooleanBuffer;
-use datafusion::common::{NullEquality, Result};
+use datafusion::common::{JoinType, NullEquality, Result};
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_plan::joins::HashJoinExec;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
@@ -28,6 +29,7 @@ pub(super) struct Partners {
     /// Of the scan's rows.
     pub(super) keys: Vec<Expr>,
     null_equality: NullEquality,
+    join_type: JoinType,
     known: Known,
 }
 
@@ -38,6 +40,7 @@ impl Partners {
         let partners = Self {
             keys,
             null_equality: join.null_equality(),
+            join_type: *join.join_type(),
             known: Known::default(),
         };
         let noting = Noting {
@@ -62,16 +65,18 @@ impl Partners {
         self.known.get().is_some()
     }
 
-    /// Marks the rows that have a partner. `None` if that is not known.
+    /// Marks the rows that the join may keep. `None` if that is not known.
     pub(super) fn find(&self, batch: &RecordBatch) -> Result<Option<BooleanArray>> {
         let Some(known) = self.known.get() else {
             return Ok(None);
         };
         let keys = self.keys_of(batch)?;
-        let is_known = |row| keys.get(row).is_some_and(|key| known.contains(key));
-        Ok(Some(
-            BooleanBuffer::collect_bool(batch.num_rows(), is_known).into(),
-        ))
+        let has_partner = |row| keys.get(row).is_some_and(|key| known.contains(key));
+        let with_partner = BooleanBuffer::collect_bool(batch.num_rows(), has_partner);
+        Ok(Some(match self.join_type {
+            JoinType::RightAnti => (!&with_partner).into(),
+            _ => with_partner.into(),
+        }))
     }
 
     fn keys_of(&self, batch: &RecordBatch) -> Result<RowKeys> {

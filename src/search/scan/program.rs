@@ -144,7 +144,7 @@ impl Program {
         Sieve::new(&asking, wanted, Arc::clone(sure), scored)
     }
 
-    /// Whether each row that passes the first step has its partners.
+    /// Whether the joins above keep each row that passes the first step.
     fn knows_partners(&self) -> bool {
         self.needs
             .partners

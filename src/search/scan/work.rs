@@ -34,7 +34,7 @@ pub(super) struct Work {
 pub(super) struct Needs {
     /// One for each join on the way up.
     pub(super) partners: Vec<Partners>,
-    /// It holds among the rows that have all those partners.
+    /// It holds among the rows that all those joins keep.
     pub(super) wanted: Option<Wanted>,
     /// The same, from a similarity join.
     pub(super) asked: Option<JoinNeeds>,

@@ -105,7 +105,7 @@ async fn explain_shows_the_index_or_why_it_is_not_used() {
         (SEARCH.to_owned(), "index=by_v"),
         (format!("SELECT id FROM t WHERE {score} < 1"), "index=by_v"),
         ("SELECT t.id FROM (SELECT v FROM t LIMIT 2) q JOIN t NEAREST 2 BY DISTANCE l2_distance(q.v, t.v)".to_owned(), "index=by_v"),
-        (format!("SELECT id FROM t ORDER BY {score}"), "index not used (by_v): the query has no threshold"),
+        (format!("SELECT id FROM t ORDER BY {score}"), "index not used (by_v): no threshold"),
         (format!("SELECT id FROM t ORDER BY round({score}) LIMIT 1"), "index not used (by_v): the first sort key"),
     ] {
         let plan = explained(&ctx, &sql).await;

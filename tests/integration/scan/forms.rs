@@ -141,6 +141,48 @@ async fn each_form_scores_once_and_hands_on_the_best() {
 }
 
 #[tokio::test]
+async fn the_rows_that_an_anti_join_drops_are_not_scored() {
+    let (sessions, _folder) = sessions().await;
+    let top = |condition| {
+        filled(&format!(
+            "SELECT id FROM t WHERE {condition} ORDER BY SCORE LIMIT 3"
+        ))
+    };
+    let forms = [
+        (
+            "NOT EXISTS (SELECT 1 FROM shops s WHERE s.shop + 2 = t.shop)",
+            [500, 501, 491],
+            200,
+        ),
+        (
+            "NOT EXISTS (SELECT 1 FROM shops s WHERE s.shop + 2 = nullif(t.shop, 3))",
+            [500, 501, 503],
+            300,
+        ),
+        (
+            "nullif(shop, 0) NOT IN (SELECT shop + 2 FROM shops)",
+            [501, 491, 511],
+            100,
+        ),
+    ];
+    for (ctx, is_stored) in sessions.iter().zip([false, true]) {
+        for (condition, ids, kept) in forms {
+            let read = if is_stored { kept } else { 0 };
+            assert_eq!(
+                run(ctx, &top(condition)).await,
+                (json!(ids.map(|id| [id])), 3, read),
+                "{condition}"
+            );
+        }
+        let with_more = "NOT EXISTS (SELECT 1 FROM shops s WHERE s.shop + 2 = t.shop AND t.id <> 502 + s.shop * 1000)";
+        assert_eq!(
+            rows(ctx, &top(with_more)).await,
+            json!([[500], [501], [502]])
+        );
+    }
+}
+
+#[tokio::test]
 async fn a_join_gets_only_the_vectors_that_may_be_shown() {
     let (sessions, _folder) = sessions().await;
     let sql =
