@@ -405,12 +405,11 @@ impl ScalarUDFImpl for Udf {
             return builtin.conditional_arguments(args);
         }
         // Keeps the optimizer from hoisting a repeated subquery, which would copy it into each row.
-        let (columns, constants): (Vec<_>, Vec<_>) =
-            args.iter().partition(|arg| arg.any_column_refs());
-        if constants.iter().all(|arg| arg.as_literal().is_some()) {
-            return None;
-        }
-        Some((columns, constants))
+        // It takes the two lists for the arguments in their order, and else replaces the wrong ones.
+        let is_computed_constant =
+            |arg: &Expr| !arg.any_column_refs() && arg.as_literal().is_none();
+        let (before, rest) = args.split_at(args.iter().position(is_computed_constant)?);
+        Some((before.iter().collect(), rest.iter().collect()))
     }
 
     fn is_strict(&self) -> bool {

@@ -208,6 +208,44 @@ fn bits_are_read_in_every_layout() {
 }
 
 #[tokio::test]
+async fn a_subquery_may_stand_before_an_argument_that_is_used_twice() {
+    let ctx = session(None);
+    rows(
+        &ctx,
+        "CREATE TABLE t AS SELECT value AS id, [value, 1] AS v FROM range(1, 3)",
+    )
+    .await;
+    let forms = [
+        (
+            "SELECT dot_product(ASKED, TWICE), TWICE FROM t ORDER BY id",
+            json!([[3.0, [1, 1]], [4.0, [1, 2]]]),
+        ),
+        (
+            "SELECT dot_product(TWICE, ASKED), TWICE FROM t ORDER BY id",
+            json!([[3.0, [1, 1]], [4.0, [1, 2]]]),
+        ),
+        (
+            "SELECT array_concat(ASKED, TWICE, ASKED), TWICE FROM t WHERE id = 2",
+            json!([[[2, 1, 1, 2, 2, 1], [1, 2]]]),
+        ),
+        (
+            "SELECT hyper.array_cat(array_reverse(ASKED), TWICE), TWICE FROM t WHERE id = 1",
+            json!([[[1, 2, 1, 1], [1, 1]]]),
+        ),
+        (
+            "SELECT id FROM t WHERE l2_distance(ASKED, TWICE) < 1.2 AND vector_norm(TWICE) > 1",
+            json!([[1]]),
+        ),
+    ];
+    for (form, answer) in forms {
+        let sql = form
+            .replace("ASKED", "(SELECT v FROM t WHERE id = 2)")
+            .replace("TWICE", "array_reverse(v)");
+        assert_eq!(rows(&ctx, &sql).await, answer, "{sql}");
+    }
+}
+
+#[tokio::test]
 async fn the_constant_may_be_a_literal_text_a_parameter_or_a_subquery() {
     let ctx = session(None);
     let numbers = (1..=40)
