@@ -29,6 +29,8 @@ use kernels::vector::screen::TILE;
 
 pub(super) const NAME: &str = "SimilarityJoinExec";
 
+type Loading = BoxFuture<'static, Result<Arc<Held>>>;
+
 #[derive(Debug)]
 pub(super) struct JoinRunner {
     search: Arc<Search>,
@@ -84,6 +86,7 @@ impl Source for JoinRunner {
     ) -> Result<SendableRecordBatchStream> {
         let schema = Arc::clone(&self.search.join.schema);
         let streamed = (self.search.join.streamed).execute(partition, Arc::clone(&context))?;
+        let held = self.load_held(partition, &context)?;
         let baseline = BaselineMetrics::new(&self.metrics, partition);
         let fetch = self.fetch;
 
@@ -96,7 +99,7 @@ impl Source for JoinRunner {
         );
         // Nothing runs until the stream is polled.
         let rows = futures::stream::once(async move {
-            builder.spawn(self.run_partition(partition, streamed, output, context));
+            builder.spawn(self.run_partition(held, streamed, output, context));
             builder.build()
         });
         let rows = Box::pin(RecordBatchStreamAdapter::new(schema, rows.flatten()));
@@ -124,38 +127,29 @@ impl JoinRunner {
         }
     }
 
-    async fn load_held(&self, partition: usize, context: &Arc<TaskContext>) -> Result<Arc<Held>> {
-        let search = Arc::clone(&self.search);
-        let context = Arc::clone(context);
-        let load = async move {
-            let input = Arc::clone(&search.join.held);
-            let memory = reservation(&context);
-            let stream = if search.join.is_partitioned {
-                input.execute(partition, context)?
-            } else {
-                execute_stream(input, context)?
-            };
-            Held::load(search, stream, memory).await.map(Arc::new)
-        };
-        if self.search.join.is_partitioned {
-            return load.await;
+    fn load_held(&self, partition: usize, context: &Arc<TaskContext>) -> Result<Loading> {
+        let (search, context) = (Arc::clone(&self.search), Arc::clone(context));
+        let (input, memory) = (Arc::clone(&search.join.held), reservation(&context));
+        if search.join.is_partitioned {
+            let stream = input.execute(partition, context)?;
+            return Ok(Held::load(search, stream, memory).map_ok(Arc::new).boxed());
         }
-        let shared = self
-            .held
-            .get_or_init(|| load.map_err(Arc::new).boxed().shared());
-        shared.clone().await.map_err(DataFusionError::Shared)
+        let load = async move { Held::load(search, execute_stream(input, context)?, memory).await };
+        let shared =
+            (self.held).get_or_init(|| load.map_ok(Arc::new).map_err(Arc::new).boxed().shared());
+        Ok(shared.clone().map_err(DataFusionError::Shared).boxed())
     }
 
     async fn run_partition(
         self: Arc<Self>,
-        partition: usize,
+        held: Loading,
         streamed: SendableRecordBatchStream,
         mut output: Output,
         context: Arc<TaskContext>,
     ) -> Result<()> {
         let search = &self.search;
         let at_work = AtWork::begin(&self.workers, usize::MAX);
-        let held = self.load_held(partition, &context).await?;
+        let held = held.await?;
         let chunks = Arc::new(Mutex::new(Chunks::new(streamed, &held)));
         let new_worker =
             |floors| Worker::new(search, &held, output.clone(), floors, reservation(&context));
