@@ -169,9 +169,12 @@ fn hint_rows(node: LogicalPlan, wanted: &Wanted) -> Result<Transformed<LogicalPl
             our_call(part).is_some_and(|(_, function)| function.family() == Some(Family::Vector))
         })
     };
+    let Some(key) = wanted.order.first() else {
+        return Ok(hinted);
+    };
     if hinted.transformed
         || wanted.exprs().any(is_costly)
-        || !is_by_scanned_score(&hinted.data, wanted)?
+        || !has_scanned_score(&hinted.data, &key.expr)?
     {
         return Ok(hinted);
     }
@@ -179,19 +182,31 @@ fn hint_rows(node: LogicalPlan, wanted: &Wanted) -> Result<Transformed<LogicalPl
     filtered(hinted.data, vec![hint]).map(Transformed::yes)
 }
 
-fn is_by_scanned_score(node: &LogicalPlan, wanted: &Wanted) -> Result<bool> {
-    if let Some(below) = below_columns(node, wanted)? {
-        return is_by_scanned_score(node.inputs()[0], &below);
-    }
+/// Whether a key of the node's rows comes from a score of one table's vectors, and has no hint yet.
+fn has_scanned_score(node: &LogicalPlan, key: &Expr) -> Result<bool> {
     let is_score = |expr: &Expr| {
         is_deferrable(expr) || our_call(expr).is_some_and(|(call, _)| call.func == *CHECKED)
     };
-    let is_hinted = matches!(node, LogicalPlan::Filter(filter) if is_hint(&filter.predicate));
-    Ok(!is_hinted
-        && wanted
-            .order
-            .first()
-            .is_some_and(|key| contains(&key.expr, is_score) && !has_pair_score(&key.expr)))
+    let in_input = |input: &LogicalPlan, definitions: &[Expr]| {
+        has_scanned_score(input, &inlined(key, node.schema(), definitions)?)
+    };
+    match node {
+        LogicalPlan::Projection(projection) => in_input(&projection.input, &projection.expr),
+        LogicalPlan::SubqueryAlias(alias) => in_input(&alias.input, &columns_of(&alias.input)),
+        LogicalPlan::Filter(filter) if is_hint(&filter.predicate) => Ok(false),
+        _ if contains(key, is_score) => Ok(!has_pair_score(key)),
+        LogicalPlan::Filter(filter) => has_scanned_score(&filter.input, key),
+        LogicalPlan::Join(join) if uses_only(key, join.left.schema()) => {
+            has_scanned_score(&join.left, key)
+        }
+        LogicalPlan::Join(join) if uses_only(key, join.right.schema()) => {
+            has_scanned_score(&join.right, key)
+        }
+        LogicalPlan::Union(union) => union.inputs.iter().try_fold(false, |is_found, input| {
+            Ok(is_found || in_input(input, &columns_of(input))?)
+        }),
+        _ => Ok(false),
+    }
 }
 
 fn hint_join(node: LogicalPlan, wanted: &Wanted) -> Result<Transformed<LogicalPlan>> {

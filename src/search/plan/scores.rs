@@ -8,10 +8,11 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
+use arrow::datatypes::{DataType, Field, Schema};
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::common::{Column, DFSchema, Result};
 use datafusion::logical_expr::{
-    Case, Expr, ExprSchemable, FetchType, LogicalPlan, Projection, SkipType, lit, when,
+    Case, Expr, ExprSchemable, FetchType, LogicalPlan, Projection, SkipType, Union, lit, when,
 };
 use datafusion::optimizer::OptimizerConfig;
 
@@ -187,6 +188,9 @@ impl Placer<'_> {
 
     /// `None` if the plan lacks the score, and only a table's own filters and projections lie above the vectors.
     fn below(&self, plan: &LogicalPlan, call: &Expr) -> Result<Option<Scored>> {
+        if let LogicalPlan::Union(union) = plan {
+            return self.below_union(union, call);
+        }
         let mut inputs = Vec::from_iter(plan.inputs().into_iter().cloned());
         let Some(place) = inputs
             .iter()
@@ -210,10 +214,7 @@ impl Placer<'_> {
             LogicalPlan::Filter(_)
             | LogicalPlan::Sort(_)
             | LogicalPlan::Window(_)
-            | LogicalPlan::Join(_) => match self.below(input, call)? {
-                None => Some(self.on_top(input, call, Failure::Deferred)?),
-                scored => scored,
-            },
+            | LogicalPlan::Join(_) => Some(self.within(input, call)?),
             _ => None,
         };
         let Some(scored) = scored else {
@@ -230,6 +231,53 @@ impl Placer<'_> {
             plan: wider,
             column,
             ..scored
+        }))
+    }
+
+    /// As far down as the score can go, in a plan whose rows may be dropped later.
+    fn within(&self, plan: &LogicalPlan, call: &Expr) -> Result<Scored> {
+        match self.below(plan, call)? {
+            Some(scored) => Ok(scored),
+            None => self.on_top(plan, call, Failure::Deferred),
+        }
+    }
+
+    /// Each part scores its own rows.
+    fn below_union(&self, union: &Union, call: &Expr) -> Result<Option<Scored>> {
+        let mut parts = Vec::new();
+        for input in &union.inputs {
+            let call = inlined(call, &union.schema, &columns_of(input))?;
+            if !has_plain_vectors(&call, input.schema()) {
+                return Ok(None);
+            }
+            parts.push(self.within(input, &call)?);
+        }
+        let is_deferred = parts.iter().any(|part| part.is_deferred);
+        let place_in = |part: &Scored| part.plan.schema().maybe_index_of_column(&part.column);
+        let known = (0..union.schema.fields().len())
+            .find(|&place| parts.iter().all(|part| place_in(part) == Some(place)));
+        if let Some(place) = known {
+            return Ok(Some(Scored {
+                plan: LogicalPlan::Union(union.clone()),
+                column: union.schema.qualified_field(place).into(),
+                is_deferred,
+            }));
+        }
+
+        let name = (self.new_name)();
+        let mut inputs = Vec::new();
+        for (input, part) in union.inputs.iter().zip(parts) {
+            let mut outputs = columns_of(input);
+            outputs.push(Expr::Column(part.column).alias(&name));
+            inputs.push(Arc::new(project(outputs, part.plan)?));
+        }
+        let score = Field::new(&name, DataType::Float64, true);
+        let score = DFSchema::try_from(Schema::new(vec![score]))?;
+        let schema = Arc::new(union.schema.join(&score)?);
+        Ok(Some(Scored {
+            plan: LogicalPlan::Union(Union { inputs, schema }),
+            column: Column::new_unqualified(name),
+            is_deferred,
         }))
     }
 
