@@ -8,8 +8,10 @@ use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::common::{Result, ScalarValue};
 use datafusion::logical_expr::ScalarUDF;
 use datafusion::physical_expr::expressions::{CaseExpr, Column, Literal};
-use datafusion::physical_expr::{PhysicalExpr, ScalarFunctionExpr};
+use datafusion::physical_expr::{DynamicFilterTracking, PhysicalExpr, ScalarFunctionExpr};
 use datafusion::physical_plan::ExecutionPlan;
+
+use kernels::column::limit::bytes_of;
 
 pub(crate) type Expr = Arc<dyn PhysicalExpr>;
 pub(crate) type Plan = Arc<dyn ExecutionPlan>;
@@ -20,6 +22,11 @@ pub(super) fn contains(root: &Expr, test: impl Fn(&Expr) -> bool) -> bool {
 
 pub(super) fn is_constant(root: &Expr) -> bool {
     !contains(root, |expr| expr.is::<Column>() || expr.is_volatile_node())
+}
+
+/// Whether it has a part that a sort or a join changes while the plan runs.
+pub(super) fn is_dynamic(root: &Expr) -> bool {
+    DynamicFilterTracking::classify(root).contains_dynamic_filter()
 }
 
 /// A constant, as one row.
@@ -89,4 +96,12 @@ pub(super) fn evaluate_all<'a>(
 /// A scan's batches start with these.
 pub(super) fn row_numbers(batch: &RecordBatch) -> &[i64] {
     batch.column(0).as_primitive::<Int64Type>().values()
+}
+
+/// What a copy of the batch takes. Its buffers may be shared with far more rows.
+pub(super) fn batch_bytes(batch: &RecordBatch) -> usize {
+    let columns = batch.columns().iter();
+    columns
+        .map(|column| bytes_of(column, 0..column.len()))
+        .sum()
 }

@@ -9,14 +9,16 @@
 //! | `index` | Keeps the codes by which that scan rules rows out. |
 //! | `indexing` | Makes, lists and drops indexes. |
 //! | `stand_in` | The plan node through which the scan and the join replace DataFusion's operators. |
-//! | `score`, `leaders`, `keys`, `exprs` | What those two share. |
+//! | `score`, `leaders`, `keys`, `join_parts`, `exprs`, `lock` | What those two share. |
 
 mod exprs;
 pub(crate) mod index;
 pub(crate) mod indexing;
 pub(crate) mod join;
+mod join_parts;
 mod keys;
 mod leaders;
+mod lock;
 #[cfg(feature = "parquet")]
 mod pages;
 pub(crate) mod plan;

@@ -32,15 +32,14 @@ pub(crate) trait Role: Any + Debug + Send + Sync {
     fn again(&self, ordinary: &Plan) -> Result<Option<Plan>>;
 
     /// For `EXPLAIN`. With `None`, it shows the ordinary operator.
-    fn name(&self) -> Option<&'static str>;
+    fn name(&self) -> Option<&'static str> {
+        None
+    }
 
     /// What follows that name.
-    fn details(
-        &self,
-        ordinary: &Plan,
-        format: DisplayFormatType,
-        f: &mut fmt::Formatter,
-    ) -> fmt::Result;
+    fn details(&self, _: &Plan, _: DisplayFormatType, _: &mut fmt::Formatter) -> fmt::Result {
+        Ok(())
+    }
 
     /// What `EXPLAIN` adds to either.
     fn remark(&self) -> Option<String> {
@@ -231,6 +230,9 @@ pub(crate) fn dealt_out(plan: Plan, dealing: Option<Partitioning>) -> Result<Pla
 }
 
 /// Gives the batches of each partition.
+///
+/// It must execute that partition of its inputs at once, even if it is never polled. The partitions of a
+/// hash join wait until each has built its table or has been dropped.
 pub(crate) trait Source: Debug + Send + Sync + 'static {
     fn execute(
         self: Arc<Self>,
@@ -252,6 +254,22 @@ pub(crate) fn unordered(source: impl Source, schema: SchemaRef, partitions: usiz
     let partitions = (0..partitions).map(partition).collect();
     let plan = StreamingTableExec::try_new(schema, partitions, None, [], false, None)?;
     Ok(Arc::new(plan))
+}
+
+/// The same for a source that has the order and the partitions of `plan`, and claims them.
+pub(crate) fn in_place_of(plan: &Plan, source: impl Source) -> Result<Plan> {
+    let partitions = plan.properties().partitioning.partition_count();
+    let runs = unordered(source, plan.schema(), partitions)?;
+    Ok(StandIn::build(plan, runs, Alike))
+}
+
+#[derive(Debug)]
+struct Alike;
+
+impl Role for Alike {
+    fn again(&self, _: &Plan) -> Result<Option<Plan>> {
+        Ok(None)
+    }
 }
 
 #[derive(Debug)]

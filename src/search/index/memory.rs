@@ -18,7 +18,8 @@ use datafusion::execution::memory_pool::MemoryPool;
 use futures::{StreamExt, stream};
 
 use super::held::{Held, Total};
-use super::{Building, Coded, Codes, IndexInfo, block_rows, locked};
+use super::{Building, Coded, Codes, IndexInfo, block_rows};
+use crate::search::lock::locked;
 use kernels::column::limit::bytes_of;
 use kernels::column::{Lists, Operand};
 use kernels::simd;

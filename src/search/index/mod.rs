@@ -14,8 +14,8 @@ pub(crate) mod memory;
 #[cfg(feature = "parquet")]
 pub(crate) mod stored;
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use datafusion::common::config::ConfigOptions;
 
@@ -67,6 +67,14 @@ impl Access {
             location: settings.index_location.clone(),
             is_on: settings.options.vector_index,
         })
+    }
+
+    pub(crate) fn may_have_any(&self) -> bool {
+        #[cfg(feature = "parquet")]
+        if self.has_place() {
+            return true;
+        }
+        self.indexes.memory.follow_tables()
     }
 }
 
@@ -143,8 +151,4 @@ impl IndexInfo {
     pub(crate) fn is_on_same_column(&self, other: &Self) -> bool {
         self.table == other.table && self.column == other.column
     }
-}
-
-fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -11,16 +11,17 @@ use super::search::Search;
 use crate::search::index::Access;
 use crate::search::scan::asking::{Asked, JoinNeeds};
 use crate::search::scan::inform::asked_by_join;
+use crate::search::scan::unused::index_within;
 use crate::search::score::floor_of_threshold;
 use kernels::vector::codes::Question;
 use kernels::vector::screen::Compared;
 
 /// Each question reads all codes. For more, one scan of the vectors is quicker.
-pub(super) const MOST_QUESTIONS: usize = 8;
+const MOST_QUESTIONS: usize = 8;
 
 /// Gives the search a streamed input that hears of its questions, where that can leave rows out.
 pub(super) fn connect(search: &mut Search, access: Option<&Access>, scored: Count) -> Result<()> {
-    let (join, Some(screening)) = (&search.join, &search.screening) else {
+    let (join, Some(screening), Some(access)) = (&search.join, &search.screening, access) else {
         return Ok(());
     };
     let owners = search
@@ -46,12 +47,30 @@ pub(super) fn connect(search: &mut Search, access: Option<&Access>, scored: Coun
             screening.vectors.streamed - join.streamed.schema().fields().len(),
         ),
         asked: Arc::new(Asked::new(scored)),
+        access: access.clone(),
         sure: key.zip(search.ranked.as_ref().map(|ranked| ranked.ranking.count)),
     };
-    if let Some(streamed) = asked_by_join(&join.streamed, needs.clone(), access)? {
-        (search.join.streamed, search.asked) = (streamed, Some(needs.asked));
+    if let Some((streamed, scans)) = asked_by_join(&join.streamed, needs.clone())? {
+        (search.join.streamed, search.scans) = (streamed, scans);
+        search.asked = Some(needs.asked);
     }
     Ok(())
+}
+
+/// What `EXPLAIN` says of the inputs' indexes.
+pub(super) fn index_note(search: &Search, access: &Access) -> Option<String> {
+    if let Some(note) = search.scans.index_note() {
+        return Some(format!("{note}, for at most {MOST_QUESTIONS} questions"));
+    }
+    let Some(index) = index_within(&search.join.streamed, access) else {
+        let index = index_within(&search.join.held, access)?;
+        return Some(format!(
+            "index not used ({index}): it is on the smaller side of the join"
+        ));
+    };
+    Some(format!(
+        "index not used ({index}): no threshold or limit on a dot product, cosine or Euclidean distance reaches this table"
+    ))
 }
 
 /// Whether a held row's floor says what the measure of any of its pairs must reach.

@@ -6,8 +6,9 @@ use arrow::array::{BooleanArray, RecordBatch};
 use arrow::compute::filter_record_batch;
 use datafusion::common::Result;
 
-use super::output::{batch_bytes, detached};
+use super::output::detached;
 use super::pairs::Pair;
+use crate::search::exprs::batch_bytes;
 use crate::search::plan::markers::Ranking;
 
 /// Pairs are numbered as they are admitted.

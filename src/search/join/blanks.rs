@@ -10,11 +10,12 @@ use arrow::compute::filter_record_batch;
 use datafusion::common::Result;
 use datafusion::execution::memory_pool::MemoryReservation;
 use hashbrown::HashSet;
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
-use super::output::batch_bytes;
+use crate::search::exprs::batch_bytes;
 use crate::search::exprs::{Expr, evaluate_all};
 use crate::search::keys::RowKeys;
+use crate::search::lock::locked;
 
 /// Those of one input, in whose terms the expressions are.
 pub(super) struct Blanks {
@@ -59,7 +60,7 @@ impl Blanks {
 
     fn note(&self, scored: RecordBatch, blanks: Option<RecordBatch>) -> Result<RecordBatch> {
         let owners = self.owners_of(&scored)?;
-        let mut seen = self.seen.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut seen = locked(&self.seen);
         let mut bytes = blanks.as_ref().map_or(0, batch_bytes);
         seen.blanks.extend(blanks);
         for (_, owner) in owners.iter() {
@@ -74,7 +75,7 @@ impl Blanks {
 
     /// The blank rows whose owners have no others. Call it when all rows have been seen.
     pub(super) fn take_needed(&self) -> Result<Vec<RecordBatch>> {
-        let seen = std::mem::take(&mut *self.seen.lock().unwrap_or_else(PoisonError::into_inner));
+        let seen = std::mem::take(&mut *locked(&self.seen));
         let needed = |blanks: &RecordBatch| {
             let owners = self.owners_of(blanks)?;
             let is_needed = |row| {

@@ -5,16 +5,13 @@ use std::sync::Arc;
 use arrow::datatypes::SchemaRef;
 use datafusion::common::{JoinSide, JoinType, NullEquality, Result};
 use datafusion::physical_expr::split_conjunction;
-use datafusion::physical_plan::joins::utils::{ColumnIndex, JoinFilter, build_join_schema};
-use datafusion::physical_plan::joins::{
-    HashJoinExec, NestedLoopJoinExec, PartitionMode, SortMergeJoinExec,
-};
+use datafusion::physical_plan::ExecutionPlan;
+use datafusion::physical_plan::joins::utils::ColumnIndex;
 use datafusion::physical_plan::projection::ProjectionExec;
-use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties};
 
 use super::pairs::{Columns, Side, Source};
 use crate::search::exprs::{Expr, Plan, map_columns};
-use crate::search::keys::RowKeys;
+use crate::search::join_parts::JoinParts;
 
 #[derive(Debug)]
 pub(super) struct Join {
@@ -32,51 +29,6 @@ pub(super) struct Join {
     pub(super) conditions: Vec<Expr>,
     pub(super) outputs: Vec<Expr>,
     pub(super) schema: SchemaRef,
-}
-
-/// What DataFusion's joins have under different names.
-struct Parts<'a> {
-    join_type: JoinType,
-    keys: &'a [(Expr, Expr)],
-    null_equality: NullEquality,
-    is_partitioned: bool,
-    filter: &'a JoinFilter,
-    projection: Option<&'a [usize]>,
-}
-
-fn parts(node: &Plan) -> Option<Parts<'_>> {
-    if let Some(join) = node.downcast_ref::<NestedLoopJoinExec>() {
-        return Some(Parts {
-            join_type: *join.join_type(),
-            keys: &[],
-            null_equality: NullEquality::NullEqualsNothing,
-            is_partitioned: false,
-            filter: join.filter()?,
-            projection: join.projection().as_deref(),
-        });
-    }
-    if let Some(join) = node.downcast_ref::<SortMergeJoinExec>() {
-        return Some(Parts {
-            join_type: join.join_type(),
-            keys: join.on(),
-            null_equality: join.null_equality(),
-            is_partitioned: true,
-            filter: join.filter().as_ref()?,
-            projection: None,
-        });
-    }
-    let join = node.downcast_ref::<HashJoinExec>()?;
-    if join.null_aware {
-        return None;
-    }
-    Some(Parts {
-        join_type: *join.join_type(),
-        keys: join.on(),
-        null_equality: join.null_equality(),
-        is_partitioned: *join.partition_mode() == PartitionMode::Partitioned,
-        filter: join.filter()?,
-        projection: join.projection.as_deref(),
-    })
 }
 
 impl Join {
@@ -97,13 +49,16 @@ impl Join {
     }
 
     fn read_alone(node: &Plan) -> Result<Option<Self>> {
-        let (Some(parts), &[held, streamed]) = (parts(node), node.children().as_slice()) else {
+        let Some(parts) = JoinParts::of(node).filter(|parts| !parts.is_null_aware) else {
             return Ok(None);
         };
-        let is_endless = held.boundedness().is_unbounded() || streamed.boundedness().is_unbounded();
-        if is_endless || !can_group(parts.keys, held, streamed)? {
+        let Some(filter) = parts.filter else {
+            return Ok(None);
+        };
+        if parts.is_endless() || !parts.has_plain_keys()? {
             return Ok(None);
         }
+        let [held, streamed] = parts.inputs;
         let columns = Columns::new(held.schema(), streamed.schema());
         let column = |column: &ColumnIndex| {
             columns.expr(match column.side {
@@ -112,14 +67,10 @@ impl Join {
                 JoinSide::None => Source::Mark,
             })
         };
-        let filter = map_columns(parts.filter.expression(), |place| {
-            column(&parts.filter.column_indices()[place])
+        let filter = map_columns(filter.expression(), |place| {
+            column(&filter.column_indices()[place])
         })?;
-        let (_, all) = build_join_schema(&held.schema(), &streamed.schema(), &parts.join_type);
-        let outputs = match parts.projection {
-            Some(places) => places.iter().map(|&place| column(&all[place])).collect(),
-            None => all.iter().map(column).collect(),
-        };
+        let outputs = parts.outputs().iter().map(column).collect();
         Ok(Some(Self {
             held: Arc::clone(held),
             streamed: Arc::clone(streamed),
@@ -154,15 +105,4 @@ impl Join {
     pub(super) fn tracks_matches(&self, side: Side) -> bool {
         self.gives_alone(side, true) || self.gives_alone(side, false)
     }
-}
-
-fn can_group(keys: &[(Expr, Expr)], held: &Plan, streamed: &Plan) -> Result<bool> {
-    for (held_key, streamed_key) in keys {
-        let key_type = held_key.data_type(&held.schema())?;
-        if key_type != streamed_key.data_type(&streamed.schema())? || !RowKeys::supports(&key_type)
-        {
-            return Ok(false);
-        }
-    }
-    Ok(true)
 }

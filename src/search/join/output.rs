@@ -14,8 +14,7 @@ use tokio::sync::mpsc::Sender;
 use super::input::Input;
 use super::pairs::Side;
 use super::search::Search;
-use crate::search::exprs::batch_of;
-use kernels::column::limit::bytes_of;
+use crate::search::exprs::{batch_bytes, batch_of};
 
 const ENOUGH_BYTES: usize = 1 << 20;
 /// Rows wait no longer for company, so that a `LIMIT` above can end the query.
@@ -116,12 +115,4 @@ pub(super) fn detached(batch: &RecordBatch) -> Result<RecordBatch> {
         batch.columns().iter().map(detach).collect(),
         batch.num_rows(),
     )
-}
-
-/// What a copy of the batch takes. Its buffers may be shared with far more rows.
-pub(super) fn batch_bytes(batch: &RecordBatch) -> usize {
-    let columns = batch.columns().iter();
-    columns
-        .map(|column| bytes_of(column, 0..column.len()))
-        .sum()
 }

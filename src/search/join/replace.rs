@@ -18,7 +18,6 @@ use super::search::{Partitions, Search};
 use crate::search::exprs::Plan;
 use crate::search::index::Access;
 use crate::search::scan::asking::SCORED;
-use crate::search::scan::inform::index_note;
 use crate::search::stand_in::{Role, StandIn, below_round_robin, dealt_out, unordered};
 
 /// What a join depends on besides its plan.
@@ -111,12 +110,12 @@ impl Role for Joining {
     }
 
     fn remark(&self) -> Option<String> {
-        let note = (self.search.asked.is_some() && !self.is_projection)
-            .then(|| index_note(&self.search.join.streamed))??;
-        Some(format!(
-            "{note}, for at most {} questions",
-            asking::MOST_QUESTIONS
-        ))
+        let access = self
+            .setting
+            .access
+            .as_ref()
+            .filter(|_| !self.is_projection)?;
+        asking::index_note(&self.search, access)
     }
 
     fn metrics(&self) -> Option<MetricsSet> {

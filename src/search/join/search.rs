@@ -20,6 +20,7 @@ use crate::search::exprs::{Expr, args_of, contains};
 use crate::search::keys::RowKeys;
 use crate::search::plan::markers::{AMONG_BEST, Ranking};
 use crate::search::scan::asking::Asked;
+use crate::search::scan::inform::Scans;
 use crate::search::score::{Score, comparison, has_comparison, inequality};
 
 /// Where a plan's partitions run.
@@ -40,6 +41,7 @@ pub(super) struct Search {
     pub(super) views: Views,
     /// For the scan of the streamed input.
     pub(super) asked: Option<Arc<Asked>>,
+    pub(super) scans: Scans,
     pub(super) on_views: Steps,
     /// For rows whose vectors cannot be computed. The error may be in one that no pair uses.
     pub(super) as_written: Steps,
@@ -118,6 +120,7 @@ impl Search {
             as_written,
             views,
             asked: None,
+            scans: Scans::default(),
             ranked,
             join,
         }))

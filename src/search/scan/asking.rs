@@ -1,6 +1,6 @@
 //! Works out what an index can be asked for a scan, or why nothing can.
 
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::physical_expr::expressions::Column;
@@ -9,6 +9,8 @@ use datafusion::physical_plan::metrics::Count;
 
 use super::best::Wanted;
 use crate::search::exprs::{Expr, is_constant, mask};
+use crate::search::index::Access;
+use crate::search::lock::locked;
 use crate::search::score::{Directed, Score, threshold};
 use kernels::vector::codes::Question;
 use kernels::vector::screen::Goal;
@@ -19,7 +21,7 @@ pub(crate) const SCORED: &str = "rows_scored_in_full";
 /// Why an index is not used.
 pub(super) type Reason = &'static str;
 
-const NO_CUT: Reason = "no threshold, and no limit on rows sorted by their score, reaches this table; neither passes a join with a large table";
+const NO_CUT: Reason = "no threshold, and no limit on rows sorted by their score, gets past the operators above to this table";
 const OTHER_SCORE: Reason =
     "the first sort key is no dot product, cosine or Euclidean distance of a column and a constant";
 pub(super) const LATE_KEYS: Reason = "the query groups or boosts by a value of the vectors";
@@ -66,7 +68,7 @@ impl Asked {
     }
 
     pub(crate) fn raise(&self, floors: impl ExactSizeIterator<Item = f64>) {
-        let mut known = self.floors.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut known = locked(&self.floors);
         known.resize(floors.len(), f64::NEG_INFINITY);
         known
             .iter_mut()
@@ -75,10 +77,7 @@ impl Asked {
     }
 
     pub(super) fn floors(&self) -> Vec<f64> {
-        self.floors
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .clone()
+        locked(&self.floors).clone()
     }
 }
 
@@ -87,6 +86,7 @@ impl Asked {
 pub(crate) struct JoinNeeds {
     pub(crate) vectors: Expr,
     pub(crate) asked: Arc<Asked>,
+    pub(crate) access: Access,
     /// See [`Asking`].
     pub(crate) sure: Option<(Directed, usize)>,
 }

@@ -1,5 +1,7 @@
 //! Drops the rows that the sort or window above would drop for their first key. Ties stay.
 
+use std::sync::Arc;
+
 use arrow::array::{AsArray, BooleanArray, RecordBatch};
 use arrow::buffer::BooleanBuffer;
 use arrow::compute::{SortOptions, cast};
@@ -7,6 +9,7 @@ use arrow::datatypes::{DataType, Float64Type};
 use datafusion::common::Result;
 use hashbrown::HashMap;
 
+use super::sure::Runs;
 use crate::search::exprs::{Expr, evaluate, evaluate_all};
 use crate::search::keys::RowKeys;
 use crate::search::leaders::{Leaders, owners};
@@ -24,6 +27,8 @@ pub(super) struct Wanted {
     pub(super) groups: Vec<Expr>,
     /// Of the rows that agree in these, only the best counts.
     pub(super) owners: Vec<Expr>,
+    /// The best of the rows that have [passed](super::passed) all operators between, if they get there in time.
+    pub(super) passed: Option<Arc<Runs>>,
 }
 
 impl Wanted {
@@ -39,6 +44,7 @@ impl Wanted {
             direction,
             groups: parts.groups.to_vec(),
             owners: parts.owners.to_vec(),
+            passed: parts.groups.is_empty().then(Arc::default),
         })
     }
 
@@ -62,8 +68,37 @@ impl Wanted {
                 .iter()
                 .map(&mut rewrite)
                 .collect::<Result<_>>()?,
+            passed: self.passed.clone(),
             ..*self
         })
+    }
+
+    /// Marks the rows that those which have passed do not beat. `None` if that cannot be told yet, or if a
+    /// key fails: its row may never get as far as the sort.
+    pub(super) fn unbeaten(&self, batch: &RecordBatch) -> Option<BooleanArray> {
+        let floor = Some(self.passed_floor()).filter(|&floor| floor > f64::NEG_INFINITY)?;
+        let merits = self.merits(batch).ok()?;
+        let is_beaten = |row: usize| merits[row] < floor;
+        Some(BooleanBuffer::collect_bool(merits.len(), |row| !is_beaten(row)).into())
+    }
+
+    pub(super) fn passed_floor(&self) -> f64 {
+        (self.passed.as_ref()).map_or(f64::NEG_INFINITY, |passed| passed.floor())
+    }
+
+    /// A NaN is never beaten and beats none, wherever it sorts. So is a NULL that sorts first.
+    pub(super) fn merits(&self, batch: &RecordBatch) -> Result<Vec<f64>> {
+        let keys = cast(&evaluate(&self.key, batch)?, &DataType::Float64)?;
+        let sign = if self.direction.descending { 1.0 } else { -1.0 };
+        let of_null = if self.direction.nulls_first {
+            f64::NAN
+        } else {
+            f64::NEG_INFINITY
+        };
+        let keys = keys.as_primitive::<Float64Type>().iter();
+        Ok(keys
+            .map(|key| key.map_or(of_null, |key| sign * key))
+            .collect())
     }
 }
 
@@ -77,7 +112,7 @@ pub(super) struct Best {
 impl Best {
     /// Marks the rows that may still be wanted.
     pub(super) fn choose(&mut self, wanted: &Wanted, batch: &RecordBatch) -> Result<BooleanArray> {
-        let merits = merits(wanted, batch)?;
+        let merits = wanted.merits(batch)?;
         let owners = owners(&evaluate_all(&wanted.owners, batch)?)?;
         let places = self.places_of(wanted, batch)?;
         let place_of = |row: usize| places.get(row).copied().unwrap_or(0);
@@ -117,23 +152,4 @@ impl Best {
         }
         Ok(keys.iter().map(|(_, key)| place_of(key)).collect())
     }
-}
-
-/// A NaN is never beaten and beats none, wherever it sorts. So is a NULL that sorts first.
-fn merits(wanted: &Wanted, batch: &RecordBatch) -> Result<Vec<f64>> {
-    let keys = cast(&evaluate(&wanted.key, batch)?, &DataType::Float64)?;
-    let sign = if wanted.direction.descending {
-        1.0
-    } else {
-        -1.0
-    };
-    let of_null = if wanted.direction.nulls_first {
-        f64::NAN
-    } else {
-        f64::NEG_INFINITY
-    };
-    let keys = keys.as_primitive::<Float64Type>().iter();
-    Ok(keys
-        .map(|key| key.map_or(of_null, |key| sign * key))
-        .collect())
 }

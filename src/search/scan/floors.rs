@@ -6,7 +6,7 @@
 //! others are put off until the floors have risen.
 
 use std::ops::Range;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use arrow::array::RecordBatch;
 use datafusion::common::Result;
@@ -16,6 +16,7 @@ use super::best::{Best, Wanted};
 use super::sure::{Offer, Sure};
 use crate::search::exprs::evaluate_all;
 use crate::search::leaders::{Leaders, Owner, owners};
+use crate::search::lock::locked;
 use crate::search::score::{Merits, floor_of_threshold};
 use kernels::vector::codes::{PIECE, Probe, Rough};
 
@@ -114,6 +115,13 @@ impl Floors {
             && (self.wanted.is_some() || matches!(self.asking.questions, Questions::OfJoin(_)))
     }
 
+    /// Whether there are none until enough rows have passed the operators above.
+    pub(super) fn are_awaited(&self) -> bool {
+        let awaits =
+            |wanted: &Wanted| wanted.passed.is_some() && wanted.passed_floor() == f64::NEG_INFINITY;
+        self.least == f64::NEG_INFINITY && self.wanted.as_ref().is_some_and(awaits)
+    }
+
     /// Also raises the floors to what has been scored meanwhile.
     pub(super) fn standing(&mut self, rows: &RecordBatch, best: &Mutex<Best>) -> Result<Standing> {
         let mut standing = Standing::default();
@@ -121,9 +129,10 @@ impl Floors {
         if let Questions::OfJoin(asked) = &self.asking.questions {
             floors = asked.floors();
         } else if let (Some(wanted), Some(key)) = (&self.wanted, &self.asking.key) {
-            let mut best = best.lock().unwrap_or_else(PoisonError::into_inner);
+            let mut best = locked(best);
             standing.groups = best.places_of(wanted, rows)?;
-            floors.extend(best.floors().map(|floor| {
+            let passed = wanted.passed_floor();
+            floors.extend(best.floors().map(|own| own.max(passed)).map(|floor| {
                 if floor > f64::NEG_INFINITY {
                     key.floor(key.1 * floor)
                 } else {

@@ -57,6 +57,10 @@ impl Table for InPlace {
         self.access.as_ref()
     }
 
+    fn input(&self) -> Option<&Plan> {
+        Some(&self.input)
+    }
+
     fn describe_index(&self, column: usize) -> Option<String> {
         let indexes = &self.access.as_ref()?.indexes.memory;
         let scan = below_round_robin(&self.input)

@@ -1,4 +1,4 @@
-//! Tells a scan which of its rows the operators above will drop: those that a hash join does not
+//! Tells a scan which of its rows the operators above will drop: those that a join or a filter does not
 //! keep, and those that are not among the best.
 //!
 //! The node that knows this gets a stand-in, which runs a copy of all down to the scan. So if another
@@ -7,73 +7,80 @@
 use std::fmt;
 use std::sync::Arc;
 
-use datafusion::common::{JoinType, Result};
-use datafusion::physical_expr::expressions::Column;
-use datafusion::physical_expr::utils::collect_columns;
+use datafusion::common::Result;
+use datafusion::physical_expr::split_conjunction;
 use datafusion::physical_expr_common::physical_expr::is_volatile;
+use datafusion::physical_plan::coalesce_partitions::CoalescePartitionsExec;
 use datafusion::physical_plan::filter::FilterExec;
-use datafusion::physical_plan::joins::{HashJoinExec, PartitionMode};
+use datafusion::physical_plan::joins::HashJoinExec;
 use datafusion::physical_plan::metrics::MetricsSet;
 use datafusion::physical_plan::projection::ProjectionExec;
+use datafusion::physical_plan::repartition::RepartitionExec;
+use datafusion::physical_plan::union::{InterleaveExec, UnionExec};
 use datafusion::physical_plan::{
-    ChildrenPropertiesMode, DisplayFormatType, ExecutionPlan, ExecutionPlanProperties,
-    ReplaceChildrenOptions,
+    ChildrenPropertiesMode, DisplayFormatType, ExecutionPlan, ReplaceChildrenOptions,
 };
 
 use super::asking::JoinNeeds;
+use super::below_join::BelowJoin;
 use super::best::Wanted;
-use super::partners::Partners;
+use super::partners::after_partners;
+use super::passed::counted;
 use super::replace::Scanning;
+use super::vectors::is_lambda;
 use super::work::{Needs, Work};
-use crate::search::exprs::{Expr, Plan, args_of, map_columns};
-use crate::search::index::Access;
+use crate::search::exprs::{Expr, Plan, args_of, contains, is_dynamic};
+use crate::search::join_parts::JoinParts;
 use crate::search::keys::RowKeys;
 use crate::search::plan::markers::AMONG_BEST;
-use crate::search::stand_in::{Role, StandIn, below_round_robin, dealt_out};
+use crate::search::stand_in::{Role, StandIn, below_round_robin};
+
+/// The scans that have been told which rows are wanted or asked for.
+#[derive(Debug, Default)]
+pub(crate) struct Scans(Vec<Scanning>);
+
+impl Scans {
+    /// What `EXPLAIN` says of their indexes.
+    pub(crate) fn index_note(&self) -> Option<String> {
+        let notes = Vec::from_iter(self.0.iter().filter_map(Scanning::index_note));
+        (!notes.is_empty()).then(|| notes.join("; "))
+    }
+}
 
 /// The stand-in for a hash join or for a filter that is a hint, if a scan lies below it.
 pub(super) fn informing(node: &Plan) -> Result<Option<Plan>> {
+    let mut scans = Scans::default();
     let (runs, wanted) = match node.downcast_ref::<FilterExec>() {
         _ if StandIn::is(node) => return Ok(None),
-        Some(filter) => {
-            let wanted = wanted_by(filter)?;
-            (below_hint(filter, wanted.clone())?, wanted)
-        }
-        None if node.is::<HashJoinExec>() => (informed(node, Needs::default())?, None),
+        Some(filter) => match wanted_by(filter)? {
+            Some(wanted) => (scans.below_hint(filter, &wanted)?, Some(wanted)),
+            None => return Ok(None),
+        },
+        None if node.is::<HashJoinExec>() => (scans.inform(node, Needs::default())?, None),
         None => return Ok(None),
     };
-    Ok(runs.map(|runs| StandIn::build(node, Arc::clone(&runs), Informing { runs, wanted })))
+    Ok(runs.map(|runs| {
+        StandIn::build(
+            node,
+            Arc::clone(&runs),
+            Informing {
+                runs,
+                wanted,
+                scans,
+            },
+        )
+    }))
 }
 
-/// The streamed input of a similarity join, if its scan may have an index.
-pub(crate) fn asked_by_join(
-    input: &Plan,
-    asked: JoinNeeds,
-    access: Option<&Access>,
-) -> Result<Option<Plan>> {
+/// The streamed input of a similarity join, if its scans may have an index.
+pub(crate) fn asked_by_join(input: &Plan, asked: JoinNeeds) -> Result<Option<(Plan, Scans)>> {
     let needs = Needs {
         asked: Some(asked),
         ..Needs::default()
     };
-    let is_bare = !StandIn::is(input) && below_round_robin(input).0.children().is_empty();
-    match access {
-        Some(access) if is_bare && access.indexes.memory.follow_tables() => {
-            let scan = Scanning::in_place(input, Some(access)).informed(&needs)?;
-            scan.map(|scan| scan.standing_in_for(input)).transpose()
-        }
-        Some(_) => informed(input, needs),
-        None => Ok(None),
-    }
-}
-
-/// Of the scan that such a plan has informed.
-pub(crate) fn index_note(mut plan: &Plan) -> Option<String> {
-    loop {
-        match StandIn::role::<Scanning>(plan) {
-            Some(scan) => return scan.index_note(),
-            None => plan = plan.children().last()?,
-        }
-    }
+    let mut scans = Scans::default();
+    let input = scans.inform(input, needs)?;
+    Ok(input.filter(|_| !scans.0.is_empty()).zip(Some(scans)))
 }
 
 fn wanted_by(filter: &FilterExec) -> Result<Option<Wanted>> {
@@ -89,136 +96,131 @@ fn wanted_by(filter: &FilterExec) -> Result<Option<Wanted>> {
     Ok(is_possible.then_some(wanted))
 }
 
-fn below_hint(filter: &FilterExec, wanted: Option<Wanted>) -> Result<Option<Plan>> {
-    if wanted.is_none() {
-        return Ok(None);
-    }
-    let Some(input) = informed(
-        filter.input(),
-        Needs {
-            wanted,
+/// Each of these gives a plan of the node's rows that may leave out those that are not needed, or `None`
+/// if no scan below would gain.
+impl Scans {
+    fn below_hint(&mut self, filter: &FilterExec, wanted: &Wanted) -> Result<Option<Plan>> {
+        let needs = Needs {
+            wanted: Some(wanted.clone()),
             ..Needs::default()
-        },
-    )?
-    else {
-        return Ok(None);
-    };
-    let kept = Work::none(input.schema()).filtered(filter)?.outputs;
-    Ok(Some(Arc::new(ProjectionExec::try_new(
-        kept.iter().cloned(),
-        input,
-    )?)))
-}
-
-/// A plan of the node's rows that may leave out those that are not needed.
-fn informed(node: &Plan, needs: Needs) -> Result<Option<Plan>> {
-    let ordinary = StandIn::ordinary(node);
-    if let Some(scan) = StandIn::role::<Scanning>(node)
-        && let Some(scan) = scan.informed(&needs)?
-    {
-        return scan.standing_in_for(ordinary).map(Some);
-    }
-    if let (input, dealing @ Some(_)) = below_round_robin(node) {
-        let input = informed(input, needs)?;
-        return input.map(|input| dealt_out(input, dealing)).transpose();
-    }
-    let inputs = match (node.downcast_ref::<ProjectionExec>(), node.downcast_ref()) {
-        (Some(projection), _) => {
-            let needs = needs.map(|expr| projection.projection_expr().unproject_expr(expr))?;
-            if needs.exprs().any(is_volatile) {
-                return Ok(None);
-            }
-            informed(projection.input(), needs)?.map(|input| vec![input])
+        };
+        let Some(mut input) = self.inform(filter.input(), needs)? else {
+            return Ok(None);
+        };
+        let is_awaited = self.0.iter().any(|scan| scan.needs().may_await_rows());
+        if let Some(passed) = wanted.passed.as_ref().filter(|_| is_awaited) {
+            input = counted(&input, wanted, passed)?;
         }
-        (_, Some(join)) => informed_inputs(join, needs)?,
-        _ => None,
-    };
-    let options = || ReplaceChildrenOptions::new(ChildrenPropertiesMode::Recompute);
-    inputs
-        .map(|inputs| Arc::clone(ordinary).replace_children(inputs, options()))
-        .transpose()
-}
-
-/// The scan must be on the side that streams past the other.
-fn informed_inputs(join: &HashJoinExec, needs: Needs) -> Result<Option<Vec<Plan>>> {
-    let is_plain = *join.partition_mode() == PartitionMode::CollectLeft
-        && join.fetch().is_none()
-        && !join.null_aware;
-    let goes_by_partners = match join.join_type() {
-        JoinType::Right => false,
-        JoinType::Inner | JoinType::RightSemi => true,
-        // With further conditions, a row with a partner may stay too.
-        JoinType::RightAnti if join.filter().is_none() => true,
-        _ => return Ok(None),
-    };
-    if !is_plain {
-        return Ok(None);
+        let kept = Work::none(input.schema()).filtered(filter)?.outputs;
+        let projection = ProjectionExec::try_new(kept.iter().cloned(), input)?;
+        Ok(Some(Arc::new(projection)))
     }
-    let mut needs = on_streamed_side(join, needs)?;
-    let mut smaller = Arc::clone(join.left());
-    if goes_by_partners {
-        if !has_plain_keys(join)? {
+
+    fn inform(&mut self, node: &Plan, needs: Needs) -> Result<Option<Plan>> {
+        let ordinary = StandIn::ordinary(node);
+        if let Some(scan) = informed_scan(node, &needs)? {
+            self.0.extend(needs.score().map(|_| scan.clone()));
+            return after_partners(scan.standing_in_for(ordinary)?, &needs.partners).map(Some);
+        }
+        if node.fetch().is_some() || !can_be_copied(node) {
             return Ok(None);
         }
-        let partners;
-        (partners, smaller) = Partners::of(join)?;
-        needs.partners.insert(0, partners);
-        // A row with a partner may still fail the join's other conditions.
-        if join.filter().is_some() {
-            needs.forget_counts();
-        }
+        let inputs = match JoinParts::of(node) {
+            Some(join) => self.inform_join(&join, needs)?,
+            None => match needs_of_inputs(node, needs)? {
+                Some(needs) => self.inform_all(&node.children(), &needs)?,
+                None => None,
+            },
+        };
+        let options = || ReplaceChildrenOptions::new(ChildrenPropertiesMode::Recompute);
+        inputs
+            .map(|inputs| Arc::clone(ordinary).replace_children(inputs, options()))
+            .transpose()
     }
-    if needs.exprs().next().is_none() {
+
+    fn inform_all(&mut self, inputs: &[&Plan], needs: &Needs) -> Result<Option<Vec<Plan>>> {
+        let (mut all, mut is_informed) = (Vec::new(), false);
+        for &input in inputs {
+            let informed = self.inform(input, needs.clone())?;
+            is_informed |= informed.is_some();
+            all.push(informed.unwrap_or_else(|| Arc::clone(input)));
+        }
+        Ok(is_informed.then_some(all))
+    }
+
+    fn inform_join(&mut self, join: &JoinParts, needs: Needs) -> Result<Option<Vec<Plan>>> {
+        let Some(BelowJoin {
+            place,
+            needs,
+            partners,
+        }) = BelowJoin::new(join, needs)?
+        else {
+            return Ok(None);
+        };
+        let Some(scanned) = self.inform(join.inputs[place], needs)? else {
+            return Ok(None);
+        };
+        let other = match partners {
+            Some(partners) => partners.other_input()?,
+            None => Arc::clone(join.inputs[1 - place]),
+        };
+        let mut inputs = vec![scanned, other];
+        inputs.swap(0, place);
+        Ok(Some(inputs))
+    }
+}
+
+/// A similarity join may read a table in memory with nothing between, and then gets a scan for it.
+fn informed_scan(node: &Plan, needs: &Needs) -> Result<Option<Scanning>> {
+    if let Some(scan) = StandIn::role::<Scanning>(node) {
+        return scan.informed(needs);
+    }
+    let table = below_round_robin(node).0;
+    let is_bare = table.children().is_empty() && !StandIn::is(table);
+    match &needs.asked {
+        Some(JoinNeeds { access, .. }) if is_bare && access.indexes.memory.follow_tables() => {
+            Scanning::in_place(node, Some(access)).informed(needs)
+        }
+        _ => Ok(None),
+    }
+}
+
+/// The copy of a stand-in is the ordinary operator, which must lose nothing that this rule does not restore.
+fn can_be_copied(node: &Plan) -> bool {
+    let is_for_keys = |own: &Informing| own.wanted.is_none();
+    !StandIn::is(node)
+        || StandIn::role::<Scanning>(node).is_some()
+        || StandIn::role(node).is_some_and(is_for_keys)
+}
+
+/// For an operator that treats each row on its own.
+fn needs_of_inputs(node: &Plan, mut needs: Needs) -> Result<Option<Needs>> {
+    if let Some(projection) = node.downcast_ref::<ProjectionExec>() {
+        needs = needs.map(|expr| projection.projection_expr().unproject_expr(expr))?;
+    } else if let Some(filter) = node.downcast_ref::<FilterExec>() {
+        let outputs = Work::none(filter.input().schema())
+            .filtered(filter)?
+            .outputs;
+        needs = needs.map(|expr| outputs.unproject_expr(expr))?;
+        let conditions = split_conjunction(filter.predicate()).into_iter().cloned();
+        needs.tests.splice(0..0, conditions);
+    } else if !(node.is::<RepartitionExec>()
+        || node.is::<CoalescePartitionsExec>()
+        || node.is::<UnionExec>()
+        || node.is::<InterleaveExec>())
+    {
         return Ok(None);
     }
-    Ok(informed(join.right(), needs)?.map(|streamed| vec![smaller, streamed]))
-}
-
-fn has_plain_keys(join: &HashJoinExec) -> Result<bool> {
-    let mut are_plain = join.left().output_partitioning().partition_count() == 1;
-    for (left, right) in join.on() {
-        let key_type = left.data_type(&join.left().schema())?;
-        are_plain &=
-            key_type == right.data_type(&join.right().schema())? && RowKeys::supports(&key_type);
-        are_plain &= !is_volatile(left) && !is_volatile(right);
-    }
-    Ok(are_plain)
-}
-
-/// Those of the needs that concern only the join's streamed input, in terms of that.
-fn on_streamed_side(join: &HashJoinExec, mut needs: Needs) -> Result<Needs> {
-    let streamed = join.right().schema();
-    let first = join.join_schema().fields().len() - streamed.fields().len();
-    let place_of = |place: usize| {
-        join.projection
-            .as_ref()
-            .map_or(place, |kept| kept[place])
-            .checked_sub(first)
-    };
-    let is_streamed = |expr: &Expr| {
-        collect_columns(expr)
-            .iter()
-            .all(|column| place_of(column.index()).is_some())
-    };
-    if !needs.exprs().all(is_streamed) {
-        needs.forget_counts();
-        needs.asked.take_if(|asked| !is_streamed(&asked.vectors));
-        needs
-            .partners
-            .retain(|partners| partners.keys.iter().all(is_streamed));
-    }
-    needs.map(|expr| {
-        map_columns(expr, |place| {
-            let place = place_of(place).unwrap_or_default();
-            Arc::new(Column::new(streamed.field(place).name(), place))
-        })
-    })
+    needs.keep(|expr: &Expr| !is_volatile(expr) && !is_dynamic(expr) && !contains(expr, is_lambda));
+    let is_of_use = needs.score().is_some() || !needs.partners.is_empty();
+    Ok(is_of_use.then_some(needs))
 }
 
 #[derive(Debug)]
 struct Informing {
     runs: Plan,
     wanted: Option<Wanted>,
+    scans: Scans,
 }
 
 impl Role for Informing {
@@ -247,7 +249,7 @@ impl Role for Informing {
     }
 
     fn remark(&self) -> Option<String> {
-        self.wanted.as_ref().and_then(|_| index_note(&self.runs))
+        self.scans.index_note()
     }
 
     fn metrics(&self) -> Option<MetricsSet> {

@@ -1,126 +1,256 @@
-//! Tells a scan which of its rows the hash join above it keeps: those with a partner, or in an anti join
-//! those without.
+//! Lets a scan below a join test which of its rows have a partner.
 //!
-//! The join reads its smaller input whole before it asks the scan for a row. On the way, that input's
-//! keys are noted.
+//! The join's other input is read first, and its keys are noted. The join then gets the same batches in
+//! the same order, whichever side it builds on. If they outgrow their room, the keys stay unknown.
 
-use std::sync::{Arc, OnceLock};
+use std::fmt;
+use std::pin::pin;
+use std::sync::{Arc, LazyLock, Mutex, OnceLock};
 
 use arrow::array::{BooleanArray, RecordBatch};
 use arrow::buffer::BooleanBuffer;
-use datafusion::common::{JoinType, NullEquality, Result};
+use arrow::datatypes::{DataType, Field};
+use datafusion::common::config::ConfigOptions;
+use datafusion::common::runtime::SpawnedTask;
+use datafusion::common::{DataFusionError, NullEquality, Result, exec_err};
+use datafusion::execution::memory_pool::MemoryLimit;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
-use datafusion::physical_plan::joins::HashJoinExec;
+use datafusion::logical_expr::{ColumnarValue, Volatility, create_udf};
+use datafusion::physical_expr::ScalarFunctionExpr;
+use datafusion::physical_plan::ExecutionPlanProperties;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
-use futures::{TryStreamExt, stream};
-use hashbrown::HashSet;
+use futures::future::{BoxFuture, Shared, join_all};
+use futures::stream::BoxStream;
+use futures::{FutureExt, StreamExt, TryStreamExt, stream};
+use tokio::sync::{oneshot, watch};
 
-use crate::search::exprs::{Expr, Plan, evaluate_all};
-use crate::search::keys::RowKeys;
-use crate::search::stand_in::{Source, unordered};
+use super::key_set::KeySet;
+use crate::search::exprs::{Expr, Plan, batch_bytes, evaluate};
+use crate::search::lock::locked;
+use crate::search::stand_in::{Source, in_place_of};
 
-/// For more, the scan is told nothing, so a large join takes no more memory than it does alone.
-const MOST_KEY_BYTES: usize = 2 << 20;
+/// The room is a sixteenth of the memory pool, within these bounds. It is not reserved there, so that no
+/// join fails which would fit alone.
+const ROOM: [usize; 2] = [2 << 20, 64 << 20];
+const LOOKUP: &str = "has_partner";
 
-type Known = Arc<OnceLock<HashSet<Vec<u8>>>>;
+type Batches = BoxStream<'static, Result<RecordBatch>>;
 
+/// The join's other input.
 #[derive(Debug, Clone)]
-pub(super) struct Partners {
-    /// Of the scan's rows.
+pub(super) struct Other {
+    pub(super) plan: Plan,
     pub(super) keys: Vec<Expr>,
-    null_equality: NullEquality,
-    join_type: JoinType,
-    known: Known,
+    pub(super) null_equality: NullEquality,
+    /// Whether a NULL on either side counts as a partner of all, as for `NOT IN`.
+    pub(super) is_null_aware: bool,
+    /// For more keys, hashing them costs more than it spares.
+    pub(super) most_hashed: usize,
 }
 
-impl Partners {
-    /// With the plan that must run in place of the join's smaller input.
-    pub(super) fn of(join: &HashJoinExec) -> Result<(Self, Plan)> {
-        let (smaller_keys, keys) = join.on().iter().cloned().unzip();
-        let partners = Self {
-            keys,
-            null_equality: join.null_equality(),
-            join_type: *join.join_type(),
-            known: Known::default(),
-        };
-        let noting = Noting {
-            input: Arc::clone(join.left()),
-            partners: Self {
-                keys: smaller_keys,
-                ..partners.clone()
-            },
-        };
-        Ok((partners, unordered(noting, join.left().schema(), 1)?))
-    }
+pub(super) struct Partners {
+    other: Other,
+    /// For each partition of that input. The join drops its end if it has no use for the batches.
+    senders: Mutex<Vec<oneshot::Sender<Batches>>>,
+    receivers: Mutex<Vec<Option<oneshot::Receiver<Batches>>>>,
+    /// The first stream to be polled starts it, and all wait for it.
+    reading: OnceLock<Reading>,
+}
 
-    pub(super) fn map(&self, rewrite: impl FnMut(&Expr) -> Result<Expr>) -> Result<Self> {
-        let keys = self.keys.iter().map(rewrite).collect::<Result<_>>()?;
-        Ok(Self {
-            keys,
-            ..self.clone()
+type Reading = Shared<BoxFuture<'static, Option<Arc<KeySet>>>>;
+
+impl Partners {
+    pub(super) fn new(other: Other) -> Arc<Self> {
+        let partitions = other.plan.output_partitioning().partition_count();
+        let channels = (0..partitions).map(|_| oneshot::channel());
+        let (senders, receivers) = channels
+            .map(|(sender, receiver)| (sender, Some(receiver)))
+            .unzip();
+        Arc::new(Self {
+            other,
+            senders: Mutex::new(senders),
+            receivers: Mutex::new(receivers),
+            reading: OnceLock::new(),
         })
     }
 
+    /// What the join must read in place of its other input.
+    pub(super) fn other_input(self: &Arc<Self>) -> Result<Plan> {
+        in_place_of(&self.other.plan, Replay(Arc::clone(self)))
+    }
+
+    /// It is settled before the scan starts.
     pub(super) fn are_known(&self) -> bool {
-        self.known.get().is_some()
+        self.keys().is_some()
     }
 
-    /// Marks the rows that the join may keep. `None` if that is not known.
-    pub(super) fn find(&self, batch: &RecordBatch) -> Result<Option<BooleanArray>> {
-        let Some(known) = self.known.get() else {
-            return Ok(None);
+    /// Whether a row with these keys has a partner. It fails unless the partners are known.
+    pub(super) fn lookup(self: &Arc<Self>, keys: Vec<Expr>) -> Expr {
+        static CONFIG: LazyLock<Arc<ConfigOptions>> = LazyLock::new(Arc::default);
+        let partners = Arc::clone(self);
+        let find = Arc::new(move |keys: &[ColumnarValue]| {
+            let found = BooleanArray::from(partners.find(keys)?);
+            Ok(ColumnarValue::Array(Arc::new(found)))
+        });
+        let function = create_udf(LOOKUP, vec![], DataType::Boolean, Volatility::Stable, find);
+        let field = Arc::new(Field::new(LOOKUP, DataType::Boolean, false));
+        let config = Arc::clone(&CONFIG);
+        let call = ScalarFunctionExpr::new(LOOKUP, Arc::new(function), keys, field, config);
+        Arc::new(call)
+    }
+
+    fn keys(&self) -> Option<&KeySet> {
+        self.reading.get()?.peek()?.as_deref()
+    }
+
+    async fn read(&self, context: &Arc<TaskContext>) {
+        let start = || {
+            let senders = std::mem::take(&mut *locked(&self.senders));
+            let other = self.other.clone();
+            other.read(senders, Arc::clone(context)).boxed().shared()
         };
-        let keys = self.keys_of(batch)?;
-        let has_partner = |row| keys.get(row).is_some_and(|key| known.contains(key));
-        let with_partner = BooleanBuffer::collect_bool(batch.num_rows(), has_partner);
-        Ok(Some(match self.join_type {
-            JoinType::RightAnti => (!&with_partner).into(),
-            _ => with_partner.into(),
-        }))
+        self.reading.get_or_init(start).clone().await;
     }
 
-    fn keys_of(&self, batch: &RecordBatch) -> Result<RowKeys> {
-        RowKeys::new(
-            &evaluate_all(&self.keys, batch)?,
-            batch.num_rows(),
-            self.null_equality,
-        )
+    fn find(&self, keys: &[ColumnarValue]) -> Result<BooleanBuffer> {
+        let Some(known) = self.keys() else {
+            return exec_err!("the join's keys are not known");
+        };
+        let keys = ColumnarValue::values_to_arrays(keys)?;
+        let found = known.find(&keys)?;
+        Ok(match keys[0].logical_nulls() {
+            _ if !self.other.is_null_aware || known.count == 0 => found,
+            _ if known.has_null => BooleanBuffer::new_set(found.len()),
+            Some(nulls) => &found | &!nulls.inner(),
+            None => found,
+        })
     }
 }
 
+impl fmt::Debug for Partners {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        self.other.keys.fmt(f)
+    }
+}
+
+pub(super) fn is_lookup(call: &ScalarFunctionExpr) -> bool {
+    call.name() == LOOKUP
+}
+
+impl Other {
+    async fn read(
+        self,
+        senders: Vec<oneshot::Sender<Batches>>,
+        context: Arc<TaskContext>,
+    ) -> Option<Arc<KeySet>> {
+        let room = match context.memory_pool().memory_limit() {
+            MemoryLimit::Finite(limit) => (limit / 16).clamp(ROOM[0], ROOM[1]),
+            _ => ROOM[1],
+        };
+        let used = watch::Sender::new(0);
+        let read_partition = |partition| {
+            let batches = self.plan.execute(partition, Arc::clone(&context));
+            let batches = stream::iter([batches]).try_flatten().fuse().boxed();
+            SpawnedTask::spawn(read_while_room(batches, used.clone(), room)).join_unwind()
+        };
+        let outcomes = join_all((0..senders.len()).map(read_partition)).await;
+        let mut read = Vec::new();
+        for (outcome, sender) in outcomes.into_iter().zip(senders) {
+            let (first, rest) = outcome.unwrap_or_else(|error| {
+                used.send_replace(usize::MAX);
+                let error = DataFusionError::ExecutionJoin(Box::new(error));
+                (vec![Err(error)], stream::empty().boxed())
+            });
+            read.extend(first.iter().flatten().cloned());
+            _ = sender.send(stream::iter(first).chain(rest).boxed());
+        }
+        if *used.borrow() > room {
+            return None;
+        }
+        // A key that fails here will fail in the join too.
+        self.keys_of(read).ok()?.map(Arc::new)
+    }
+
+    fn keys_of(&self, mut batches: Vec<RecordBatch>) -> Result<Option<KeySet>> {
+        batches.push(RecordBatch::new_empty(self.plan.schema()));
+        let pieces = |key| batches.iter().map(|batch| evaluate(key, batch)).collect();
+        let columns = self.keys.iter().map(pieces).collect::<Result<Vec<_>>>()?;
+        KeySet::new(&columns, self.null_equality, self.most_hashed)
+    }
+}
+
+/// Gives what it has read, and the rest. All partitions stop together, since one that waited for its
+/// next batch would make a repartitioning pile up the others'. An error fills the room.
+async fn read_while_room(
+    mut batches: Batches,
+    used: watch::Sender<usize>,
+    room: usize,
+) -> (Vec<Result<RecordBatch>>, Batches) {
+    let mut watcher = used.subscribe();
+    let is_full = pin!(async { _ = watcher.wait_for(|&bytes| bytes > room).await });
+    let count = |batch: &Result<RecordBatch>| {
+        let bytes = batch.as_ref().map_or(usize::MAX, batch_bytes);
+        used.send_modify(|all| *all = all.saturating_add(bytes));
+    };
+    let first = batches.by_ref().take_until(is_full).inspect(count);
+    (first.collect().await, batches)
+}
+
+/// The other input's batches, as they were read.
 #[derive(Debug)]
-struct Noting {
-    input: Plan,
-    partners: Partners,
-}
+struct Replay(Arc<Partners>);
 
-impl Source for Noting {
+impl Source for Replay {
     fn execute(
         self: Arc<Self>,
         partition: usize,
         context: Arc<TaskContext>,
     ) -> Result<SendableRecordBatchStream> {
-        let (schema, input) = (self.input.schema(), self.input.execute(partition, context)?);
-        let start = (self, input, HashSet::new(), 0);
-        let noted = stream::try_unfold(
-            start,
-            |(noting, mut input, mut seen, mut bytes)| async move {
-                let Some(batch) = input.try_next().await? else {
-                    if bytes <= MOST_KEY_BYTES {
-                        noting.partners.known.get_or_init(|| seen);
-                    }
-                    return Ok(None);
-                };
-                if bytes <= MOST_KEY_BYTES {
-                    let keys = noting.partners.keys_of(&batch)?;
-                    bytes += keys.bytes();
-                    for (_, key) in keys.iter() {
-                        seen.get_or_insert_with(key, <[u8]>::to_vec);
-                    }
-                }
-                Ok(Some((batch, (noting, input, seen, bytes))))
-            },
-        );
-        Ok(Box::pin(RecordBatchStreamAdapter::new(schema, noted)))
+        let other = Arc::clone(&self.0.other.plan);
+        let Some(receiver) = locked(&self.0.receivers)[partition].take() else {
+            // The plan runs a second time.
+            return other.execute(partition, context);
+        };
+        let batches = stream::once(async move {
+            self.0.read(&context).await;
+            let batches = receiver.await;
+            batches.map_err(|error| DataFusionError::External(Box::new(error)))
+        });
+        let batches = RecordBatchStreamAdapter::new(other.schema(), batches.try_flatten());
+        Ok(Box::pin(batches))
+    }
+}
+
+/// The scan, which gives no row before all these are settled.
+pub(super) fn after_partners(scan: Plan, partners: &[Arc<Partners>]) -> Result<Plan> {
+    if partners.is_empty() {
+        return Ok(scan);
+    }
+    let partners = partners.to_vec();
+    in_place_of(&Arc::clone(&scan), Waiting { scan, partners })
+}
+
+#[derive(Debug)]
+struct Waiting {
+    scan: Plan,
+    partners: Vec<Arc<Partners>>,
+}
+
+impl Source for Waiting {
+    fn execute(
+        self: Arc<Self>,
+        partition: usize,
+        context: Arc<TaskContext>,
+    ) -> Result<SendableRecordBatchStream> {
+        let batches = self.scan.execute(partition, Arc::clone(&context))?;
+        let schema = batches.schema();
+        let batches = stream::once(async move {
+            join_all(self.partners.iter().map(|own| own.read(&context))).await;
+            batches
+        });
+        Ok(Box::pin(RecordBatchStreamAdapter::new(
+            schema,
+            batches.flatten(),
+        )))
     }
 }

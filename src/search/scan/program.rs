@@ -15,7 +15,6 @@ use arrow::datatypes::{Schema, SchemaRef};
 use datafusion::common::Result;
 use datafusion::common::cast::as_boolean_array;
 use datafusion::logical_expr::Operator;
-use datafusion::physical_expr::DynamicFilterTracking;
 use datafusion::physical_expr::expressions::{BinaryExpr, CastExpr};
 use datafusion::physical_plan::metrics::{ExecutionPlanMetricsSet, MetricBuilder};
 
@@ -23,11 +22,11 @@ use super::asking::{Asking, LATE_KEYS, Reason, SCORED};
 use super::best::Best;
 use super::layout::{Layout, uses, uses_any};
 use super::measures::Measures;
-use super::partners::Partners;
+use super::partners::is_lookup;
 use super::sieve::Sieve;
 use super::sure::Sure;
 use super::work::{Needs, Work};
-use crate::search::exprs::{Expr, batch_of, contains, evaluate, evaluate_all};
+use crate::search::exprs::{Expr, batch_of, contains, evaluate, evaluate_all, is_dynamic};
 
 /// Its expressions refer to the batch of [`Layout`].
 #[derive(Debug)]
@@ -135,21 +134,25 @@ impl Program {
         partition: usize,
     ) -> Option<Sieve<T>> {
         let mut asking = self.asking.clone().ok()?;
-        let wanted = self.needs.wanted.as_ref().filter(|_| self.knows_partners());
-        asking.sure_count.take_if(|_| !self.knows_partners());
+        let mut wanted = self.needs.wanted.clone();
+        if self.can_count() {
+            wanted.iter_mut().for_each(|wanted| wanted.passed = None);
+        } else {
+            wanted.take_if(|wanted| wanted.passed.is_none());
+            asking.sure_count = None;
+        }
         let scored = match &self.needs.asked {
             Some(needs) => needs.asked.scored.clone(),
             None => MetricBuilder::new(metrics).counter(SCORED, partition),
         };
-        Sieve::new(&asking, wanted, Arc::clone(sure), scored)
+        Sieve::new(&asking, wanted.as_ref(), Arc::clone(sure), scored)
     }
 
-    /// Whether the joins above keep each row that passes the first step.
-    fn knows_partners(&self) -> bool {
-        self.needs
-            .partners
-            .iter()
-            .all(|partners| partners.are_known() && self.is_early(partners))
+    /// Whether the operators above keep each row that passes the scan's own steps.
+    fn can_count(&self) -> bool {
+        !self.needs.drops_more
+            && self.needs.partners.iter().all(|own| own.are_known())
+            && self.needs.tests.iter().all(|test| self.is_early(test))
     }
 
     /// Whether the measures are all that is wanted of the vectors.
@@ -163,11 +166,11 @@ impl Program {
         !exprs.any(|expr| reaches_past(expr, &self.measured_schema))
     }
 
-    fn is_early(&self, partners: &Partners) -> bool {
-        !partners.keys.iter().any(|key| {
-            reaches_past(key, &self.early_schema)
-                || !self.late_filters.is_empty() && may_fail(key, &self.early_schema)
-        })
+    /// A test that may fail must not meet the rows that a later filter of the scan drops.
+    fn is_early(&self, test: &Expr) -> bool {
+        let is_call = |expr: &Expr| expr.downcast_ref().is_some_and(|call| !is_lookup(call));
+        let is_risky = || may_fail(test, &self.early_schema) || contains(test, is_call);
+        !reaches_past(test, &self.early_schema) && (self.late_filters.is_empty() || !is_risky())
     }
 
     /// The first step, on a batch up to the inputs.
@@ -175,14 +178,12 @@ impl Program {
         for filter in &self.early_filters {
             rows = passing(filter, &rows, &rows)?;
         }
-        for partners in self
-            .needs
-            .partners
-            .iter()
-            .filter(|partners| self.is_early(partners))
-        {
-            if let Some(found) = partners.find(&rows)? {
-                rows = filter_record_batch(&rows, &found)?;
+        for test in self.needs.tests.iter().filter(|test| self.is_early(test)) {
+            match passing(test, &rows, &rows) {
+                Ok(passed) => rows = passed,
+                Err(error) if self.can_count() => return Err(error),
+                // The row at fault may never get as far as that test's operator.
+                Err(_) => {}
             }
         }
         Ok(rows)
@@ -208,13 +209,18 @@ impl Program {
         for filter in &self.late_filters {
             rows = passing(filter, &self.widened(&rows, [filter], vectors)?, &rows)?;
         }
-        if let Some(wanted) = self.needs.wanted.as_ref().filter(|_| self.knows_partners()) {
+        if let Some(wanted) = &self.needs.wanted {
             let wide = self.widened(&rows, wanted.exprs(), vectors)?;
-            let chosen = best
-                .lock()
-                .unwrap_or_else(PoisonError::into_inner)
-                .choose(wanted, &wide)?;
-            rows = filter_record_batch(&rows, &chosen)?;
+            let chosen = match self.can_count() {
+                true => {
+                    let mut best = best.lock().unwrap_or_else(PoisonError::into_inner);
+                    Some(best.choose(wanted, &wide)?)
+                }
+                false => wanted.unbeaten(&wide),
+            };
+            if let Some(chosen) = chosen {
+                rows = filter_record_batch(&rows, &chosen)?;
+            }
         }
         if rows.num_rows() == 0 {
             return Ok(RecordBatch::new_empty(Arc::clone(&self.output_schema)));
@@ -257,9 +263,7 @@ fn passing(filter: &Expr, wide: &RecordBatch, rows: &RecordBatch) -> Result<Reco
     match evaluate(filter, wide) {
         Ok(passes) => Ok(filter_record_batch(rows, as_boolean_array(&passes)?)?),
         // It is a hint from a sort or a join above, which these rows may never reach.
-        Err(_) if DynamicFilterTracking::classify(filter).contains_dynamic_filter() => {
-            Ok(rows.clone())
-        }
+        Err(_) if is_dynamic(filter) => Ok(rows.clone()),
         Err(error) => Err(error),
     }
 }

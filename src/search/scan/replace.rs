@@ -16,6 +16,7 @@ use datafusion::physical_plan::{DisplayFormatType, ExecutionPlan, Partitioning};
 
 use super::in_place::InPlace;
 use super::table::Table;
+use super::unused::index_within;
 use super::vectors::{has_vectors, is_vector_function, uses_lambda};
 use super::work::{Needs, Work};
 use crate::search::exprs::{Plan, contains};
@@ -55,14 +56,13 @@ impl Scanning {
 
     /// The same scan, but for the rows that are not needed. `None` if it would gain nothing.
     pub(super) fn informed(&self, needs: &Needs) -> Result<Option<Self>> {
-        if !(self.compares_vectors() || needs.asked.is_some()) || !self.can_take_filter() {
+        let is_table = |input: &Plan| below_round_robin(input).0.children().is_empty();
+        let can_answer = needs.asked.is_some() && self.table.input().is_none_or(is_table);
+        if !(self.compares_vectors() || can_answer) || !self.can_take_filter() {
             return Ok(None);
         }
         let work = self.work.clone().informed(needs)?;
-        self.is_taken_over.fetch_or(
-            needs.wanted.is_some() || needs.asked.is_some(),
-            Ordering::Relaxed,
-        );
+        (self.is_taken_over).fetch_or(needs.score().is_some(), Ordering::Relaxed);
         Ok(Some(Self {
             work,
             is_taken_over: Arc::default(),
@@ -82,8 +82,23 @@ impl Scanning {
         }
     }
 
+    pub(super) fn needs(&self) -> &Needs {
+        &self.work.needs
+    }
+
     /// What `EXPLAIN` says of the index. `None` if no column of vectors has one.
     pub(super) fn index_note(&self) -> Option<String> {
+        self.note_on_own_index().or_else(|| {
+            let input = below_round_robin(self.table.input()?).0;
+            let index = index_within(input, self.table.access()?)?;
+            let name = input.name();
+            Some(format!(
+                "index not used ({index}): the vectors pass through {name} first"
+            ))
+        })
+    }
+
+    fn note_on_own_index(&self) -> Option<String> {
         let program = self.table.program(&self.work).ok()?;
         let any_index = program
             .vectors

@@ -107,7 +107,7 @@ impl<T: Clone> Sieve<T> {
 
     /// Whether the next batch needs its codes.
     pub(super) fn is_at_work(&self) -> bool {
-        self.pause == 0
+        self.pause == 0 && !self.floors.are_awaited()
     }
 
     /// The rows' numbers must rise. Call it when [`Self::next`] has nothing more.

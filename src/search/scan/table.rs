@@ -22,6 +22,11 @@ pub(super) trait Table: Debug + Send + Sync {
     /// For `EXPLAIN`. `None` if that column has no index.
     fn describe_index(&self, column: usize) -> Option<String>;
 
+    /// The plan whose batches it takes, unless it reads them itself.
+    fn input(&self) -> Option<&Plan> {
+        None
+    }
+
     /// Hears of each partition that is about to run.
     fn starts(&self, _: &TaskContext) {}
 

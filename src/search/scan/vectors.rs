@@ -30,21 +30,27 @@ pub(super) fn uses_vector_function(plan: &Arc<dyn ExecutionPlan>) -> Result<bool
 
 /// A lambda finds its variables by their place after the columns, so its columns cannot be moved.
 pub(super) fn uses_lambda(plan: &Arc<dyn ExecutionPlan>) -> Result<bool> {
-    has_expression(plan, |expr| expr.is::<LambdaExpr>())
+    has_expression(plan, is_lambda)
 }
 
-fn has_expression(
-    plan: &Arc<dyn ExecutionPlan>,
-    test: fn(&Arc<dyn PhysicalExpr>) -> bool,
-) -> Result<bool> {
-    plan.exists(|node| {
-        let mut is_found = false;
-        node.apply_expressions(&mut |root| {
-            is_found |= root.exists(|expr| Ok(test(expr)))?;
-            Ok(TreeNodeRecursion::Continue)
-        })?;
-        Ok(is_found)
-    })
+pub(super) fn is_lambda(expr: &Arc<dyn PhysicalExpr>) -> bool {
+    expr.is::<LambdaExpr>()
+}
+
+type Test = fn(&Arc<dyn PhysicalExpr>) -> bool;
+
+fn has_expression(plan: &Arc<dyn ExecutionPlan>, test: Test) -> Result<bool> {
+    plan.exists(|node| node_has(node, test))
+}
+
+/// Looks at the node's own expressions only.
+pub(super) fn node_has(node: &Arc<dyn ExecutionPlan>, test: Test) -> Result<bool> {
+    let mut is_found = false;
+    node.apply_expressions(&mut |root| {
+        is_found |= root.exists(|expr| Ok(test(expr)))?;
+        Ok(TreeNodeRecursion::Continue)
+    })?;
+    Ok(is_found)
 }
 
 pub(super) fn is_vector_function(expr: &Arc<dyn PhysicalExpr>) -> bool {

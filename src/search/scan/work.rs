@@ -32,9 +32,13 @@ pub(super) struct Work {
 /// Which rows the operators further up will drop anyway.
 #[derive(Debug, Clone, Default)]
 pub(super) struct Needs {
-    /// One for each join on the way up.
-    pub(super) partners: Vec<Partners>,
-    /// It holds among the rows that all those joins keep.
+    /// What a row must pass to get through the joins and filters on the way up, in their order.
+    pub(super) tests: Vec<Expr>,
+    /// What those look up.
+    pub(super) partners: Vec<Arc<Partners>>,
+    /// Whether a row that passes them may still be dropped.
+    pub(super) drops_more: bool,
+    /// It holds among the rows that get through.
     pub(super) wanted: Option<Wanted>,
     /// The same, from a similarity join.
     pub(super) asked: Option<JoinNeeds>,
@@ -42,24 +46,55 @@ pub(super) struct Needs {
 
 impl Needs {
     pub(super) fn exprs(&self) -> impl Iterator<Item = &Expr> {
-        let keys = self.partners.iter().flat_map(|partners| &partners.keys);
-        keys.chain(self.wanted.iter().flat_map(Wanted::exprs))
+        (self.tests.iter())
+            .chain(self.wanted.iter().flat_map(Wanted::exprs))
             .chain(self.asked.iter().map(|needs| &needs.vectors))
     }
 
-    /// For a scan whose rows may be dropped on their way up for reasons that it does not know.
-    pub(super) fn forget_counts(&mut self) {
-        self.wanted = None;
+    /// What the rows are ranked by, or the vectors for that.
+    pub(super) fn score(&self) -> Option<&Expr> {
+        let key = self.wanted.as_ref().map(|wanted| &wanted.key);
+        key.or(self.asked.as_ref().map(|needs| &needs.vectors))
+    }
+
+    /// Whether the scan may have to go by the rows that have passed.
+    pub(super) fn may_await_rows(&self) -> bool {
+        let is_told = self.wanted.as_ref().is_some_and(|own| own.passed.is_some());
+        is_told && (self.drops_more || !self.tests.is_empty())
+    }
+
+    /// For below an operator that drops rows for reasons which the scan does not know.
+    pub(super) fn lose_count(&mut self) {
+        self.drops_more = true;
+        self.wanted.take_if(|wanted| wanted.passed.is_none());
         self.asked.iter_mut().for_each(|needs| needs.sure = None);
     }
 
+    /// For below an operator that reads all its input before a row comes out.
+    pub(super) fn hold_back(&mut self) {
+        self.wanted.iter_mut().for_each(|own| own.passed = None);
+        self.wanted.take_if(|_| self.drops_more);
+    }
+
+    /// Forgets what cannot be worked out further down.
+    pub(super) fn keep(&mut self, is_known: impl Fn(&Expr) -> bool) {
+        let count = self.exprs().count();
+        self.tests.retain(&is_known);
+        self.asked.take_if(|needs| !is_known(&needs.vectors));
+        if let Some(wanted) = &mut self.wanted {
+            wanted.owners.retain(&is_known);
+        }
+        self.wanted.take_if(|wanted| !wanted.exprs().all(&is_known));
+        if self.exprs().count() < count {
+            self.lose_count();
+        }
+    }
+
     pub(super) fn map(&self, mut rewrite: impl FnMut(&Expr) -> Result<Expr>) -> Result<Self> {
-        let partners = self
-            .partners
-            .iter()
-            .map(|partners| partners.map(&mut rewrite));
         Ok(Self {
-            partners: partners.collect::<Result<_>>()?,
+            tests: self.tests.iter().map(&mut rewrite).collect::<Result<_>>()?,
+            partners: self.partners.clone(),
+            drops_more: self.drops_more,
             wanted: self
                 .wanted
                 .as_ref()

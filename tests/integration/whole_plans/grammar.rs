@@ -78,7 +78,7 @@ impl<'a> Grammar<'a> {
             "({score} > 9 AND {other} < 14) IS NULL",
             "lpad({a}.s, {a}.g) <> 'a'",
             "{a}.g IN (SELECT {s}.id {rows})", "EXISTS (SELECT 1 {rows})", "NOT EXISTS (SELECT 1 {rows})",
-            "({a}.x > 7 OR EXISTS (SELECT 1 {rows}))",
+            "({a}.x > 7 OR EXISTS (SELECT 1 {rows}))", "({a}.g = 1 OR {a}.id IN (SELECT {s}.id + 3 {rows}))",
             "{score} > (SELECT min({s}.x) FROM r {s})",
             "{a}.x > (SELECT min({own}) FROM r {s} WHERE {s}.g = {a}.g) - 9",
         )
@@ -186,6 +186,23 @@ impl<'a> Grammar<'a> {
         Relation { sql, bound }
     }
 
+    /// The clauses `FROM` and `WHERE` of a search among the rows of `z`.
+    fn searched_rows(&mut self, input: &str, condition: &str, score: &str) -> String {
+        let kind = pick!(self; "", "", "LEFT", "RIGHT", "LEFT SEMI", "LEFT ANTI");
+        let tie = pick!(self; "y.id = z.g", "y.g = z.g AND y.s = z.s", "y.id = z.g AND y.x < z.x", "y.g IS NOT DISTINCT FROM z.g");
+        let (other, outer) = (self.table().sql, pick!(self; "", "LEFT", "LEFT"));
+        let of_both = pick!(self; "y.id IS NULL", "coalesce(y.x, 0) < 5", "y.x < z.x OR z.g = 1");
+        let from = pick!(self;
+            "{input} z", "{input} z", "{input} z {kind} JOIN q y ON {tie}", "{input} z {kind} JOIN {other} y ON {tie}",
+            "mixed z JOIN q y ON y.id = z.g", "mixed z JOIN q y ON y.id = z.g LEFT JOIN r w ON w.id = z.id",
+            "mixed z JOIN r w ON w.id = z.id JOIN q y ON y.g = z.g", "mixed z JOIN q y ON y.id > z.g * 3",
+            "{input} z JOIN {other} y ON y.id = z.id JOIN q w ON w.id = y.g",
+            "(SELECT z.* FROM {input} z {outer} JOIN {other} y ON y.id = z.id WHERE {of_both}) z",
+            "(SELECT id * 2 AS id, g, x, s, v FROM {input} UNION ALL SELECT id * 2 + 1, g, x, s, v FROM {other}) z",
+        );
+        pick!(self; "FROM {from}", "FROM {from}", "FROM {from} WHERE {condition}", "FROM {from} WHERE {score} > 9 AND z.id > 2")
+    }
+
     /// The ways in which people write one search.
     pub fn search(&mut self) -> Statement {
         let depth = *[0, 0, 0, 1].choose(self.rng).unwrap();
@@ -195,13 +212,7 @@ impl<'a> Grammar<'a> {
         let key =
             pick!(self; "{score}", "{score}", "{score}", "1 - {score}", "{score} + z.x", "{asked}");
         let way = pick!(self; "", "DESC", "DESC NULLS LAST", "NULLS FIRST");
-        let kind = pick!(self; "", "", "LEFT", "RIGHT", "LEFT SEMI", "LEFT ANTI");
-        let tie = pick!(self; "y.id = z.g", "y.g = z.g AND y.s = z.s", "y.id = z.g AND y.x < z.x", "y.g IS NOT DISTINCT FROM z.g");
-        let from = pick!(self;
-            "{input} z", "{input} z", "{input} z {kind} JOIN q y ON {tie}", "mixed z JOIN q y ON y.id = z.g",
-            "mixed z JOIN q y ON y.id = z.g LEFT JOIN r w ON w.id = z.id", "mixed z JOIN r w ON w.id = z.id JOIN q y ON y.g = z.g",
-        );
-        let rows = pick!(self; "FROM {from}", "FROM {from}", "FROM {from} WHERE {condition}", "FROM {from} WHERE {score} > 9 AND z.id > 2");
+        let rows = self.searched_rows(&input, &condition, &score);
         let rank = pick!(self; "row_number", "rank");
         let extreme = pick!(self; "min", "max");
         let pairs = self.pair_score("z", "y.v");

@@ -6,18 +6,22 @@ mod grammar;
 mod host;
 mod tables;
 
+use std::time::Duration;
+
 use datafusion::error::Result;
 use datafusion::execution::SessionStateBuilder;
 use datafusion::prelude::{SessionConfig, SessionContext};
 use datafusion_dialects::SessionStateBuilderExt;
 use rand::prelude::*;
 use serde_json::Value;
+use tokio::time::timeout;
 
 use crate::query::rows_of;
 use grammar::{Grammar, Statement};
 use tables::Tables;
 
 const STATEMENTS_A_SEED: usize = 18;
+const HANG: Duration = Duration::from_secs(60);
 
 /// DataFusion alone, on one partition, and without the rules that move filters by their names.
 fn plain_session() -> SessionContext {
@@ -32,10 +36,19 @@ fn plain_session() -> SessionContext {
 
 fn registered_session(rng: &mut StdRng) -> (SessionContext, String) {
     let partitions = *[1, 1, 2, 5].choose(rng).unwrap();
-    let batch_size = *[7, 8192].choose(rng).unwrap();
+    let batch_size = *[2, 7, 8192].choose(rng).unwrap();
     let least_share = *[1, 1 << 20].choose(rng).unwrap();
     let (pushes_filters, hashes) = (rng.random_bool(0.15), rng.random_bool(0.85));
+    let collected = *[0, 1 << 20].choose(rng).unwrap();
     let config = SessionConfig::new()
+        .set_usize(
+            "datafusion.optimizer.hash_join_single_partition_threshold",
+            collected,
+        )
+        .set_usize(
+            "datafusion.optimizer.hash_join_single_partition_threshold_rows",
+            collected,
+        )
         .with_target_partitions(partitions)
         .with_batch_size(batch_size)
         .with_repartition_file_min_size(least_share)
@@ -50,7 +63,7 @@ fn registered_session(rng: &mut StdRng) -> (SessionContext, String) {
     let rule = host::rules().choose(rng).filter(|_| rng.random()).cloned();
     let description = format!(
         "{partitions} partitions, batches of {batch_size}, shares of {least_share}, \
-         pushdown {pushes_filters}, hash joins {hashes}, host's rule {rule:?}"
+         pushdown {pushes_filters}, hash joins {hashes}, collected {collected}, host's rule {rule:?}"
     );
     if let Some(rule) = rule {
         builder = builder.with_physical_optimizer_rule(rule);
@@ -119,7 +132,8 @@ async fn never_worse_than_datafusion_alone() {
             } else {
                 Grammar::new(rng).statement()
             };
-            let found = faults(&ours, &plain, &statement).await;
+            let found = timeout(HANG, faults(&ours, &plain, &statement)).await;
+            let found = found.unwrap_or_else(|_| Some(vec!["it hangs".to_owned()]));
             compared += usize::from(found.is_some());
             failures.extend(found.into_iter().flatten().map(|fault| {
                 format!(

@@ -24,7 +24,8 @@ use datafusion::execution::runtime_env::RuntimeEnv;
 use tempfile::TempDir;
 
 use super::held::Held;
-use super::{Access, Coded, Codes, locked};
+use super::{Access, Coded, Codes};
+use crate::search::lock::locked;
 use format::{Directory, Version};
 use kernels::vector::codes::Block;
 use place::Place;

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use datafusion::common::Result;
-use datafusion::datasource::physical_plan::FileSource;
+use datafusion::datasource::physical_plan::FileScanConfig;
 use datafusion::execution::memory_pool::MemoryPool;
 use datafusion::execution::runtime_env::RuntimeEnv;
 use datafusion::physical_expr::expressions::{CastExpr, Column};
@@ -11,7 +11,6 @@ use datafusion::physical_expr::expressions::{CastExpr, Column};
 use super::footer::{Footer, StoredVectors};
 use super::plain_column::LocalFile;
 use super::readers::Readers;
-use super::settings::Settings;
 use crate::search::exprs::Expr;
 use crate::search::index::stored::IndexFile;
 use crate::search::index::stored::format::Version;
@@ -123,27 +122,17 @@ impl OpenIndex {
 }
 
 /// For `EXPLAIN`, which cannot wait for a store. `None` if no file has an index.
-pub(super) fn describe(settings: &Settings, column: usize) -> Option<String> {
-    let access = settings
-        .access
-        .as_ref()
-        .filter(|access| access.has_place())?;
+pub(super) fn describe(scan: &FileScanConfig, column: usize, access: &Access) -> Option<String> {
+    if !access.has_place() {
+        return None;
+    }
     let Ok(Some(place)) = access.place(&RuntimeEnv::default()) else {
         return Some(format!("those that {} has", access.location()?));
     };
-    let column = settings
-        .parquet
-        .table_schema()
-        .table_schema()
-        .field(column)
-        .name();
-    let files = settings
-        .files
-        .file_groups
-        .iter()
-        .flat_map(|group| group.iter());
+    let column = scan.file_schema().fields().get(column)?.name();
+    let files = scan.file_groups.iter().flat_map(|group| group.iter());
     let mut names = Vec::from_iter(
-        files.map(|file| index_name(&settings.files.object_store_url, &file.object_meta, column)),
+        files.map(|file| index_name(&scan.object_store_url, &file.object_meta, column)),
     );
     names.sort_unstable();
     names.dedup();

@@ -43,6 +43,7 @@ use super::move_work_into_scans;
 use super::replace::Scanning;
 use super::vectors::{uses_lambda, uses_vector_function};
 use crate::config::Options;
+use crate::search::index::Access;
 use crate::search::stand_in::StandIn;
 use private_settings::may_decrypt;
 use settings::{Settings, vector_columns};
@@ -86,6 +87,14 @@ pub fn with_vector_scan(
 
 pub(crate) fn use_vector_scan(plan: Plan, config: &ConfigOptions) -> Result<Plan> {
     replace_vector_scans(plan, config, Consumer::clone)
+}
+
+/// For `EXPLAIN`, the index of any vectors that a Parquet scan reads.
+pub(super) fn index_of(leaf: &Plan, access: &Access) -> Option<String> {
+    let scan = leaf.downcast_ref::<DataSourceExec>()?;
+    let (files, parquet) = scan.downcast_to_file_source::<ParquetSource>()?;
+    let mut columns = vector_columns(parquet).into_iter();
+    columns.find_map(|column| indexed::describe(files, column, access))
 }
 
 /// Replaces the Parquet scans that read vectors, if the plan uses a vector function.

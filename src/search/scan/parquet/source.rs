@@ -56,7 +56,7 @@ impl Table for Settings {
     }
 
     fn describe_index(&self, column: usize) -> Option<String> {
-        describe(self, column)
+        describe(&self.files, column, self.access.as_ref()?)
     }
 
     fn starts(&self, context: &TaskContext) {
