@@ -7,7 +7,9 @@ use arrow::datatypes::{Int64Type, Schema, SchemaRef};
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::common::{Result, ScalarValue};
 use datafusion::logical_expr::ScalarUDF;
-use datafusion::physical_expr::expressions::{CaseExpr, Column, Literal};
+use datafusion::physical_expr::expressions::{
+    CaseExpr, Column, LambdaExpr, LambdaVariable, Literal,
+};
 use datafusion::physical_expr::{DynamicFilterTracking, PhysicalExpr, ScalarFunctionExpr};
 use datafusion::physical_plan::ExecutionPlan;
 
@@ -21,7 +23,29 @@ pub(super) fn contains(root: &Expr, test: impl Fn(&Expr) -> bool) -> bool {
 }
 
 pub(super) fn is_constant(root: &Expr) -> bool {
-    !contains(root, |expr| expr.is::<Column>() || expr.is_volatile_node())
+    !contains(root, |expr| {
+        expr.is::<Column>() || expr.is::<LambdaVariable>() || expr.is_volatile_node()
+    })
+}
+
+pub(super) fn has_lambda(root: &Expr) -> bool {
+    contains(root, |expr| expr.is::<LambdaExpr>())
+}
+
+/// A lambda takes a variable for a column if the batch has one at its place. This puts them all far beyond
+/// any batch, in their order, so that the columns can be moved. No other lambda may take a column's place.
+pub(super) fn with_far_variables(root: &Expr) -> Result<Expr> {
+    const FAR: usize = 1 << 30;
+    let moved = Arc::clone(root).transform_up(|expr| {
+        Ok(match expr.downcast_ref::<LambdaVariable>() {
+            Some(own) => {
+                let far = LambdaVariable::new(own.index() | FAR, Arc::clone(own.field()));
+                Transformed::yes(Arc::new(far))
+            }
+            None => Transformed::no(expr),
+        })
+    })?;
+    Ok(moved.data)
 }
 
 /// Whether it has a part that a sort or a join changes while the plan runs.

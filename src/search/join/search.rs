@@ -6,7 +6,6 @@ use std::sync::Arc;
 use arrow::row::{RowConverter, SortField};
 use datafusion::common::Result;
 use datafusion::common::tree_node::{Transformed, TreeNode};
-use datafusion::physical_expr::expressions::LambdaExpr;
 use datafusion::physical_expr_common::physical_expr::is_volatile;
 use datafusion::physical_plan::{ExecutionPlanProperties, Partitioning};
 use kernels::simd::Level;
@@ -16,7 +15,7 @@ use super::form::Join;
 use super::pairs::{BySide, Columns, Evaluator, Side};
 use super::screening::{Screening, screening};
 use super::views::Views;
-use crate::search::exprs::{Expr, args_of, contains};
+use crate::search::exprs::{Expr, args_of, contains, has_lambda};
 use crate::search::keys::RowKeys;
 use crate::search::plan::markers::{AMONG_BEST, Ranking};
 use crate::search::scan::asking::Asked;
@@ -89,12 +88,11 @@ impl Search {
         level: Level,
         partitions: Partitions,
     ) -> Result<Option<Self>> {
-        // A lambda finds its variables by their place after the columns.
-        let has_lambda = |root: &Expr| contains(root, |expr| expr.is::<LambdaExpr>());
         let is_on_pairs =
             |expr: &Expr| comparison(expr).is_some() && join.columns.side_of(expr).is_none();
         let is_search =
             |root: &Expr| args_of(root, &AMONG_BEST).is_some() || contains(root, is_on_pairs);
+        // A lambda finds its variables by their place after the columns.
         if join.conditions.iter().chain(&join.outputs).any(has_lambda)
             || !join.conditions.iter().any(is_search)
         {

@@ -27,9 +27,8 @@ use super::best::Wanted;
 use super::partners::after_partners;
 use super::passed::counted;
 use super::replace::Scanning;
-use super::vectors::is_lambda;
 use super::work::{Needs, Work};
-use crate::search::exprs::{Expr, Plan, args_of, contains, is_dynamic};
+use crate::search::exprs::{Expr, Plan, args_of, has_lambda, is_dynamic};
 use crate::search::join_parts::JoinParts;
 use crate::search::keys::RowKeys;
 use crate::search::plan::markers::AMONG_BEST;
@@ -211,7 +210,7 @@ fn needs_of_inputs(node: &Plan, mut needs: Needs) -> Result<Option<Needs>> {
     {
         return Ok(None);
     }
-    needs.keep(|expr: &Expr| !is_volatile(expr) && !is_dynamic(expr) && !contains(expr, is_lambda));
+    needs.keep(|expr: &Expr| !is_volatile(expr) && !is_dynamic(expr) && !has_lambda(expr));
     let is_of_use = needs.score().is_some() || !needs.partners.is_empty();
     Ok(is_of_use.then_some(needs))
 }

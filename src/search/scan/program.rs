@@ -7,7 +7,7 @@
 //!
 //! Where there is an index, [a sieve](super::sieve) follows the first step.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use arrow::array::{ArrayRef, RecordBatch};
 use arrow::compute::{filter_record_batch, take};
@@ -16,6 +16,7 @@ use datafusion::common::Result;
 use datafusion::common::cast::as_boolean_array;
 use datafusion::logical_expr::Operator;
 use datafusion::physical_expr::expressions::{BinaryExpr, CastExpr};
+use datafusion::physical_expr_common::physical_expr::is_volatile;
 use datafusion::physical_plan::metrics::{ExecutionPlanMetricsSet, MetricBuilder};
 
 use super::asking::{Asking, LATE_KEYS, Reason, SCORED};
@@ -27,6 +28,7 @@ use super::sieve::Sieve;
 use super::sure::Sure;
 use super::work::{Needs, Work};
 use crate::search::exprs::{Expr, batch_of, contains, evaluate, evaluate_all, is_dynamic};
+use crate::search::lock::locked;
 
 /// Its expressions refer to the batch of [`Layout`].
 #[derive(Debug)]
@@ -213,7 +215,7 @@ impl Program {
             let wide = self.widened(&rows, wanted.exprs(), vectors)?;
             let chosen = match self.can_count() {
                 true => {
-                    let mut best = best.lock().unwrap_or_else(PoisonError::into_inner);
+                    let mut best = locked(best);
                     Some(best.choose(wanted, &wide)?)
                 }
                 false => wanted.unbeaten(&wide),
@@ -294,7 +296,8 @@ fn may_fail(root: &Expr, schema: &Schema) -> bool {
 fn by_step(filters: &[Expr], table: &Schema, vectors: &[usize]) -> (Vec<Expr>, Vec<Expr>) {
     let mut has_late = false;
     filters.iter().cloned().partition(|filter| {
-        let is_late = uses_any(filter, vectors) || (has_late && may_fail(filter, table));
+        let keeps_order = || may_fail(filter, table) || is_volatile(filter);
+        let is_late = uses_any(filter, vectors) || (has_late && keeps_order());
         has_late |= is_late;
         !is_late
     })

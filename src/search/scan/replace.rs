@@ -17,10 +17,12 @@ use datafusion::physical_plan::{DisplayFormatType, ExecutionPlan, Partitioning};
 use super::in_place::InPlace;
 use super::table::Table;
 use super::unused::index_within;
-use super::vectors::{has_vectors, is_vector_function, uses_lambda};
+use super::vectors::{has_vectors, is_vector_function, node_has};
 use super::work::{Needs, Work};
-use crate::search::exprs::{Plan, contains};
+use crate::functions::internal::UNFOLDED;
+use crate::search::exprs::{Expr, Plan, args_of, contains, has_lambda};
 use crate::search::index::Access;
+use crate::search::plan::markers::AMONG_BEST;
 use crate::search::stand_in::{Role, StandIn, below_round_robin, dealt_out};
 
 #[derive(Debug, Clone)]
@@ -125,6 +127,12 @@ impl Scanning {
             .any(|expr| contains(expr, is_vector_function))
     }
 
+    /// Work is better done on the cores to which the batches are dealt, unless it spares reading them.
+    /// But DataFusion deals after a filter only if the table has few rows.
+    fn works_before_dealing(&self) -> bool {
+        self.table.reads_vectors() || !self.work.filters.is_empty()
+    }
+
     /// A scan filters first, and counts its rows then.
     fn can_take_filter(&self) -> bool {
         self.work.limit.is_none() && self.is_repeatable()
@@ -184,13 +192,14 @@ pub(super) fn within_scan(node: &Plan, access: Option<&Access>) -> Result<Option
     else {
         return Ok(None);
     };
-    if StandIn::is(node) || uses_lambda(node)? {
+    if StandIn::is(node) || (projection.is_some() && node_has(node, has_lambda)?) {
         return Ok(None);
     }
     let (below, dealing) = below_round_robin(input);
     let mut scan = match StandIn::role::<Scanning>(below) {
-        // Other work is better done on the cores to which the batches are dealt.
-        Some(scan) if scan.is_repeatable() && (dealing.is_none() || scan.table.reads_vectors()) => {
+        Some(scan)
+            if scan.is_repeatable() && (dealing.is_none() || scan.works_before_dealing()) =>
+        {
             Scanning {
                 dealing: dealing.or_else(|| scan.dealing.clone()),
                 metrics: ExecutionPlanMetricsSet::new(),
@@ -216,5 +225,12 @@ fn gains_from(filter: &FilterExec, scan: &Scanning) -> bool {
         || contains(filter.predicate(), is_vector_function);
     (spares_work || has_vectors(&filter.schema()))
         && scan.can_take_filter()
-        && !is_volatile(filter.predicate())
+        && !contains(filter.predicate(), is_held_in_place)
+}
+
+/// A hint, or a pinned condition.
+fn is_held_in_place(expr: &Expr) -> bool {
+    args_of(expr, &AMONG_BEST)
+        .or(args_of(expr, &UNFOLDED))
+        .is_some()
 }

@@ -5,7 +5,6 @@ use std::sync::Arc;
 use arrow::datatypes::Schema;
 use datafusion::common::Result;
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
-use datafusion::physical_expr::expressions::LambdaExpr;
 use datafusion::physical_expr::{PhysicalExpr, ScalarFunctionExpr};
 use datafusion::physical_plan::ExecutionPlan;
 
@@ -25,26 +24,14 @@ pub(super) fn has_vectors(schema: &Schema) -> bool {
 }
 
 pub(super) fn uses_vector_function(plan: &Arc<dyn ExecutionPlan>) -> Result<bool> {
-    has_expression(plan, is_vector_function)
-}
-
-/// A lambda finds its variables by their place after the columns, so its columns cannot be moved.
-pub(super) fn uses_lambda(plan: &Arc<dyn ExecutionPlan>) -> Result<bool> {
-    has_expression(plan, is_lambda)
-}
-
-pub(super) fn is_lambda(expr: &Arc<dyn PhysicalExpr>) -> bool {
-    expr.is::<LambdaExpr>()
-}
-
-type Test = fn(&Arc<dyn PhysicalExpr>) -> bool;
-
-fn has_expression(plan: &Arc<dyn ExecutionPlan>, test: Test) -> Result<bool> {
-    plan.exists(|node| node_has(node, test))
+    plan.exists(|node| node_has(node, is_vector_function))
 }
 
 /// Looks at the node's own expressions only.
-pub(super) fn node_has(node: &Arc<dyn ExecutionPlan>, test: Test) -> Result<bool> {
+pub(super) fn node_has(
+    node: &Arc<dyn ExecutionPlan>,
+    test: fn(&Arc<dyn PhysicalExpr>) -> bool,
+) -> Result<bool> {
     let mut is_found = false;
     node.apply_expressions(&mut |root| {
         is_found |= root.exists(|expr| Ok(test(expr)))?;

@@ -15,12 +15,12 @@ use super::asking::JoinNeeds;
 use super::best::Wanted;
 use super::partners::Partners;
 use super::sure::Runs;
-use crate::search::exprs::Expr;
+use crate::search::exprs::{Expr, with_far_variables};
 
 /// All expressions are in terms of the table.
 #[derive(Debug, Clone)]
 pub(super) struct Work {
-    /// What a row must pass, and what is made of it then.
+    /// What a row must pass, and what is made of it then. The outputs have no lambda.
     pub(super) filters: Vec<Expr>,
     pub(super) outputs: ProjectionExprs,
     pub(super) output_schema: SchemaRef,
@@ -133,7 +133,7 @@ impl Work {
 
     pub(super) fn filtered(mut self, filter: &FilterExec) -> Result<Self> {
         for condition in split_conjunction(filter.predicate()) {
-            self.filters.push(self.outputs.unproject_expr(condition)?);
+            self.filters.push(self.on_table(condition)?);
         }
         if let Some(kept) = filter.projection() {
             let all = self.outputs.as_ref();
@@ -152,9 +152,14 @@ impl Work {
 
     /// `needs` are in terms of the outputs.
     pub(super) fn informed(mut self, needs: &Needs) -> Result<Self> {
-        self.needs = needs.map(|expr| self.outputs.unproject_expr(expr))?;
+        self.needs = needs.map(|expr| self.on_table(expr))?;
         self.runs = Arc::default();
         Ok(self)
+    }
+
+    fn on_table(&self, of_outputs: &Expr) -> Result<Expr> {
+        self.outputs
+            .unproject_expr(&with_far_variables(of_outputs)?)
     }
 
     pub(super) fn exprs(&self) -> impl Iterator<Item = &Expr> {

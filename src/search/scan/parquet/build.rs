@@ -110,7 +110,7 @@ fn files_of(scans: &[Plan], context: &TaskContext) -> Result<Vec<Arc<Readers>>> 
             scan.schema(),
             &Consumer::user(),
             config.options(),
-        ));
+        )?);
         let store = context
             .runtime_env()
             .object_store(&files.object_store_url)?;

@@ -34,15 +34,16 @@ use std::sync::Arc;
 
 use datafusion::common::Result;
 use datafusion::common::config::ConfigOptions;
-use datafusion::datasource::physical_plan::ParquetSource;
+use datafusion::datasource::physical_plan::{FileSource, ParquetSource};
 use datafusion::datasource::source::DataSourceExec;
 use datafusion::physical_plan::ExecutionPlan;
 
 use super::consumer::{Consumer, RowOrder, replace_scans};
 use super::move_work_into_scans;
 use super::replace::Scanning;
-use super::vectors::{uses_lambda, uses_vector_function};
+use super::vectors::uses_vector_function;
 use crate::config::Options;
+use crate::search::exprs::has_lambda;
 use crate::search::index::Access;
 use crate::search::stand_in::StandIn;
 use private_settings::may_decrypt;
@@ -114,10 +115,11 @@ fn replace_vector_scans(
             return Ok(None);
         };
         let has_no_use = StandIn::is(leaf) || vector_columns(parquet).is_empty();
-        if has_no_use || uses_lambda(leaf)? || may_decrypt(parquet)? {
+        let mut outputs = parquet.projection().into_iter().flat_map(|all| all.iter());
+        if has_no_use || outputs.any(|output| has_lambda(&output.expr)) || may_decrypt(parquet)? {
             return Ok(None);
         }
-        let settings = Settings::new(files, parquet, leaf.schema(), &as_trusted(consumer), config);
+        let settings = Settings::new(files, parquet, leaf.schema(), &as_trusted(consumer), config)?;
         let work = settings.work.clone();
         Scanning::new(Arc::new(settings), work)
             .standing_in_for(leaf)

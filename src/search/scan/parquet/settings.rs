@@ -4,6 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 use std::sync::{Arc, OnceLock};
 
 use arrow::datatypes::SchemaRef;
+use datafusion::common::Result;
 use datafusion::common::config::ConfigOptions;
 use datafusion::datasource::listing::PartitionedFile;
 use datafusion::datasource::physical_plan::{FileScanConfig, FileSource, ParquetSource};
@@ -14,6 +15,7 @@ use datafusion::physical_expr::utils::collect_columns;
 use datafusion::physical_expr::{PhysicalExpr, split_conjunction};
 
 use crate::config::Options;
+use crate::search::exprs::with_far_variables;
 use crate::search::index::Access;
 use crate::search::pages::layout::Layout;
 use crate::search::scan::consumer::{Consumer, RowOrder};
@@ -48,7 +50,7 @@ impl Settings {
         output_schema: SchemaRef,
         consumer: &Consumer,
         config: &ConfigOptions,
-    ) -> Self {
+    ) -> Result<Self> {
         let predicate = parquet.filter();
         let conditions = || predicate.iter().flat_map(split_conjunction);
         let is_among = |ids: &[u64], condition: &Arc<dyn PhysicalExpr>| {
@@ -61,11 +63,11 @@ impl Settings {
         let filters =
             conditions().filter(|each| is_exact || is_among(&consumer.join_filters, each));
         let hardware = std::thread::available_parallelism().map_or(1, usize::from);
-        Self {
+        Ok(Self {
             files: files.clone(),
             parquet: parquet.clone(),
             work: Work {
-                filters: filters.cloned().collect(),
+                filters: filters.map(with_far_variables).collect::<Result<_>>()?,
                 outputs: (parquet.projection().cloned())
                     .unwrap_or_else(|| ProjectionExprs::new([])),
                 output_schema,
@@ -85,7 +87,7 @@ impl Settings {
             max_batch_bytes: Options::of(config).max_result_bytes,
             runtime: Arc::default(),
             access: Access::of(config),
-        }
+        })
     }
 }
 
