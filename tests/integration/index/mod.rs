@@ -1,6 +1,7 @@
 //! Indexes: the same answers as the scan, their statements, and their files.
 
 mod files;
+mod filters;
 mod property;
 mod statements;
 

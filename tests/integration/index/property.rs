@@ -73,10 +73,16 @@ async fn indexed_session(
     centres: &[Vec<f64>],
     path: &std::path::Path,
 ) -> SessionContext {
-    let ctx = session_with(eager_config(
+    let mut config = eager_config(
         random.random_range(1..4),
-        *[50, 8192].choose(random).unwrap(),
-    ));
+        *[20, 50, 8192].choose(random).unwrap(),
+    );
+    if random.random() {
+        let optimizer = &mut config.options_mut().optimizer;
+        optimizer.hash_join_single_partition_threshold = 0;
+        optimizer.hash_join_single_partition_threshold_rows = 0;
+    }
+    let ctx = session_with(config);
     let all = products_with(column(random, centres), true);
     let piece = *[70, 1000].choose(random).unwrap();
     let properties = WriterProperties::builder()
@@ -121,6 +127,11 @@ async fn indexed_session(
         "CREATE TABLE shops (shop BIGINT) AS VALUES (0), (1), (1), (4), (8)",
     )
     .await;
+    rows(
+        &ctx,
+        "CREATE TABLE many AS SELECT value * 3 % 1000 AS id, value % 7 AS kind FROM range(20000) WHERE value % 5 < 3",
+    )
+    .await;
     ctx
 }
 
@@ -135,7 +146,7 @@ const SCORES: [(&str, &str); 8] = [
     ("array_distance(t.v, Q)", "> 30"),
 ];
 
-const SEARCHES: [&str; 15] = [
+const SEARCHES: [&str; 22] = [
     "SELECT id, title, SCORE FROM t WHERE FILTER ORDER BY KEY WAY, id LIMIT COUNT",
     "SELECT id, v FROM t WHERE FILTER ORDER BY KEY WAY, id LIMIT COUNT OFFSET 2",
     "SELECT id, SCORE FROM t WHERE FILTER AND SCORE CUT ORDER BY id",
@@ -146,6 +157,13 @@ const SEARCHES: [&str; 15] = [
     "SELECT id, SCORE FROM t WHERE FILTER AND NOT EXISTS (SELECT 1 FROM shops s WHERE s.shop = t.shop) ORDER BY KEY WAY, id LIMIT COUNT",
     "SELECT id, SCORE FROM t WHERE FILTER QUALIFY rank() OVER (PARTITION BY shop % 2 ORDER BY KEY WAY) <= COUNT ORDER BY id",
     "SELECT id / 4, min(KEY) AS s FROM t WHERE FILTER GROUP BY 1 ORDER BY s, 1 LIMIT COUNT",
+    "SELECT id, SCORE FROM t WHERE FILTER AND id IN (SELECT id FROM many WHERE kind < 5) ORDER BY KEY WAY, id LIMIT COUNT",
+    "SELECT id, SCORE FROM t WHERE FILTER AND (shop = 1 OR EXISTS (SELECT 1 FROM many m WHERE m.id = t.id)) ORDER BY KEY WAY, id LIMIT COUNT",
+    "SELECT t.id, kind FROM t LEFT JOIN many USING (id) WHERE FILTER ORDER BY KEY WAY, 1, 2 LIMIT COUNT",
+    "SELECT id, s.shop FROM t JOIN shops s ON t.shop <> s.shop WHERE FILTER ORDER BY KEY WAY, 1, 2 LIMIT COUNT",
+    "SELECT id FROM t WHERE FILTER AND any_match([id, 4], x -> x % 3 = shop % 3) ORDER BY KEY WAY, id LIMIT COUNT",
+    "SELECT id, SCORE FROM (SELECT * FROM t WHERE shop < 2 UNION ALL SELECT * FROM t WHERE id > 99) t WHERE FILTER ORDER BY KEY WAY, id LIMIT COUNT",
+    "SELECT t.id FROM q, (SELECT * FROM t WHERE id IN (SELECT id FROM many) UNION ALL SELECT * FROM t) t WHERE q.id = 2 AND FILTER ORDER BY PAIR WAY, t.id LIMIT COUNT",
     "SELECT max(KEY) FROM t WHERE FILTER",
     "SELECT t.id, PAIR FROM q, t WHERE q.id = 2 AND FILTER ORDER BY PAIR WAY, t.id LIMIT COUNT",
     "SELECT q.id AS asked, t.id, PAIR FROM q, t WHERE FILTER QUALIFY rank() OVER (PARTITION BY q.id ORDER BY PAIR WAY) <= COUNT ORDER BY 1, 2",

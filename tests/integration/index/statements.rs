@@ -107,6 +107,10 @@ async fn explain_shows_the_index_or_why_it_is_not_used() {
         ("SELECT t.id FROM (SELECT v FROM t LIMIT 2) q JOIN t NEAREST 2 BY DISTANCE l2_distance(q.v, t.v)".to_owned(), "index=by_v"),
         (format!("SELECT id FROM t ORDER BY {score}"), "index not used (by_v): no threshold"),
         (format!("SELECT id FROM t ORDER BY round({score}) LIMIT 1"), "index not used (by_v): the first sort key"),
+        (format!("SELECT id FROM (SELECT * FROM t UNION ALL SELECT * FROM t WHERE false) ORDER BY {score} LIMIT 1"), "index=by_v"),
+        (format!("SELECT id FROM (SELECT DISTINCT id, v FROM t) ORDER BY {score} LIMIT 1"), "index not used (by_v): the vectors pass through AggregateExec"),
+        ("SELECT max(l2_distance(l2_normalize(v), v)) FROM t".to_owned(), "index not used (by_v): this operator computes"),
+        ("SELECT id FROM (SELECT [1, 2]::real[] AS w FROM range(2)) JOIN t ON l1_distance(w, v) < 1".to_owned(), "index not used (by_v): no threshold or limit"),
     ] {
         let plan = explained(&ctx, &sql).await;
         assert!(plan.contains(words) && plan.matches("by_v").count() == 1, "{plan}");
