@@ -84,9 +84,12 @@ type Lookup<'a> = (&'a Plan, Vec<(usize, Option<usize>)>);
 
 fn lookups(node: &Plan) -> Vec<Lookup<'_>> {
     let width = node.schema().fields().len();
-    let same_places = || Vec::from_iter((0..width).map(|place| (place, Some(place))));
-    if node.is::<ProjectionExec>() {
-        return vec![(node, same_places())];
+    // A projection finds the first column of a name, but then takes the expression of the last.
+    if let Some(projection) = node.downcast_ref::<ProjectionExec>() {
+        let names = projection.expr().iter().map(|output| &output.alias);
+        let last_places: HashMap<_, _> = names.clone().zip(0..).collect();
+        let places = names.map(|name| last_places.get(name).copied()).enumerate();
+        return vec![(node, places.collect())];
     }
     if let Some(join) = node.downcast_ref::<HashJoinExec>() {
         return join_lookups(join);
@@ -102,6 +105,7 @@ fn lookups(node: &Plan) -> Vec<Lookup<'_>> {
         let places = keys.map(|(key, _)| place_of(key)).enumerate();
         return vec![(aggregate.input(), places.collect())];
     }
+    let same_places = || Vec::from_iter((0..width).map(|place| (place, Some(place))));
     let mut inputs = node.children();
     inputs.retain(|input| input.schema().fields().len() == width);
     Vec::from_iter(inputs.into_iter().map(|input| (input, same_places())))

@@ -50,6 +50,28 @@ async fn filter_columns() {
     assert_mended(script, json!([[2, 10]])).await;
 }
 
+/// Here it is our placing of the score that gives a projection two columns of one name.
+#[tokio::test]
+async fn filter_columns_of_a_projection() {
+    let ctx = SessionContext::new_with_config(SessionConfig::new().with_target_partitions(1));
+    register_all(&ctx).unwrap();
+    let folder = tempfile::tempdir().unwrap();
+    for (name, first, count) in [("a", 0, 4), ("b", 10, 6)] {
+        let path = folder.path().join(format!("{name}.parquet"));
+        let table = format!(
+            "SELECT value + {first} AS id, value % 2 AS g, [value, 1] AS v FROM range({count})"
+        );
+        rows(&ctx, &format!("COPY ({table}) TO '{}'", path.display())).await;
+        let path = path.to_str().unwrap();
+        ctx.register_parquet(name, path, Default::default())
+            .await
+            .unwrap();
+    }
+    let sql = "SELECT a.id, b.id FROM a JOIN b ON a.g = b.g JOIN (VALUES (1)) s(k) ON a.id = k
+        ORDER BY l2_distance(a.v, b.v)";
+    assert_eq!(rows(&ctx, sql).await, json!([[1, 11], [1, 13], [1, 15]]));
+}
+
 #[tokio::test]
 async fn extreme_filters() {
     let script = "SET datafusion.execution.target_partitions = 2;
