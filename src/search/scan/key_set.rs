@@ -11,8 +11,6 @@ use hashbrown::{DefaultHashBuilder, HashTable};
 
 use crate::search::keys::RowKeys;
 
-/// Setting a key's bit takes about this share of the time for hashing it.
-const BITS_FOR_A_HASH: usize = 32;
 /// A bitmap may take a megabyte, and besides as much as the keys themselves.
 const FREE_BITS: usize = 8 << 20;
 
@@ -35,7 +33,7 @@ enum Members {
 }
 
 impl KeySet {
-    /// Each of the `columns` comes in at least one piece. `None` if it would take longer than hashing so many keys.
+    /// Each of the `columns` comes in at least one piece. `None` if over `most_hashed` keys need hashing.
     pub(super) fn new(
         columns: &[Vec<ArrayRef>],
         null_equality: NullEquality,
@@ -43,9 +41,7 @@ impl KeySet {
     ) -> Result<Option<Self>> {
         let count: usize = columns[0].iter().map(|piece| piece.len()).sum();
         let dense = match (columns, null_equality) {
-            ([only], NullEquality::NullEqualsNothing) if count / BITS_FOR_A_HASH <= most_hashed => {
-                Members::dense(only, count)?
-            }
+            ([only], NullEquality::NullEqualsNothing) => Members::dense(only, count)?,
             _ => None,
         };
         let members = match dense {

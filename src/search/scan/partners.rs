@@ -32,6 +32,8 @@ use crate::search::stand_in::{Source, in_place_of};
 /// The room is a sixteenth of the memory pool, within these bounds. It is not reserved there, so that no
 /// join fails which would fit alone.
 const ROOM: [usize; 2] = [2 << 20, 64 << 20];
+/// Keeping a row, and setting a bit for its key, takes about this share of the time for hashing it.
+const KEPT_FOR_A_HASH: usize = 4;
 const LOOKUP: &str = "has_partner";
 
 type Batches = BoxStream<'static, Result<RecordBatch>>;
@@ -147,11 +149,18 @@ impl Other {
             MemoryLimit::Finite(limit) => (limit / 16).clamp(ROOM[0], ROOM[1]),
             _ => ROOM[1],
         };
+        let least_row_bytes = room.div_ceil(KEPT_FOR_A_HASH * self.most_hashed);
         let used = watch::Sender::new(0);
         let read_partition = |partition| {
             let batches = self.plan.execute(partition, Arc::clone(&context));
             let batches = stream::iter([batches]).try_flatten().fuse().boxed();
-            SpawnedTask::spawn(read_while_room(batches, used.clone(), room)).join_unwind()
+            SpawnedTask::spawn(read_while_room(
+                batches,
+                used.clone(),
+                room,
+                least_row_bytes,
+            ))
+            .join_unwind()
         };
         let outcomes = join_all((0..senders.len()).map(read_partition)).await;
         let mut read = Vec::new();
@@ -185,11 +194,14 @@ async fn read_while_room(
     mut batches: Batches,
     used: watch::Sender<usize>,
     room: usize,
+    least_row_bytes: usize,
 ) -> (Vec<Result<RecordBatch>>, Batches) {
     let mut watcher = used.subscribe();
     let is_full = pin!(async { _ = watcher.wait_for(|&bytes| bytes > room).await });
     let count = |batch: &Result<RecordBatch>| {
-        let bytes = batch.as_ref().map_or(usize::MAX, batch_bytes);
+        let bytes = batch.as_ref().map_or(usize::MAX, |batch| {
+            batch_bytes(batch).max(batch.num_rows() * least_row_bytes)
+        });
         used.send_modify(|all| *all = all.saturating_add(bytes));
     };
     let first = batches.by_ref().take_until(is_full).inspect(count);
