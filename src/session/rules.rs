@@ -20,6 +20,7 @@ use crate::search::plan::{hint, query_filters, rewrite, scores};
 use crate::search::{join, scan};
 use crate::upstream::extreme_filters::WithoutPartialBounds;
 use crate::upstream::filter_columns::OnTheRightColumns;
+use crate::upstream::merge_projections::AboveMergeJoins;
 use crate::upstream::{self, other_changes, outer_constants};
 
 #[rustfmt::skip]
@@ -76,6 +77,7 @@ pub(super) fn physical() -> Vec<Row<dyn PhysicalOptimizerRule + Send + Sync>> {
         #[cfg(feature = "parquet")]
         (Every, First(physical_step("dialects_nan_in_files", |plan, _| upstream::float_statistics::in_files(plan)))),
         (Every, First(physical_step("dialects_hide_outer_constants", outer_constants::hide_all))),
+        (Every, Around("ProjectionPushdown", |theirs| Arc::new(AboveMergeJoins(theirs)))),
         (Every, Around("FilterPushdown", |theirs| Arc::new(OnTheRightColumns(theirs)))),
         (Every, Around("FilterPushdown(Post)", |theirs| Arc::new(WithoutPartialBounds(theirs)))),
         (Every, Around("FilterPushdown(Post)", |theirs| Arc::new(OnTheRightColumns(theirs)))),

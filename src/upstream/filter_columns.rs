@@ -4,27 +4,22 @@
 //! DataFusion 56 ends this.
 
 use std::collections::HashMap;
-use std::fmt;
 use std::sync::Arc;
 
 use datafusion::common::config::ConfigOptions;
-use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::common::{JoinSide, JoinType, Result};
-use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_expr::PhysicalExpr;
 use datafusion::physical_expr::expressions::Column;
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
+use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::aggregates::AggregateExec;
 use datafusion::physical_plan::filter::FilterExec;
-use datafusion::physical_plan::filter_pushdown::{
-    ChildFilterDescription, FilterDescription, FilterPushdownPhase,
-};
 use datafusion::physical_plan::joins::HashJoinExec;
 use datafusion::physical_plan::joins::utils::build_join_schema;
 use datafusion::physical_plan::projection::ProjectionExec;
-use datafusion::physical_plan::{DisplayAs, DisplayFormatType, ExecutionPlan, PlanProperties};
 
 use super::PhysicalRule;
+use super::fence::behind_fences;
 
 type Expr = Arc<dyn PhysicalExpr>;
 type Plan = Arc<dyn ExecutionPlan>;
@@ -39,19 +34,8 @@ impl PhysicalOptimizerRule for OnTheRightColumns {
     }
 
     fn optimize(&self, plan: Plan, config: &ConfigOptions) -> Result<Plan> {
-        let fenced = plan.transform_up(|input| {
-            let misread = misread_columns(&input);
-            if misread.is_empty() {
-                return Ok(Transformed::no(input));
-            }
-            Ok(Transformed::yes(Arc::new(Fence { input, misread }) as Plan))
-        })?;
-        let pushed = self.0.optimize(fenced.data, config)?;
-        let unfenced = pushed.transform_up(|node| match node.downcast_ref::<Fence>() {
-            Some(fence) => Ok(Transformed::yes(Arc::clone(&fence.input))),
-            None => Ok(Transformed::no(node)),
-        })?;
-        Ok(unfenced.data)
+        let misread = |node: &Plan| Some(misread_columns(node)).filter(|all| !all.is_empty());
+        behind_fences(&self.0, plan, config, misread)
     }
 
     fn schema_check(&self) -> bool {
@@ -138,72 +122,4 @@ fn join_lookups(join: &HashJoinExec) -> Vec<Lookup<'_>> {
 
 fn place_of(expr: &Expr) -> Option<usize> {
     expr.downcast_ref::<Column>().map(Column::index)
-}
-
-/// Stops the filters on the `misread` columns. It is in a plan only while the rule runs.
-#[derive(Debug)]
-struct Fence {
-    input: Plan,
-    misread: Vec<usize>,
-}
-
-impl DisplayAs for Fence {
-    fn fmt_as(&self, _: DisplayFormatType, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str(self.name())
-    }
-}
-
-impl ExecutionPlan for Fence {
-    fn name(&self) -> &str {
-        "Fence"
-    }
-
-    fn properties(&self) -> &Arc<PlanProperties> {
-        self.input.properties()
-    }
-
-    fn children(&self) -> Vec<&Plan> {
-        vec![&self.input]
-    }
-
-    fn with_new_children(self: Arc<Self>, mut children: Vec<Plan>) -> Result<Plan> {
-        Ok(Arc::new(Self {
-            input: children.swap_remove(0),
-            misread: self.misread.clone(),
-        }))
-    }
-
-    fn apply_expressions(
-        &self,
-        _: &mut dyn FnMut(&Expr) -> Result<TreeNodeRecursion>,
-    ) -> Result<TreeNodeRecursion> {
-        Ok(TreeNodeRecursion::Continue)
-    }
-
-    fn gather_filters_for_pushdown(
-        &self,
-        _: FilterPushdownPhase,
-        filters: Vec<Expr>,
-        _: &ConfigOptions,
-    ) -> Result<FilterDescription> {
-        // A repeated name is stopped too, since the description looks names up in the same way.
-        let schema = self.schema();
-        let is_first = |place| schema.index_of(schema.field(place).name()).ok() == Some(place);
-        let places = 0..schema.fields().len();
-        let allowed = places.filter(|&place| !self.misread.contains(&place) && is_first(place));
-        let passing = ChildFilterDescription::from_child_with_allowed_indices(
-            &filters,
-            allowed.collect(),
-            &self.input,
-        )?;
-        Ok(FilterDescription::new().with_child(passing))
-    }
-
-    fn execute(
-        &self,
-        partition: usize,
-        context: Arc<TaskContext>,
-    ) -> Result<SendableRecordBatchStream> {
-        self.input.execute(partition, context)
-    }
 }

@@ -6,7 +6,7 @@
 //! | Statements of `dialect_sql` | On the syntax tree | `cast_names`, `delete_aliases`, `using_keys`, `ranks`, `result_names` |
 //! | | On the plan | `memory_changes`, `other_changes`, `surplus_arguments` |
 //! | | In the analyzer, below a `mark` | `keys`, `subqueries`, `in_lists`, `narrowing_casts`, `signed_nans`, `unsigned_differences`, `zeros_in_vectors`, and through `aggregates`: `integer_sums`, `percentiles`, `moving_windows`, `float_extremes` |
-//! | Every query | In the optimizers | `other_changes`, `filter_columns`, `extreme_filters`, `float_statistics`, `outer_constants` |
+//! | Every query | In the optimizers | `other_changes`, `extreme_filters`, `float_statistics`, `outer_constants`, and through `fence`: `filter_columns`, `merge_projections` |
 //! | A session | In `register_qualified` | `prepared_statements` |
 
 mod aggregates;
@@ -14,6 +14,7 @@ mod call;
 pub(crate) mod cast_names;
 pub(crate) mod delete_aliases;
 pub(crate) mod extreme_filters;
+mod fence;
 pub(crate) mod filter_columns;
 mod float_extremes;
 #[cfg(feature = "parquet")]
@@ -22,6 +23,7 @@ mod in_lists;
 mod integer_sums;
 mod keys;
 mod memory_changes;
+pub(crate) mod merge_projections;
 mod moving_windows;
 mod narrowing_casts;
 pub(crate) mod other_changes;

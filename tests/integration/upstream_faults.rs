@@ -73,6 +73,16 @@ async fn filter_columns_of_a_projection() {
 }
 
 #[tokio::test]
+async fn merge_projections() {
+    let script = "SET datafusion.execution.target_partitions = 2;
+        SET datafusion.optimizer.prefer_hash_join = false;
+        CREATE TABLE bids(price INT, item INT, day INT) AS VALUES (70, 3, 1), (20, 4, 99);
+        CREATE TABLE items(item INT, least INT) AS VALUES (3, 50), (4, 50);
+        SELECT b.item, b.day, i.item AS same, i.least FROM bids b JOIN items i ON b.item = i.item AND b.price > i.least";
+    assert_mended(script, json!([[3, 1, 3, 50]])).await;
+}
+
+#[tokio::test]
 async fn extreme_filters() {
     let script = "SET datafusion.execution.target_partitions = 2;
         COPY (SELECT 99 - value AS a, value AS b, value / 2 AS p FROM range(10, 70))
