@@ -23,6 +23,7 @@ use crate::planning::walk::{
     columns_of, contains, inlined, input_schema, node_contains, our_call, plan_contains,
     rewrite_roots, uses_only,
 };
+use kernels::column::element_field;
 
 const NAME: &str = "__dialects_score";
 
@@ -374,8 +375,25 @@ fn place_of(value: &Expr, outputs: &[Expr]) -> Option<usize> {
 
 /// The score in terms of the input of a node that has these `definitions`, if they only pass its vectors on.
 fn through(node: &LogicalPlan, definitions: &[Expr], score: &Expr) -> Result<Option<Expr>> {
+    let input = node.inputs()[0].schema();
     let score = inlined(score, node.schema(), definitions)?;
-    Ok(has_plain_vectors(&score, node.inputs()[0].schema()).then_some(score))
+    let score = score
+        .map_children(|arg| Ok(without_new_layout(arg, input)))?
+        .data;
+    Ok(has_plain_vectors(&score, input).then_some(score))
+}
+
+/// A union casts its parts to one kind of list, but a score is the same in all.
+fn without_new_layout(vectors: Expr, schema: &DFSchema) -> Transformed<Expr> {
+    if let Expr::Cast(cast) = &vectors
+        && let (Expr::Column(_), Ok(from)) = (cast.expr.as_ref(), cast.expr.get_type(schema))
+        && let DataType::List(to) | DataType::LargeList(to) = cast.field.data_type()
+        && to.is_nullable()
+        && element_field(&from).is_some_and(|from| from.data_type() == to.data_type())
+    {
+        return Transformed::yes(cast.expr.as_ref().clone());
+    }
+    Transformed::no(vectors)
 }
 
 fn project(outputs: Vec<Expr>, input: LogicalPlan) -> Result<LogicalPlan> {

@@ -211,6 +211,23 @@ async fn a_table_of_one_small_batch_uses_its_index_after_a_filter() {
 }
 
 #[tokio::test]
+async fn the_parts_of_a_union_may_have_other_kinds_of_list() {
+    let ctx = with_tables(session_with(config(Joins::Collected)), None).await;
+    let fixed = "SELECT id + 5000 AS id, arrow_cast(v, 'FixedSizeList(4, Float64)') AS v FROM t";
+    rows(&ctx, &format!("CREATE TABLE fixed AS {fixed}")).await;
+    for table in ["t", "fixed"] {
+        ctx.create_index(table, table, "v").await.unwrap();
+    }
+    let sql = search("(SELECT id, v FROM t UNION ALL SELECT * FROM fixed) t");
+    let (answer, scored) = run(&ctx, &sql).await.unwrap();
+    let all = rows(&ctx, &format!("SELECT id FROM t ORDER BY {SCORE}")).await;
+    let [first, second] = [0, 1].map(|row| all[row][0].as_i64().unwrap());
+    let expected = [first, first + 5000, second, second + 5000].map(|id| json!([id]));
+    assert_eq!(rows_of(&[answer]), expected);
+    assert!(scored.is_some_and(|scored| scored < 40), "{scored:?}");
+}
+
+#[tokio::test]
 async fn keys_that_outgrow_their_room_cost_only_time() {
     let huge = "(SELECT value * 3 % 2000 AS id, repeat('x', 200) || value AS text FROM range(20000) WHERE value % 2000 < 1500)";
     let sql = format!(
