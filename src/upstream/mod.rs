@@ -5,7 +5,7 @@
 //! | --- | --- | --- |
 //! | Statements of `dialect_sql` | On the syntax tree | `cast_names`, `delete_aliases`, `using_keys`, `ranks`, `result_names` |
 //! | | On the plan | `memory_changes`, `other_changes`, `surplus_arguments` |
-//! | | In the analyzer, below a `mark` | `keys`, `subqueries`, `in_lists`, `narrowing_casts`, `signed_nans`, `unsigned_differences`, `zeros_in_vectors`, and through `aggregates`: `integer_sums`, `percentiles`, `moving_windows`, `float_extremes` |
+//! | | In the analyzer, below a `mark` | `outer_types`, `keys`, `subqueries`, `in_lists`, `narrowing_casts`, `signed_nans`, `unsigned_differences`, `zeros_in_vectors`, and through `aggregates`: `integer_sums`, `percentiles`, `moving_windows`, `float_extremes` |
 //! | Every query | In the optimizers | `other_changes`, `extreme_filters`, `float_statistics`, `outer_constants`, and through `fence`: `filter_columns`, `merge_projections` |
 //! | A session | In `register_qualified` | `prepared_statements` |
 
@@ -28,6 +28,7 @@ mod moving_windows;
 mod narrowing_casts;
 pub(crate) mod other_changes;
 pub(crate) mod outer_constants;
+pub(crate) mod outer_types;
 mod percentiles;
 pub(crate) mod prepared_statements;
 pub(crate) mod ranks;

@@ -83,6 +83,26 @@ async fn merge_projections() {
 }
 
 #[tokio::test]
+async fn outer_types() {
+    let tables =
+        "CREATE TABLE a(k INT) AS VALUES (1), (3); CREATE TABLE c(k BIGINT) AS VALUES (1), (2);";
+    for outer in [
+        "(SELECT k FROM a UNION ALL SELECT 2.5)",
+        "(SELECT CASE WHEN k = 1 THEN k ELSE 2.5 END AS k FROM a)",
+    ] {
+        for rest in [
+            "WHERE EXISTS (SELECT 1 FROM c WHERE c.k = u.k)",
+            "WHERE EXISTS (SELECT 1 FROM a WHERE a.k = u.k AND a.k < 3)",
+            "WHERE (SELECT count(*) FROM c WHERE c.k = u.k) = 1",
+            ", LATERAL (SELECT k FROM c WHERE c.k = u.k) l",
+        ] {
+            let script = format!("{tables} SELECT u.k * 1.5 FROM {outer} u {rest}");
+            assert_mended(&script, json!([[1.5]])).await;
+        }
+    }
+}
+
+#[tokio::test]
 async fn extreme_filters() {
     let script = "SET datafusion.execution.target_partitions = 2;
         COPY (SELECT 99 - value AS a, value AS b, value / 2 AS p FROM range(10, 70))
