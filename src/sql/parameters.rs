@@ -6,9 +6,16 @@ use arrow::datatypes::{DataType, FieldRef};
 use datafusion::common::{Result, plan_err};
 use datafusion::logical_expr::expr::Placeholder;
 use datafusion::logical_expr::{Expr, LogicalPlan, Statement, cast};
+use datafusion::sql::parser;
+use datafusion::sql::sqlparser::ast;
 
 use crate::adapter::types::is_list;
 use crate::planning::walk::replace_exprs;
+
+pub(super) fn are_undeclared(statement: &parser::Statement) -> bool {
+    matches!(statement, parser::Statement::Statement(inner)
+        if matches!(inner.as_ref(), ast::Statement::Prepare { data_types, .. } if data_types.is_empty()))
+}
 
 /// `EXECUTE` converts its arguments with Arrow's cast, which takes `'[1, 2]'` for one element, and a
 /// `double` then looks like a decimal literal. So such parameters get a cast in the statement itself.

@@ -32,8 +32,8 @@ use crate::planning::settle::settle_types;
 use crate::planning::walk::replace_exprs;
 use crate::planning::{aggregates, casts, portable};
 use crate::upstream::cast_names::{self, CastNames};
-use crate::upstream::delete_aliases;
 use crate::upstream::using_keys::{self, KeyPlace};
+use crate::upstream::{delete_aliases, early_types};
 
 /// `state` is this statement's own copy, and `written` are the tokens of `sql`.
 pub(super) async fn plan(
@@ -157,7 +157,11 @@ async fn plan_tree(
     }
     tree::finish(&mut statement)?;
     let is_aliased_delete = delete_aliases::as_update(&mut statement)?;
+    let infers_types = parameters::are_undeclared(&statement);
     let mut plan = parameters::with_casts(planning.statement_to_plan(statement).await?)?;
+    if infers_types {
+        plan = early_types::in_parameters(plan)?;
+    }
     if !types.is_empty() {
         plan = with_strict_casts(plan, &types, state)?;
     }

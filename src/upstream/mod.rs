@@ -4,8 +4,8 @@
 //! | Applied to | When | Modules |
 //! | --- | --- | --- |
 //! | Statements of `dialect_sql` | On the syntax tree | `cast_names`, `delete_aliases`, `using_keys`, `ranks`, `result_names` |
-//! | | On the plan | `memory_changes`, `other_changes`, `surplus_arguments` |
-//! | | In the analyzer, below a `mark` | `outer_types`, `keys`, `subqueries`, `in_lists`, `narrowing_casts`, `signed_nans`, `unsigned_differences`, `zeros_in_vectors`, and through `aggregates`: `integer_sums`, `percentiles`, `moving_windows`, `float_extremes` |
+//! | | On the plan | `early_types`, `memory_changes`, `other_changes`, `surplus_arguments` |
+//! | | In the analyzer, below a `mark` | `early_types`, `keys`, `subqueries`, `in_lists`, `narrowing_casts`, `signed_nans`, `unsigned_differences`, `zeros_in_vectors`, and through `aggregates`: `integer_sums`, `percentiles`, `moving_windows`, `float_extremes` |
 //! | Every query | In the optimizers | `other_changes`, `extreme_filters`, `float_statistics`, `outer_constants`, and through `fence`: `filter_columns`, `merge_projections` |
 //! | A session | In `register_qualified` | `prepared_statements` |
 
@@ -13,6 +13,7 @@ mod aggregates;
 mod call;
 pub(crate) mod cast_names;
 pub(crate) mod delete_aliases;
+pub(crate) mod early_types;
 pub(crate) mod extreme_filters;
 mod fence;
 pub(crate) mod filter_columns;
@@ -28,7 +29,6 @@ mod moving_windows;
 mod narrowing_casts;
 pub(crate) mod other_changes;
 pub(crate) mod outer_constants;
-pub(crate) mod outer_types;
 mod percentiles;
 pub(crate) mod prepared_statements;
 pub(crate) mod ranks;

@@ -83,7 +83,7 @@ async fn merge_projections() {
 }
 
 #[tokio::test]
-async fn outer_types() {
+async fn early_types() {
     let tables =
         "CREATE TABLE a(k INT) AS VALUES (1), (3); CREATE TABLE c(k BIGINT) AS VALUES (1), (2);";
     for outer in [
@@ -99,7 +99,23 @@ async fn outer_types() {
             let script = format!("{tables} SELECT u.k * 1.5 FROM {outer} u {rest}");
             assert_mended(&script, json!([[1.5]])).await;
         }
+        let prepared =
+            format!("{tables} PREPARE p AS SELECT k FROM {outer} WHERE k = $1; EXECUTE p(2.5)");
+        assert_mended(&prepared, json!([[2.5]])).await;
+        let insert = format!(
+            "{tables} INSERT INTO a SELECT * FROM {outer}; SELECT count(*) FROM a WHERE k = 2"
+        );
+        assert_mended(&insert, json!([[1]])).await;
     }
+    // Here DataFusion is right, as it optimizes a prepared statement early. We do not.
+    let ctx = session(None);
+    let later = "PREPARE p AS INSERT INTO a SELECT k FROM a UNION ALL SELECT 2.5; EXECUTE p; SELECT sum(k) FROM a";
+    assert_eq!(
+        from_datafusion(&ctx, &format!("{tables} {later}")).await,
+        Some(json!([[10]]))
+    );
+    let halves = "PREPARE p AS SELECT k FROM (SELECT k FROM a UNION ALL SELECT 2.5) WHERE k / 2 = 0.5; EXECUTE p";
+    assert_mended(&format!("{tables} {halves}"), json!([[1.0]])).await;
 }
 
 #[tokio::test]

@@ -1,0 +1,154 @@
+//! Until types are coerced, a `UNION` or a `CASE` has the type of its first part. A subquery's outer
+//! column, a parameter and an `INSERT` keep that type. So 2.5 may be equal to 2, or lie in a column of integers.
+//!
+//! No release is known to end this.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use datafusion::common::config::ConfigOptions;
+use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
+use datafusion::common::{DFSchema, ExprSchema, Result};
+use datafusion::logical_expr::expr::Placeholder;
+use datafusion::logical_expr::utils::merge_schema;
+use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, Statement, WriteOp, cast};
+use datafusion::optimizer::AnalyzerRule;
+use datafusion::optimizer::analyzer::type_coercion::TypeCoercion;
+
+use crate::planning::mark::is_mark;
+use crate::planning::prepare::has_early_types;
+use crate::planning::walk::{columns_of, replace_exprs, rewrite_roots};
+
+/// It must run before types are coerced.
+pub(crate) fn before_coercion(plan: LogicalPlan) -> Result<LogicalPlan> {
+    let corrected = plan.transform_down_with_subqueries(|mut node| {
+        if let LogicalPlan::Dml(write) = &mut node
+            && matches!(write.op, WriteOp::Insert(_))
+            && has_early_types(&write.input)
+        {
+            write.input = Arc::new(with_promised_types(write.input.as_ref().clone())?);
+            return Ok(Transformed::yes(node));
+        }
+        if !is_mark(&node) {
+            return Ok(Transformed::no(node));
+        }
+        // From the outside in, so that the nearest query with a column of that name has the last word.
+        let query = node.transform_down_with_subqueries(in_subqueries)?.data;
+        Ok(Transformed::new(query, true, TreeNodeRecursion::Jump))
+    })?;
+    Ok(corrected.data)
+}
+
+fn with_promised_types(rows: LogicalPlan) -> Result<LogicalPlan> {
+    let (promised, actual) = (Arc::clone(rows.schema()), coerced(&[&rows]));
+    let mut columns = columns_of(&rows);
+    for ((column, promised), actual) in columns
+        .iter_mut()
+        .zip(promised.fields())
+        .zip(actual.fields())
+    {
+        if promised.data_type() != actual.data_type() {
+            *column = cast(column.clone(), promised.data_type().clone()).alias(promised.name());
+        }
+    }
+    LogicalPlanBuilder::from(rows).project(columns)?.build()
+}
+
+/// For a `PREPARE` that declares no types. Each parameter has that of what it is compared with, so one that
+/// coercion would cast has got an early type.
+pub(crate) fn in_parameters(mut statement: LogicalPlan) -> Result<LogicalPlan> {
+    let LogicalPlan::Statement(Statement::Prepare(prepare)) = &mut statement else {
+        return Ok(statement);
+    };
+    let query = prepare.input.as_ref().clone();
+    let Some(coerced) = has_early_types(&query).then(|| coerce(&query)).flatten() else {
+        return Ok(statement);
+    };
+    let mut types = HashMap::new();
+    coerced.apply_with_subqueries(|node| {
+        node.apply_expressions(|root| {
+            root.apply(|expr| {
+                if let Expr::Cast(cast) = expr
+                    && let Expr::Placeholder(Placeholder { id, field: Some(_) }) =
+                        cast.expr.as_ref()
+                {
+                    types.insert(id.clone(), Arc::clone(&cast.field));
+                }
+                Ok(TreeNodeRecursion::Continue)
+            })
+        })
+    })?;
+    for (field, number) in prepare.fields.iter_mut().zip(1..) {
+        *field = Arc::clone(types.get(&format!("${number}")).unwrap_or(field));
+    }
+    let is_parameter = |expr: &Expr| matches!(expr, Expr::Placeholder(_));
+    let retyped = replace_exprs(query, is_parameter, |expr, _| {
+        let Expr::Placeholder(Placeholder { id, .. }) = expr else {
+            return Ok(None);
+        };
+        let with_type = |field| Placeholder::new_with_field(id.clone(), Some(field));
+        Ok(types.get(id).cloned().map(with_type).map(Expr::Placeholder))
+    })?;
+    prepare.input = Arc::new(retyped.data);
+    Ok(statement)
+}
+
+fn in_subqueries(mut node: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
+    if let LogicalPlan::Join(join) = &mut node
+        && is_correlated(&join.right)
+    {
+        let lateral = retype(join.right.as_ref().clone(), &coerced(&[&join.left]))?;
+        join.right = Arc::new(lateral.data);
+    }
+    let search = node.apply_subqueries(|subquery| match is_correlated(subquery) {
+        true => Ok(TreeNodeRecursion::Stop),
+        false => Ok(TreeNodeRecursion::Continue),
+    })?;
+    if search != TreeNodeRecursion::Stop {
+        return Ok(Transformed::yes(node));
+    }
+    let outer = coerced(&node.inputs());
+    node.map_subqueries(|subquery| retype(subquery, &outer))
+}
+
+fn is_correlated(plan: &LogicalPlan) -> bool {
+    match plan {
+        LogicalPlan::SubqueryAlias(alias) => is_correlated(&alias.input),
+        LogicalPlan::Subquery(subquery) => !subquery.outer_ref_columns.is_empty(),
+        _ => false,
+    }
+}
+
+/// A plan that cannot be coerced is refused later.
+fn coerce(plan: &LogicalPlan) -> Option<LogicalPlan> {
+    let coerced = TypeCoercion::new().analyze(plan.clone(), &ConfigOptions::default());
+    coerced.ok()
+}
+
+/// The columns as they will be.
+fn coerced(inputs: &[&LogicalPlan]) -> DFSchema {
+    let inputs = Vec::from_iter(inputs.iter().filter_map(|input| coerce(input)));
+    merge_schema(&Vec::from_iter(&inputs))
+}
+
+fn retype(subquery: LogicalPlan, outer: &DFSchema) -> Result<Transformed<LogicalPlan>> {
+    let with_true_type = |mut expr: Expr| {
+        if let Expr::OuterReferenceColumn(field, column) = &mut expr
+            && let Ok(coerced) = outer.field_from_column(column)
+            && coerced.data_type() != field.data_type()
+        {
+            *field = Arc::clone(coerced);
+            return Ok(Transformed::yes(expr));
+        }
+        Ok(Transformed::no(expr))
+    };
+    subquery.transform_up_with_subqueries(|mut node| {
+        if let LogicalPlan::Subquery(subquery) = &mut node {
+            for column in &mut subquery.outer_ref_columns {
+                *column = with_true_type(column.clone())?.data;
+            }
+        }
+        let node = rewrite_roots(node, |root| root.transform_up(with_true_type))?;
+        Ok(Transformed::yes(node.data))
+    })
+}
