@@ -7,14 +7,14 @@
 use std::fmt;
 use std::sync::Arc;
 
-use datafusion::common::tree_node::{Transformed, TreeNodeRecursion};
+use datafusion::common::tree_node::Transformed;
 use datafusion::common::{DFSchemaRef, Result};
 use datafusion::logical_expr::{Expr, Extension, LogicalPlan, UserDefinedLogicalNodeCore};
 use datafusion::optimizer::OptimizerConfig;
 
 use super::aggregates::is_undecided;
 use super::casts;
-use super::walk::{node_contains, plan_contains, stop_if};
+use super::walk::plan_contains;
 
 pub(crate) fn hide(
     plan: LogicalPlan,
@@ -23,7 +23,7 @@ pub(crate) fn hide(
     // Only `PREPARE` optimizes with neither.
     let is_preparing =
         config.function_registry().is_none() && config.query_execution_start_time().is_none();
-    if !is_preparing || !(plan_contains(&plan, needs_analyzer) || has_early_types(&plan)) {
+    if !is_preparing || !plan_contains(&plan, needs_analyzer) {
         return Ok(Transformed::no(plan));
     }
     let node = Arc::new(Hidden(plan));
@@ -35,17 +35,6 @@ fn needs_analyzer(expr: &Expr) -> bool {
     let is_our_cast = casts::parts(expr)
         .is_some_and(|(_, to)| to.is_nested() || to.is_string() || to.is_binary());
     is_our_cast || is_undecided(expr) || matches!(expr, Expr::ScalarFunction(_))
-}
-
-/// Whether a column may change its type in coercion. Until then, these have that of their first part.
-pub(crate) fn has_early_types(plan: &LogicalPlan) -> bool {
-    let search = plan.apply_with_subqueries(|node| {
-        let is_case = |expr: &Expr| matches!(expr, Expr::Case(_));
-        Ok(stop_if(
-            matches!(node, LogicalPlan::Union(_)) || node_contains(node, is_case),
-        ))
-    });
-    matches!(search, Ok(TreeNodeRecursion::Stop))
 }
 
 pub(crate) fn reveal(plan: LogicalPlan) -> Result<Transformed<LogicalPlan>> {

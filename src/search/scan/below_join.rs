@@ -13,7 +13,8 @@ use datafusion::physical_plan::joins::utils::ColumnIndex;
 use datafusion::physical_plan::{StatisticsArgs, StatisticsContext};
 
 use super::layout::uses;
-use super::partners::{Other, Partners};
+use super::other_input::Other;
+use super::partners::Partners;
 use super::vectors::node_has;
 use super::work::Needs;
 use crate::search::exprs::{Expr, Plan, is_dynamic, map_columns};

@@ -3,7 +3,7 @@
 //! | Step | Module |
 //! | --- | --- |
 //! | Put the scan in the plan, with the work of the operators above | this one, `replace`, `work` |
-//! | Tell it which rows will be dropped anyway | `inform`, `below_join`, `partners`, `key_set`, `best`, `passed` |
+//! | Tell it which rows will be dropped anyway | `inform`, `below_join`, `partners`, `other_input`, `key_set`, `best`, `passed` |
 //! | Do the work on a batch | `program`, `layout`, `measures` |
 //! | Rule rows out by an index | `asking`, `sieve`, `floors`, `sure` |
 //! | Say why an index is not used | `asking`, `unused` |
@@ -21,6 +21,7 @@ mod key_set;
 mod layout;
 mod measures;
 pub(crate) mod memory;
+mod other_input;
 #[cfg(feature = "parquet")]
 pub(crate) mod parquet;
 mod partners;

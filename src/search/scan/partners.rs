@@ -1,54 +1,31 @@
 //! Lets a scan below a join test which of its rows have a partner.
 //!
-//! The join's other input is read first, and its keys are noted. The join then gets the same batches in
-//! the same order, whichever side it builds on. If they outgrow their room, the keys stay unknown.
+//! The scan waits until the join's [other input](super::other_input) has been read.
 
 use std::fmt;
-use std::pin::pin;
 use std::sync::{Arc, LazyLock, Mutex, OnceLock};
 
-use arrow::array::{BooleanArray, RecordBatch};
+use arrow::array::BooleanArray;
 use arrow::buffer::BooleanBuffer;
 use arrow::datatypes::{DataType, Field};
 use datafusion::common::config::ConfigOptions;
-use datafusion::common::runtime::SpawnedTask;
-use datafusion::common::{DataFusionError, NullEquality, Result, exec_err};
-use datafusion::execution::memory_pool::MemoryLimit;
+use datafusion::common::{DataFusionError, Result, exec_err};
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::logical_expr::{ColumnarValue, Volatility, create_udf};
 use datafusion::physical_expr::ScalarFunctionExpr;
 use datafusion::physical_plan::ExecutionPlanProperties;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use futures::future::{BoxFuture, Shared, join_all};
-use futures::stream::BoxStream;
 use futures::{FutureExt, StreamExt, TryStreamExt, stream};
-use tokio::sync::{oneshot, watch};
+use tokio::sync::oneshot;
 
 use super::key_set::KeySet;
-use crate::search::exprs::{Expr, Plan, batch_bytes, evaluate};
+use super::other_input::{Batches, Other};
+use crate::search::exprs::{Expr, Plan};
 use crate::search::lock::locked;
 use crate::search::stand_in::{Source, in_place_of};
 
-/// The room is a sixteenth of the memory pool, within these bounds. It is not reserved there, so that no
-/// join fails which would fit alone.
-const ROOM: [usize; 2] = [2 << 20, 64 << 20];
-/// Keeping a row, and setting a bit for its key, takes about this share of the time for hashing it.
-const KEPT_FOR_A_HASH: usize = 4;
 const LOOKUP: &str = "has_partner";
-
-type Batches = BoxStream<'static, Result<RecordBatch>>;
-
-/// The join's other input.
-#[derive(Debug, Clone)]
-pub(super) struct Other {
-    pub(super) plan: Plan,
-    pub(super) keys: Vec<Expr>,
-    pub(super) null_equality: NullEquality,
-    /// Whether a NULL on either side counts as a partner of all, as for `NOT IN`.
-    pub(super) is_null_aware: bool,
-    /// For more keys, hashing them costs more than it spares.
-    pub(super) most_hashed: usize,
-}
 
 pub(super) struct Partners {
     other: Other,
@@ -137,75 +114,6 @@ impl fmt::Debug for Partners {
 
 pub(super) fn is_lookup(call: &ScalarFunctionExpr) -> bool {
     call.name() == LOOKUP
-}
-
-impl Other {
-    async fn read(
-        self,
-        senders: Vec<oneshot::Sender<Batches>>,
-        context: Arc<TaskContext>,
-    ) -> Option<Arc<KeySet>> {
-        let room = match context.memory_pool().memory_limit() {
-            MemoryLimit::Finite(limit) => (limit / 16).clamp(ROOM[0], ROOM[1]),
-            _ => ROOM[1],
-        };
-        let least_row_bytes = room.div_ceil(KEPT_FOR_A_HASH * self.most_hashed);
-        let used = watch::Sender::new(0);
-        let read_partition = |partition| {
-            let batches = self.plan.execute(partition, Arc::clone(&context));
-            let batches = stream::iter([batches]).try_flatten().fuse().boxed();
-            SpawnedTask::spawn(read_while_room(
-                batches,
-                used.clone(),
-                room,
-                least_row_bytes,
-            ))
-            .join_unwind()
-        };
-        let outcomes = join_all((0..senders.len()).map(read_partition)).await;
-        let mut read = Vec::new();
-        for (outcome, sender) in outcomes.into_iter().zip(senders) {
-            let (first, rest) = outcome.unwrap_or_else(|error| {
-                used.send_replace(usize::MAX);
-                let error = DataFusionError::ExecutionJoin(Box::new(error));
-                (vec![Err(error)], stream::empty().boxed())
-            });
-            read.extend(first.iter().flatten().cloned());
-            _ = sender.send(stream::iter(first).chain(rest).boxed());
-        }
-        if *used.borrow() > room {
-            return None;
-        }
-        // A key that fails here will fail in the join too.
-        self.keys_of(read).ok()?.map(Arc::new)
-    }
-
-    fn keys_of(&self, mut batches: Vec<RecordBatch>) -> Result<Option<KeySet>> {
-        batches.push(RecordBatch::new_empty(self.plan.schema()));
-        let pieces = |key| batches.iter().map(|batch| evaluate(key, batch)).collect();
-        let columns = self.keys.iter().map(pieces).collect::<Result<Vec<_>>>()?;
-        KeySet::new(&columns, self.null_equality, self.most_hashed)
-    }
-}
-
-/// Gives what it has read, and the rest. All partitions stop together, since one that waited for its
-/// next batch would make a repartitioning pile up the others'. An error fills the room.
-async fn read_while_room(
-    mut batches: Batches,
-    used: watch::Sender<usize>,
-    room: usize,
-    least_row_bytes: usize,
-) -> (Vec<Result<RecordBatch>>, Batches) {
-    let mut watcher = used.subscribe();
-    let is_full = pin!(async { _ = watcher.wait_for(|&bytes| bytes > room).await });
-    let count = |batch: &Result<RecordBatch>| {
-        let bytes = batch.as_ref().map_or(usize::MAX, |batch| {
-            batch_bytes(batch).max(batch.num_rows() * least_row_bytes)
-        });
-        used.send_modify(|all| *all = all.saturating_add(bytes));
-    };
-    let first = batches.by_ref().take_until(is_full).inspect(count);
-    (first.collect().await, batches)
 }
 
 /// The other input's batches, as they were read.
