@@ -32,7 +32,7 @@ pub(crate) fn plan_contains(plan: &LogicalPlan, test: impl Fn(&Expr) -> bool) ->
     matches!(search, Ok(TreeNodeRecursion::Stop))
 }
 
-pub(super) fn stop_if(is_found: bool) -> TreeNodeRecursion {
+pub(crate) fn stop_if(is_found: bool) -> TreeNodeRecursion {
     if is_found {
         TreeNodeRecursion::Stop
     } else {

@@ -21,14 +21,13 @@ use crate::search::{join, scan};
 use crate::upstream::extreme_filters::WithoutPartialBounds;
 use crate::upstream::filter_columns::OnTheRightColumns;
 use crate::upstream::merge_projections::AboveMergeJoins;
-use crate::upstream::{self, early_types, other_changes, outer_constants};
+use crate::upstream::{self, other_changes, outer_constants};
 
 #[rustfmt::skip]
 pub(super) fn analyzer() -> Vec<Row<dyn AnalyzerRule + Send + Sync>> {
     vec![
         // Before DataFusion's casts hide what was written.
         (Bare, First(analysis("dialects_refuse_equality_order", |plan, _| equality_order::refuse(plan)))),
-        (Every, Before("type_coercion", analysis("dialects_correct_early_types", |plan, _| early_types::before_coercion(plan)))),
         // From here on, types are known.
         (Every, Last(analysis("dialects_resolve_group_id", |plan, _| group_id::resolve_all(plan)))),
         (Every, Last(analysis("dialects_rewrite_searches", |plan, _| rewrite::rewrite_searches(plan)))),

@@ -160,7 +160,7 @@ async fn plan_tree(
     let infers_types = parameters::are_undeclared(&statement);
     let mut plan = parameters::with_casts(planning.statement_to_plan(statement).await?)?;
     if infers_types {
-        plan = early_types::in_parameters(plan)?;
+        plan = early_types::in_parameters(plan, state)?;
     }
     if !types.is_empty() {
         plan = with_strict_casts(plan, &types, state)?;
@@ -237,6 +237,7 @@ fn finish(mut plan: LogicalPlan, state: &SessionState, sql: &str) -> Result<Logi
         return TypeCoercion::new().analyze(plan, state.config_options());
     }
     let plan = settle_types(aggregates::decide_all(plan)?)?;
+    let plan = early_types::correct(plan, state)?;
     let renames = state
         .optimizers()
         .iter()

@@ -9,38 +9,43 @@ use std::sync::Arc;
 use datafusion::common::config::ConfigOptions;
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::common::{DFSchema, ExprSchema, Result};
+use datafusion::execution::SessionState;
 use datafusion::logical_expr::expr::Placeholder;
 use datafusion::logical_expr::utils::merge_schema;
 use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, Statement, WriteOp, cast};
 use datafusion::optimizer::AnalyzerRule;
+use datafusion::optimizer::analyzer::function_rewrite::ApplyFunctionRewrites;
 use datafusion::optimizer::analyzer::type_coercion::TypeCoercion;
 
-use crate::planning::mark::is_mark;
-use crate::planning::prepare::has_early_types;
-use crate::planning::walk::{columns_of, replace_exprs, rewrite_roots};
+use crate::planning::walk::{columns_of, node_contains, replace_exprs, rewrite_roots, stop_if};
 
-/// It must run before types are coerced.
-pub(crate) fn before_coercion(plan: LogicalPlan) -> Result<LogicalPlan> {
+/// For outer columns and inserted rows.
+pub(crate) fn correct(plan: LogicalPlan, state: &SessionState) -> Result<LogicalPlan> {
+    if !has_early_types(&plan) {
+        return Ok(plan);
+    }
+    // From the outside in, so that the nearest query with a column of that name has the last word.
     let corrected = plan.transform_down_with_subqueries(|mut node| {
         if let LogicalPlan::Dml(write) = &mut node
             && matches!(write.op, WriteOp::Insert(_))
-            && has_early_types(&write.input)
         {
-            write.input = Arc::new(with_promised_types(write.input.as_ref().clone())?);
-            return Ok(Transformed::yes(node));
+            write.input = Arc::new(with_promised_types(write.input.as_ref().clone(), state)?);
         }
-        if !is_mark(&node) {
-            return Ok(Transformed::no(node));
-        }
-        // From the outside in, so that the nearest query with a column of that name has the last word.
-        let query = node.transform_down_with_subqueries(in_subqueries)?.data;
-        Ok(Transformed::new(query, true, TreeNodeRecursion::Jump))
+        in_subqueries(node, state)
     })?;
     Ok(corrected.data)
 }
 
-fn with_promised_types(rows: LogicalPlan) -> Result<LogicalPlan> {
-    let (promised, actual) = (Arc::clone(rows.schema()), coerced(&[&rows]));
+fn has_early_types(plan: &LogicalPlan) -> bool {
+    let search = plan.apply_with_subqueries(|node| {
+        let has_case = node_contains(node, |expr| matches!(expr, Expr::Case(_)));
+        Ok(stop_if(has_case || matches!(node, LogicalPlan::Union(_))))
+    });
+    matches!(search, Ok(TreeNodeRecursion::Stop))
+}
+
+fn with_promised_types(rows: LogicalPlan, state: &SessionState) -> Result<LogicalPlan> {
+    let (promised, actual) = (Arc::clone(rows.schema()), coerced(&[&rows], state));
     let mut columns = columns_of(&rows);
     for ((column, promised), actual) in columns
         .iter_mut()
@@ -56,12 +61,18 @@ fn with_promised_types(rows: LogicalPlan) -> Result<LogicalPlan> {
 
 /// For a `PREPARE` that declares no types. Each parameter has that of what it is compared with, so one that
 /// coercion would cast has got an early type.
-pub(crate) fn in_parameters(mut statement: LogicalPlan) -> Result<LogicalPlan> {
+pub(crate) fn in_parameters(
+    mut statement: LogicalPlan,
+    state: &SessionState,
+) -> Result<LogicalPlan> {
     let LogicalPlan::Statement(Statement::Prepare(prepare)) = &mut statement else {
         return Ok(statement);
     };
     let query = prepare.input.as_ref().clone();
-    let Some(coerced) = has_early_types(&query).then(|| coerce(&query)).flatten() else {
+    let Some(coerced) = has_early_types(&query)
+        .then(|| coerce(&query, state))
+        .flatten()
+    else {
         return Ok(statement);
     };
     let mut types = HashMap::new();
@@ -93,21 +104,18 @@ pub(crate) fn in_parameters(mut statement: LogicalPlan) -> Result<LogicalPlan> {
     Ok(statement)
 }
 
-fn in_subqueries(mut node: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
+fn in_subqueries(mut node: LogicalPlan, state: &SessionState) -> Result<Transformed<LogicalPlan>> {
     if let LogicalPlan::Join(join) = &mut node
         && is_correlated(&join.right)
     {
-        let lateral = retype(join.right.as_ref().clone(), &coerced(&[&join.left]))?;
+        let lateral = retype(join.right.as_ref().clone(), &coerced(&[&join.left], state))?;
         join.right = Arc::new(lateral.data);
     }
-    let search = node.apply_subqueries(|subquery| match is_correlated(subquery) {
-        true => Ok(TreeNodeRecursion::Stop),
-        false => Ok(TreeNodeRecursion::Continue),
-    })?;
+    let search = node.apply_subqueries(|subquery| Ok(stop_if(is_correlated(subquery))))?;
     if search != TreeNodeRecursion::Stop {
         return Ok(Transformed::yes(node));
     }
-    let outer = coerced(&node.inputs());
+    let outer = coerced(&node.inputs(), state);
     node.map_subqueries(|subquery| retype(subquery, &outer))
 }
 
@@ -120,14 +128,20 @@ fn is_correlated(plan: &LogicalPlan) -> bool {
 }
 
 /// A plan that cannot be coerced is refused later.
-fn coerce(plan: &LogicalPlan) -> Option<LogicalPlan> {
-    let coerced = TypeCoercion::new().analyze(plan.clone(), &ConfigOptions::default());
-    coerced.ok()
+fn coerce(plan: &LogicalPlan, state: &SessionState) -> Option<LogicalPlan> {
+    let rewrites = ApplyFunctionRewrites::new(state.analyzer().function_rewrites().to_vec());
+    let plan = rewrites
+        .analyze(plan.clone(), state.config_options())
+        .ok()?;
+    // The session's options may widen the types of a whole result.
+    TypeCoercion::new()
+        .analyze(plan, &ConfigOptions::default())
+        .ok()
 }
 
 /// The columns as they will be.
-fn coerced(inputs: &[&LogicalPlan]) -> DFSchema {
-    let inputs = Vec::from_iter(inputs.iter().filter_map(|input| coerce(input)));
+fn coerced(inputs: &[&LogicalPlan], state: &SessionState) -> DFSchema {
+    let inputs = Vec::from_iter(inputs.iter().filter_map(|input| coerce(input, state)));
     merge_schema(&Vec::from_iter(&inputs))
 }
 

@@ -5,7 +5,7 @@
 //! | --- | --- | --- |
 //! | Statements of `dialect_sql` | On the syntax tree | `cast_names`, `delete_aliases`, `using_keys`, `ranks`, `result_names` |
 //! | | On the plan | `early_types`, `memory_changes`, `other_changes`, `surplus_arguments` |
-//! | | In the analyzer, below a `mark` | `early_types`, `keys`, `subqueries`, `in_lists`, `narrowing_casts`, `signed_nans`, `unsigned_differences`, `zeros_in_vectors`, and through `aggregates`: `integer_sums`, `percentiles`, `moving_windows`, `float_extremes` |
+//! | | In the analyzer, below a `mark` | `keys`, `subqueries`, `in_lists`, `narrowing_casts`, `signed_nans`, `unsigned_differences`, `zeros_in_vectors`, and through `aggregates`: `integer_sums`, `percentiles`, `moving_windows`, `float_extremes` |
 //! | Every query | In the optimizers | `other_changes`, `extreme_filters`, `float_statistics`, `outer_constants`, and through `fence`: `filter_columns`, `merge_projections` |
 //! | A session | In `register_qualified` | `prepared_statements` |
 
@@ -45,7 +45,7 @@ use std::sync::Arc;
 use datafusion::common::Result;
 use datafusion::common::config::ConfigOptions;
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
-use datafusion::logical_expr::{AggregateUDF, Expr, LogicalPlan, Operator};
+use datafusion::logical_expr::{AggregateUDF, Expr, LogicalPlan, Operator, Statement};
 use datafusion::optimizer::AnalyzerRule;
 use datafusion::optimizer::analyzer::type_coercion::TypeCoercion;
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
@@ -70,7 +70,11 @@ pub(crate) fn mend_statement(plan: LogicalPlan) -> Result<LogicalPlan> {
             other_changes::without_alias(plan)?
         }
     };
-    mark::mark(plan, may_need_a_remedy)
+    match plan {
+        // Unless it is marked, it may be optimized before its types are coerced.
+        LogicalPlan::Statement(Statement::Prepare(_)) => mark::mark(plan, |_| true),
+        _ => mark::mark(plan, may_need_a_remedy),
+    }
 }
 
 fn mend_inner_statement(plan: LogicalPlan) -> Result<LogicalPlan> {

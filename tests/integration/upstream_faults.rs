@@ -107,13 +107,12 @@ async fn early_types() {
         );
         assert_mended(&insert, json!([[1]])).await;
     }
-    // Here DataFusion is right, as it optimizes a prepared statement early. We do not.
     let ctx = session(None);
-    let later = "PREPARE p AS INSERT INTO a SELECT k FROM a UNION ALL SELECT 2.5; EXECUTE p; SELECT sum(k) FROM a";
-    assert_eq!(
-        from_datafusion(&ctx, &format!("{tables} {later}")).await,
-        Some(json!([[10]]))
-    );
+    let later = "PREPARE p AS INSERT INTO a SELECT k FROM a UNION ALL SELECT 2.5; EXECUTE p";
+    for sql in format!("{tables} {later}").split(';') {
+        rows(&ctx, sql).await;
+    }
+    assert_eq!(rows(&ctx, "SELECT sum(k) FROM a").await, json!([[10]]));
     let halves = "PREPARE p AS SELECT k FROM (SELECT k FROM a UNION ALL SELECT 2.5) WHERE k / 2 = 0.5; EXECUTE p";
     assert_mended(&format!("{tables} {halves}"), json!([[1.0]])).await;
 }
