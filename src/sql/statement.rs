@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use datafusion::common::config::ConfigOptions;
 use datafusion::common::{DataFusionError, Result, not_impl_err, plan_datafusion_err};
 use datafusion::execution::{FunctionRegistry, SessionState};
 use datafusion::logical_expr::{
@@ -159,12 +160,14 @@ async fn plan_tree(
     let is_aliased_delete = delete_aliases::as_update(&mut statement)?;
     let infers_types = parameters::are_undeclared(&statement);
     let mut plan = parameters::with_casts(planning.statement_to_plan(statement).await?)?;
-    if infers_types {
-        plan = early_types::in_parameters(plan, state)?;
-    }
     if !types.is_empty() {
         plan = with_strict_casts(plan, &types, state)?;
     }
+    let coerce = |part: &LogicalPlan| with_final_types(part.clone(), types.language, state).ok();
+    if infers_types {
+        plan = early_types::in_parameters(plan, &coerce)?;
+    }
+    plan = early_types::correct(plan, &coerce)?;
     if let Some(language) = types.language {
         plan = language::plan::finish(plan, language, state.config_options())?;
     }
@@ -173,6 +176,25 @@ async fn plan_tree(
     }
     serial::add_counters(&mut plan, serial_columns);
     Ok(plan)
+}
+
+/// Does to a part of a statement all that changes types, up to the analyzer's coercion.
+fn with_final_types(
+    mut plan: LogicalPlan,
+    language: Option<&'static Language>,
+    state: &SessionState,
+) -> Result<LogicalPlan> {
+    if let Some(language) = language {
+        plan = language::plan::finish(plan, language, state.config_options())?;
+    }
+    coerced(settle_types(aggregates::decide_all(plan)?)?, state)
+}
+
+fn coerced(plan: LogicalPlan, state: &SessionState) -> Result<LogicalPlan> {
+    let rewrites = state.analyzer().function_rewrites().to_vec();
+    let plan = ApplyFunctionRewrites::new(rewrites).analyze(plan, state.config_options())?;
+    // The session's options may ask to widen the types of a result, which this is not.
+    TypeCoercion::new().analyze(plan, &ConfigOptions::default())
 }
 
 /// A state that knows the statement's types, and its system's language.
@@ -232,12 +254,9 @@ fn finish(mut plan: LogicalPlan, state: &SessionState, sql: &str) -> Result<Logi
     }
     if let LogicalPlan::Statement(PlanStatement::Execute(_)) = plan {
         // DataFusion evaluates the arguments without the analyzer.
-        let rewrites = state.analyzer().function_rewrites().to_vec();
-        let plan = ApplyFunctionRewrites::new(rewrites).analyze(plan, state.config_options())?;
-        return TypeCoercion::new().analyze(plan, state.config_options());
+        return coerced(plan, state);
     }
     let plan = settle_types(aggregates::decide_all(plan)?)?;
-    let plan = early_types::correct(plan, state)?;
     let renames = state
         .optimizers()
         .iter()

@@ -6,21 +6,19 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use datafusion::common::config::ConfigOptions;
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::common::{DFSchema, ExprSchema, Result};
-use datafusion::execution::SessionState;
 use datafusion::logical_expr::expr::Placeholder;
 use datafusion::logical_expr::utils::merge_schema;
 use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, Statement, WriteOp, cast};
-use datafusion::optimizer::AnalyzerRule;
-use datafusion::optimizer::analyzer::function_rewrite::ApplyFunctionRewrites;
-use datafusion::optimizer::analyzer::type_coercion::TypeCoercion;
 
 use crate::planning::walk::{columns_of, node_contains, replace_exprs, rewrite_roots, stop_if};
 
+/// Gives a copy of a plan its final types. One for which it fails is refused later.
+pub(crate) type Coerce<'a> = &'a dyn Fn(&LogicalPlan) -> Option<LogicalPlan>;
+
 /// For outer columns and inserted rows.
-pub(crate) fn correct(plan: LogicalPlan, state: &SessionState) -> Result<LogicalPlan> {
+pub(crate) fn correct(plan: LogicalPlan, coerce: Coerce) -> Result<LogicalPlan> {
     if !has_early_types(&plan) {
         return Ok(plan);
     }
@@ -29,9 +27,9 @@ pub(crate) fn correct(plan: LogicalPlan, state: &SessionState) -> Result<Logical
         if let LogicalPlan::Dml(write) = &mut node
             && matches!(write.op, WriteOp::Insert(_))
         {
-            write.input = Arc::new(with_promised_types(write.input.as_ref().clone(), state)?);
+            write.input = Arc::new(with_promised_types(write.input.as_ref().clone(), coerce)?);
         }
-        in_subqueries(node, state)
+        in_subqueries(node, coerce)
     })?;
     Ok(corrected.data)
 }
@@ -44,8 +42,8 @@ fn has_early_types(plan: &LogicalPlan) -> bool {
     matches!(search, Ok(TreeNodeRecursion::Stop))
 }
 
-fn with_promised_types(rows: LogicalPlan, state: &SessionState) -> Result<LogicalPlan> {
-    let (promised, actual) = (Arc::clone(rows.schema()), coerced(&[&rows], state));
+fn with_promised_types(rows: LogicalPlan, coerce: Coerce) -> Result<LogicalPlan> {
+    let (promised, actual) = (Arc::clone(rows.schema()), coerced(&[&rows], coerce));
     let mut columns = columns_of(&rows);
     for ((column, promised), actual) in columns
         .iter_mut()
@@ -61,18 +59,12 @@ fn with_promised_types(rows: LogicalPlan, state: &SessionState) -> Result<Logica
 
 /// For a `PREPARE` that declares no types. Each parameter has that of what it is compared with, so one that
 /// coercion would cast has got an early type.
-pub(crate) fn in_parameters(
-    mut statement: LogicalPlan,
-    state: &SessionState,
-) -> Result<LogicalPlan> {
+pub(crate) fn in_parameters(mut statement: LogicalPlan, coerce: Coerce) -> Result<LogicalPlan> {
     let LogicalPlan::Statement(Statement::Prepare(prepare)) = &mut statement else {
         return Ok(statement);
     };
     let query = prepare.input.as_ref().clone();
-    let Some(coerced) = has_early_types(&query)
-        .then(|| coerce(&query, state))
-        .flatten()
-    else {
+    let Some(coerced) = has_early_types(&query).then(|| coerce(&query)).flatten() else {
         return Ok(statement);
     };
     let mut types = HashMap::new();
@@ -104,18 +96,18 @@ pub(crate) fn in_parameters(
     Ok(statement)
 }
 
-fn in_subqueries(mut node: LogicalPlan, state: &SessionState) -> Result<Transformed<LogicalPlan>> {
+fn in_subqueries(mut node: LogicalPlan, coerce: Coerce) -> Result<Transformed<LogicalPlan>> {
     if let LogicalPlan::Join(join) = &mut node
         && is_correlated(&join.right)
     {
-        let lateral = retype(join.right.as_ref().clone(), &coerced(&[&join.left], state))?;
+        let lateral = retype(join.right.as_ref().clone(), &coerced(&[&join.left], coerce))?;
         join.right = Arc::new(lateral.data);
     }
     let search = node.apply_subqueries(|subquery| Ok(stop_if(is_correlated(subquery))))?;
     if search != TreeNodeRecursion::Stop {
         return Ok(Transformed::yes(node));
     }
-    let outer = coerced(&node.inputs(), state);
+    let outer = coerced(&node.inputs(), coerce);
     node.map_subqueries(|subquery| retype(subquery, &outer))
 }
 
@@ -127,21 +119,9 @@ fn is_correlated(plan: &LogicalPlan) -> bool {
     }
 }
 
-/// A plan that cannot be coerced is refused later.
-fn coerce(plan: &LogicalPlan, state: &SessionState) -> Option<LogicalPlan> {
-    let rewrites = ApplyFunctionRewrites::new(state.analyzer().function_rewrites().to_vec());
-    let plan = rewrites
-        .analyze(plan.clone(), state.config_options())
-        .ok()?;
-    // The session's options may widen the types of a whole result.
-    TypeCoercion::new()
-        .analyze(plan, &ConfigOptions::default())
-        .ok()
-}
-
 /// The columns as they will be.
-fn coerced(inputs: &[&LogicalPlan], state: &SessionState) -> DFSchema {
-    let inputs = Vec::from_iter(inputs.iter().filter_map(|input| coerce(input, state)));
+fn coerced(inputs: &[&LogicalPlan], coerce: Coerce) -> DFSchema {
+    let inputs = Vec::from_iter(inputs.iter().filter_map(|input| coerce(input)));
     merge_schema(&Vec::from_iter(&inputs))
 }
 

@@ -2,7 +2,7 @@
 //! tests fails because DataFusion is right, delete that remedy.
 
 use datafusion::prelude::{SessionConfig, SessionContext};
-use datafusion_dialects::register_all;
+use datafusion_dialects::{Dialect, register_all};
 use serde_json::{Value, json};
 
 use crate::query::{assert_refused, rows, rows_of, session};
@@ -115,6 +115,21 @@ async fn early_types() {
     assert_eq!(rows(&ctx, "SELECT sum(k) FROM a").await, json!([[10]]));
     let halves = "PREPARE p AS SELECT k FROM (SELECT k FROM a UNION ALL SELECT 2.5) WHERE k / 2 = 0.5; EXECUTE p";
     assert_mended(&format!("{tables} {halves}"), json!([[1.0]])).await;
+}
+
+/// Hyper rounds where DataFusion truncates.
+#[tokio::test]
+async fn early_types_do_not_hide_a_cast_from_the_dialect() {
+    let ctx = session(Some(Dialect::Hyper));
+    let mixed = "SELECT 1::int AS k UNION ALL SELECT 2.7::double precision";
+    rows(&ctx, "CREATE TABLE a(k INT)").await;
+    rows(&ctx, &format!("INSERT INTO a {mixed}")).await;
+    assert_eq!(
+        rows(&ctx, "SELECT k FROM a ORDER BY k").await,
+        json!([[1], [3]])
+    );
+    let sql = format!("SELECT (SELECT u.k::int FROM a WHERE a.k = 1) FROM ({mixed}) u ORDER BY 1");
+    assert_eq!(rows(&ctx, &sql).await, json!([[1], [3]]));
 }
 
 #[tokio::test]
